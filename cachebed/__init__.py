@@ -1,0 +1,1 @@
+"""A Mininet testbed for cooperative web caching."""

@@ -1,0 +1,3 @@
+from cachebed.cli.main import main
+
+main()

@@ -1,0 +1,25 @@
+"""The table of commands."""
+
+from collections.abc import Mapping
+from importlib import import_module
+
+import typer
+
+# Command name -> module under cachebed.cli with a function `command`.
+COMMANDS: dict[str, str] = {}
+
+
+def build_app(node_commands: Mapping[str, str]) -> typer.Typer:
+    app = typer.Typer(
+        help="A Mininet testbed for cooperative web caching.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name, module in COMMANDS.items():
+        app.command(name)(import_module(f"cachebed.cli.{module}").command)
+    for name, summary in node_commands.items():
+        # Listed for --help only: main() starts a node before typer is imported.
+        app.command(name, help=summary)(lambda: None)
+    return app

@@ -1,0 +1,26 @@
+"""The `cachebed` entry point."""
+
+import sys
+from importlib import import_module
+
+from nodes.errors import RunError, UsageError
+
+# Each is a package under nodes/ whose __main__ has main(argv) -> exit status.
+NODE_COMMANDS = {
+    "proxy": "Run the caching proxy.",
+    "origin": "Run an origin server that makes up its objects.",
+}
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    try:
+        # A node starts without typer and rich, which would double its memory.
+        if arguments and arguments[0] in NODE_COMMANDS:
+            sys.exit(import_module(f"nodes.{arguments[0]}.__main__").main(arguments[1:]))
+        from cachebed.cli.app import build_app
+
+        build_app(NODE_COMMANDS)(arguments, prog_name="cachebed")
+    except (UsageError, RunError) as error:
+        print(f"cachebed: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)

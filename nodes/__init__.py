@@ -1,0 +1,1 @@
+"""Programs that run on a host, emulated or real. They know nothing of Mininet or of experiments."""

@@ -1,0 +1,1 @@
+"""The bundled experiments, one script each. Copy one to write your own."""

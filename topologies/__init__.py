@@ -1,0 +1,1 @@
+"""Mininet topologies, and the links, routes and calibration under them."""
