@@ -1,0 +1,80 @@
+"""Policies that give each object a number and evict the lowest."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from itertools import count
+
+from sortedcontainers import SortedList
+
+from nodes.policies.base import Policy
+
+
+class Entry:
+    """What is known of a held object. `requests` counts the miss that brought it in, and each hit since."""
+
+    __slots__ = ("_place", "delay_s", "key", "requests", "size")
+    _place: tuple[float, int, Hashable]
+
+    def __init__(self, key: Hashable, size: int, delay_s: float, requests: int = 1) -> None:
+        self.key = key
+        self.size = size
+        self.delay_s = delay_s
+        self.requests = requests
+
+
+class RankedPolicy(Policy):
+    """A subclass writes `rank`. Among equal ranks, the object requested longest ago leaves first."""
+
+    def __init__(self, capacity: int) -> None:
+        super().__init__(capacity)
+        self.entries: dict[Hashable, Entry] = {}
+        self.evicted_rank = 0.0
+        # Not a heap: one with lazy deletion must be rebuilt now and then, which would stall a live proxy.
+        self._order = SortedList()
+        self._ticks = count()
+
+    @abstractmethod
+    def rank(self, entry: Entry) -> float:
+        """The worth of keeping the object. Asked when it comes in, and at each hit."""
+
+    def lowest_rank(self) -> float:
+        """The rank of the next object to leave. The cache must not be empty."""
+        rank: float = self._order[0][0]
+        return rank
+
+    def on_insert(self, key: Hashable, size: int, delay_s: float) -> None:
+        self._add(Entry(key, size, delay_s))
+
+    def on_hit(self, key: Hashable) -> None:
+        entry = self.entries[key]
+        self._order.remove(entry._place)
+        entry.requests += 1
+        self._add(entry)
+
+    def on_remove(self, key: Hashable) -> None:
+        self._order.remove(self.entries.pop(key)._place)
+
+    def evict(self) -> Hashable:
+        key: Hashable
+        self.evicted_rank, _, key = self._order.pop(0)
+        del self.entries[key]
+        return key
+
+    def _add(self, entry: Entry) -> None:
+        entry._place = (self.rank(entry), next(self._ticks), entry.key)
+        self.entries[entry.key] = entry
+        self._order.add(entry._place)
+
+
+class Lfu(RankedPolicy):
+    """Evicts the object with the fewest requests since it came in."""
+
+    def rank(self, entry: Entry) -> float:
+        return entry.requests
+
+
+class Size(RankedPolicy):
+    """Evicts the largest object."""
+
+    def rank(self, entry: Entry) -> float:
+        return -entry.size

@@ -1,0 +1,83 @@
+"""Finds a policy by its name, or in a user's file."""
+
+import sys
+from functools import cache
+from importlib import import_module
+from os.path import abspath, expanduser, isfile
+from types import ModuleType
+
+from nodes.errors import UsageError, unknown
+from nodes.policies.base import Policy
+
+# Name -> module in this package, and class.
+_BUILT_IN = {
+    "lru": ("queues", "Lru"),
+    "fifo": ("queues", "Fifo"),
+    "lfu": ("ranked", "Lfu"),
+    "size": ("ranked", "Size"),
+    "delay": ("response_delay", "Delay"),
+    "accumulative": ("response_delay", "Accumulative"),
+    "gdsf": ("greedy_dual", "Gdsf"),
+    "gdsf-delay": ("greedy_dual", "GdsfDelay"),
+    "sieve": ("sieve", "Sieve"),
+    "s3-fifo": ("s3fifo", "S3Fifo"),
+}
+NAMES = tuple(_BUILT_IN)
+
+
+def create(name: str, capacity_bytes: int) -> Policy:
+    """An empty cache of this size under the policy that `find` gives."""
+    return find(name)(capacity_bytes)
+
+
+def find(name: str) -> type[Policy]:
+    """The class for one of `NAMES`, in any letter case, or the one that the file `name`.py defines."""
+    if name.endswith(".py"):
+        return _from_file(abspath(expanduser(name)))
+    if name.lower() not in _BUILT_IN:
+        raise unknown("policy", name, NAMES)
+    module, attribute = _BUILT_IN[name.lower()]
+    policy: type[Policy] = getattr(import_module(f"nodes.policies.{module}"), attribute)
+    return policy
+
+
+@cache
+def _from_file(path: str) -> type[Policy]:
+    module = _run_file(path)
+    defined = {
+        value
+        for value in vars(module).values()
+        if isinstance(value, type) and issubclass(value, Policy) and value.__module__ == module.__name__
+    }
+    # A class that another in the file builds on is a helper.
+    finished = [policy for policy in defined if not defined.intersection(policy.__mro__[1:])]
+    if len(finished) != 1:
+        found = ", ".join(sorted(policy.__name__ for policy in finished)) or "none"
+        raise UsageError(f"{path} must define one subclass of RankedPolicy or Policy; it has {found}")
+    policy = finished[0]
+    if missing := sorted(policy.__abstractmethods__):
+        raise UsageError(f"{path}: {policy.__name__} must define {', '.join(missing)}")
+    return policy
+
+
+def _run_file(path: str) -> ModuleType:
+    if not isfile(path):
+        raise UsageError(f"policy file {path} does not exist")
+    module = ModuleType(f"user_policy_{hash(path):x}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module  # dataclasses look their module up there
+    try:
+        with open(path, "rb") as file:
+            exec(compile(file.read(), path, "exec"), vars(module))
+    except Exception as error:
+        raise UsageError(f"cannot load policy: {describe_failure(error, path)}") from error
+    return module
+
+
+def describe_failure(error: Exception, path: str) -> str:
+    """One line for an exception out of a user's policy, with the line of theirs that it came through."""
+    from traceback import extract_tb
+
+    lines = [frame.lineno for frame in extract_tb(error.__traceback__) if frame.filename == abspath(path)]
+    place = f"{path}, line {lines[-1]}" if lines else path
+    return f"{place}: {type(error).__name__}: {error}"
