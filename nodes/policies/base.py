@@ -39,24 +39,11 @@ class Policy(ABC):
 
         Returns the keys that the cache must drop, among them `key` if the object is refused.
         """
-        sizes = self.sizes
-        if key in sizes:
+        if key in self.sizes:
             self.remove(key)
         if size > self.capacity or not self.admits(key, size, delay_s):
             return [key]
-        evicted = []
-        while self.used + size > self.capacity:
-            victim = self.evict()
-            if victim not in sizes:
-                raise RunError(
-                    f"{type(self).__name__}.evict() returned {victim!r}, which is not in the cache"
-                )
-            self.used -= sizes.pop(victim)
-            evicted.append(victim)
-        sizes[key] = size
-        self.used += size
-        self.on_insert(key, size, delay_s)
-        return evicted
+        return self._place(key, size, delay_s)
 
     def remove(self, key: Hashable) -> None:
         """Forget an object that the cache dropped for reasons of its own. An unknown key is ignored."""
@@ -83,3 +70,23 @@ class Policy(ABC):
     @abstractmethod
     def evict(self) -> Hashable:
         """Choose a held object, forget it and return its key."""
+
+    def _place(self, key: Hashable, size: int, delay_s: float) -> list[Hashable]:
+        evicted = self._shrink_to(self.capacity - size)
+        self._hold(key, size, delay_s)
+        return evicted
+
+    def _hold(self, key: Hashable, size: int, delay_s: float) -> None:
+        self.sizes[key] = size
+        self.used += size
+        self.on_insert(key, size, delay_s)
+
+    def _shrink_to(self, limit: int) -> list[Hashable]:
+        evicted = []
+        while self.used > limit:
+            victim = self.evict()
+            if victim not in self.sizes:
+                raise RunError(f"{type(self).__name__}.evict() returned {victim!r}, which is not held")
+            self.used -= self.sizes.pop(victim)
+            evicted.append(victim)
+        return evicted

@@ -12,8 +12,8 @@ from nodes.policies.base import Policy
 class Entry:
     """What is known of a held object. `requests` counts the miss that brought it in, and each hit since."""
 
-    __slots__ = ("_place", "delay_s", "key", "requests", "size")
-    _place: tuple[float, int, Hashable]
+    __slots__ = ("_position", "delay_s", "key", "requests", "size")
+    _position: tuple[float, int, Hashable]
 
     def __init__(self, key: Hashable, size: int, delay_s: float, requests: int = 1) -> None:
         self.key = key
@@ -47,12 +47,12 @@ class RankedPolicy(Policy):
 
     def on_hit(self, key: Hashable) -> None:
         entry = self.entries[key]
-        self._order.remove(entry._place)
+        self._order.remove(entry._position)
         entry.requests += 1
         self._add(entry)
 
     def on_remove(self, key: Hashable) -> None:
-        self._order.remove(self.entries.pop(key)._place)
+        self._order.remove(self.entries.pop(key)._position)
 
     def evict(self) -> Hashable:
         key: Hashable
@@ -61,9 +61,9 @@ class RankedPolicy(Policy):
         return key
 
     def _add(self, entry: Entry) -> None:
-        entry._place = (self.rank(entry), next(self._ticks), entry.key)
+        entry._position = (self.rank(entry), next(self._ticks), entry.key)
         self.entries[entry.key] = entry
-        self._order.add(entry._place)
+        self._order.add(entry._position)
 
 
 class Lfu(RankedPolicy):
