@@ -1,0 +1,157 @@
+"""From a file or standard input to lines of text. Compression and encoding are told by content."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import sys
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from itertools import chain
+from typing import IO, Any
+
+import zstandard
+
+from nodes.errors import UsageError
+
+LONGEST_LINE = 65_536
+LONGEST_STRETCH = 64 * 2**20  # without a line break; past it the file is not text, and may be endless
+_CHUNK = 65_536
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = (
+    (0, b"PK\x03\x04", "a zip archive or a spreadsheet; unpack it, or save it as CSV"),
+    (0, b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
+    (0, b"\x1f\x9d", "packed with compress; read it with: zcat FILE | cachebed trace -"),
+    (257, b"ustar\x0000", "a tar archive; unpack it first"),
+    (257, b"ustar  \x00", "a tar archive; unpack it first"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    # Any one-to-one reading would do: a URL only has to stay distinct from the others.
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("cachebed-windows-1252", _as_windows_1252)
+
+
+class Source:
+    """`lines()` gives each line without its break. One over `LONGEST_LINE` may be cut, but stays over."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.name = "standard input" if path == "-" else path
+        self.compression: str | None = None
+        self.cut_short = False  # the compressed stream ended before its end mark
+        self.unterminated: int | None = None  # the number of the last line, if no break follows it
+
+    def lines(self) -> Generator[str, None, None]:
+        rest, count, stretch, line_break = "", 0, 0, ""
+        for text in self._decoded():
+            text = rest + text.replace("\ufeff", "")  # joined files have marks in the middle too
+            if not line_break and ("\n" in text or text.count("\r") > 1):
+                line_break = "\n" if "\n" in text else "\r"
+            *whole, unfinished = text.split(line_break or "\n")
+            stretch = len(unfinished) if whole else stretch + len(text) - len(rest)
+            if stretch > LONGEST_STRETCH:
+                raise UsageError(f"{self.name} is not a trace: it runs for 64 MiB without a line break")
+            rest = unfinished[: LONGEST_LINE + 1]
+            count += len(whole)
+            yield from whole
+        if rest := rest.rstrip("\x1a"):  # the end-of-file mark of DOS
+            self.unterminated = None if rest.endswith("\r") else count + 1
+            yield rest
+
+    def _decoded(self) -> Iterator[str]:
+        chunks = self._unpacked()
+        head = b""
+        for chunk in chunks:
+            head += chunk
+            if len(head) >= 4096:
+                break
+        for offset, magic, what in _NOT_TEXT:
+            if head.startswith(magic, offset):
+                raise UsageError(f"{self.name} is {what}")
+        encoding = _encoding_of(head)
+        errors = "cachebed-windows-1252" if encoding == "utf-8" else "replace"
+        return codecs.iterdecode(chain([head], chunks), encoding, errors)
+
+    def _unpacked(self) -> Iterator[bytes]:
+        try:
+            with self._open() as file:
+                head = file.read(10)
+                self.compression, unpack = _packing_of(head)
+                yield from unpack(io.BufferedReader(_Rejoined(head, file)))
+        except EOFError:
+            self.cut_short = True
+        except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+            if isinstance(error, OSError) and error.strerror:
+                raise UsageError(f"cannot read {self.name}: {error.strerror}") from error
+            raise UsageError(f"{self.name} is damaged {self.compression} data: {error}") from error
+
+    def _open(self) -> AbstractContextManager[IO[bytes]]:
+        return nullcontext(sys.stdin.buffer) if self.path == "-" else open(self.path, "rb")
+
+
+class _Rejoined(io.RawIOBase):
+    """Puts back the bytes read to tell the compression, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, file: IO[bytes]) -> None:
+        self._head = io.BytesIO(head)
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._file.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _chunks(file: io.BufferedIOBase) -> Iterator[bytes]:
+    return iter(lambda: file.read1(_CHUNK), b"")
+
+
+def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
+    # The library's stream reader passes a cut frame in silence. Small bites bound what one can swell to.
+    context = zstandard.ZstdDecompressor(max_window_size=2**31)
+    frame = context.decompressobj()
+    while bite := (frame.eof and frame.unused_data) or file.read(256):
+        if frame.eof:
+            frame = context.decompressobj()
+        yield frame.decompress(bite)
+    if not frame.eof:
+        raise EOFError
+
+
+def _packing_of(head: bytes) -> tuple[str | None, Callable[[io.BufferedReader], Iterator[bytes]]]:
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip", lambda file: _chunks(gzip.GzipFile(fileobj=file))
+    if head.startswith(b"BZh") and head[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return "bzip2", lambda file: _chunks(bz2.BZ2File(file))
+    if head.startswith(b"\xfd7zXZ\x00"):
+        return "xz", lambda file: _chunks(lzma.LZMAFile(file))
+    if head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):  # pzstd opens with a skippable frame
+        return "zstd", _zstd_chunks
+    return None, _chunks
+
+
+def _encoding_of(head: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
