@@ -6,14 +6,16 @@ from itertools import count
 
 from sortedcontainers import SortedList
 
+from nodes.errors import RunError
 from nodes.policies.base import Policy
 
 
 class Entry:
     """What is known of a held object. `requests` counts the miss that brought it in, and each hit since."""
 
-    __slots__ = ("_position", "delay_s", "key", "requests", "size")
-    _position: tuple[float, int, Hashable]
+    __slots__ = ("_tick", "delay_s", "key", "rank", "requests", "size")
+    rank: float
+    _tick: int
 
     def __init__(self, key: Hashable, size: int, delay_s: float, requests: int = 1) -> None:
         self.key = key
@@ -37,22 +39,21 @@ class RankedPolicy(Policy):
     def rank(self, entry: Entry) -> float:
         """The worth of keeping the object. Asked when it comes in, and at each hit."""
 
-    def lowest_rank(self) -> float:
-        """The rank of the next object to leave. The cache must not be empty."""
-        rank: float = self._order[0][0]
-        return rank
+    def lowest(self) -> Entry:
+        """The next object to leave. The cache must not be empty."""
+        return self.entries[self._order[0][2]]
 
     def on_insert(self, key: Hashable, size: int, delay_s: float) -> None:
         self._add(Entry(key, size, delay_s))
 
     def on_hit(self, key: Hashable) -> None:
         entry = self.entries[key]
-        self._order.remove(entry._position)
+        self._take_out(entry)
         entry.requests += 1
         self._add(entry)
 
     def on_remove(self, key: Hashable) -> None:
-        self._order.remove(self.entries.pop(key)._position)
+        self._take_out(self.entries.pop(key))
 
     def evict(self) -> Hashable:
         key: Hashable
@@ -61,9 +62,15 @@ class RankedPolicy(Policy):
         return key
 
     def _add(self, entry: Entry) -> None:
-        entry._position = (self.rank(entry), next(self._ticks), entry.key)
+        rank = entry.rank = self.rank(entry)
+        if rank is None or rank != rank:
+            raise RunError(f"{type(self).__name__}.rank() returned {rank}, which has no place in an order")
+        entry._tick = next(self._ticks)
         self.entries[entry.key] = entry
-        self._order.add(entry._position)
+        self._order.add((rank, entry._tick, entry.key))
+
+    def _take_out(self, entry: Entry) -> None:
+        self._order.remove((entry.rank, entry._tick, entry.key))
 
 
 class Lfu(RankedPolicy):
