@@ -6,7 +6,10 @@ from importlib import import_module
 import typer
 
 # Command name -> module under cachebed.cli with a function `command`.
-COMMANDS: dict[str, str] = {}
+COMMANDS: dict[str, str] = {
+    "trace": "trace",
+    "simulate": "simulate",
+}
 
 
 def build_app(node_commands: Mapping[str, str]) -> typer.Typer:

@@ -48,22 +48,26 @@ def detect(sample: Sequence[str], mapping: Mapping[str, str]) -> Format | None:
     # Under a header that we cannot read, three columns of numbers may come in any order.
     if best.name == "time-id-size" and not table and _has_header(sample[0], best.parse):
         return None
-    return best if max(scores) else table
+    if max(scores):
+        return best
+    # Any prose may have "file" and "size" among its words.
+    return table if table and table.name != SEPARATORS[" "] else None
 
 
 def header_hint(sample: Sequence[str], mapping: Mapping[str, str]) -> str | None:
     """What to do about a table whose header `detect` could not use."""
-    headers = [titles for _, _, titles in _possible_headers(sample) if _all_words(titles)]
+    headers = [(by != " ", titles) for _, by, titles in _possible_headers(sample) if _all_words(titles)]
     if not headers:
         return "--column needs a table with a header" if mapping else None
-    titles = max(headers, key=len)
+    _, titles = max(headers, key=lambda header: (header[0], len(header[1])))
     try:
         found = match_columns(titles, mapping)
     except UsageError as error:
         return str(error)
     missing = [field for field in ("url", "size") if field not in found]
     flags = " ".join(f"--column {field}=HEADER" for field in missing)
-    return f"if it is a table, name its {' and '.join(missing)} column with {flags}" if missing else None
+    listed = ", ".join(ascii(title[:30]) for title in titles[:20])
+    return f"if it is a table with the headers {listed}, say which is which: {flags}" if missing else None
 
 
 def _possible_headers(sample: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:

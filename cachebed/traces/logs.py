@@ -13,7 +13,7 @@ _SQUID = re.compile(
 )
 # client ident user [time] "request" status bytes. Servers escape a quote in the request, or forget to.
 _COMMON = re.compile(
-    r'([^\["]++)\[([^\]]{8,40})\]\s++"((?:[^"\\]++|\\.|"(?!\s++(?:\d{3}|-)\s))*+)"\s++'
+    r'([^\["]++)\[([^\]]{8,40})\]\s++"((?:[^\\]|\\.)*?)"\s++'
     r"(\d{3}|-)\s++(-?\d{1,19}|-)(?=\s|$)",
     re.ASCII,
 )
@@ -23,7 +23,7 @@ _TIME_ID_SIZE = (
     re.compile(r"([^\s,]++) *+, *+([^,]++), *+([^\s,]++)"),
     re.compile(r"([^\s;]++) *+; *+([^;]++); *+([^\s;]++)"),
     # With spaces in it, only a URL can be told from further columns.
-    re.compile(r"(\S++)\s++((?:/|\w++://)\S*+(?:\s++(?!\d++\s)\S++(?=\s))++)\s++(\d++)"),
+    re.compile(r"(\S++)\s++((?:/|\w++://)\S*+(?:\s++(?!\d++\s)\S++(?=\s))+)\s++(\d++)"),
 )
 
 

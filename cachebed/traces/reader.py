@@ -125,13 +125,19 @@ class Trace:
         parts = [f"{self.name} has no usable request (a GET with status 200 and a size above 0)"]
         if self.first_skipped:
             (number, line), reason = min((first, reason) for reason, first in self.first_skipped.items())
-            parts.append(f"first bad line is {number} ({reason}): {line!r}")
+            parts.append(f"first bad line is {number} ({reason}): {quote(line)}")
             if self._format:
                 parts.append(f"read as {self.format}, skipped: {describe_skipped(self.skipped)}")
         else:
             parts.append("it has a header and no rows" if self._format else "it is empty")
         parts += [*self.notes, *([hint] if hint else []), f"formats known: {KNOWN_FORMATS}"]
         return UsageError("\n  ".join(parts))
+
+
+def quote(line: str) -> str:
+    """A line of a trace, made short and safe for a terminal."""
+    text = ascii(line)
+    return text if len(text) <= 160 else text[:157] + "..."
 
 
 def describe_skipped(skipped: Mapping[str, int]) -> str:

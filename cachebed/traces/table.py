@@ -15,6 +15,7 @@ SEPARATORS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv", " ": "table"}
 _HEADER_PREFIX = re.compile(r"#\s*(?:Fields:)?\s*")
 _REQUEST_LINE = re.compile(r"([A-Z]{3,10}) +(\S.*?)(?: HTTP/[\d.]+)?")
 _STATUS = re.compile(r"(?:[A-Z_]+/)?(\d{1,3})(?:[.,]0+| \D*)?")
+_SPREADSHEET_DAY = re.compile(r"[34]\d{4}(?:[.,]\d+)?")
 _GROUPED_BYTES = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
 
 
@@ -58,6 +59,7 @@ class Table:
             self.columns["delay"] = self._with_assumed_unit(delay)
         self._factors = {field: column.factor(field) for field, column in self.columns.items() if column.unit}
         self._time_noted = False
+        self._note_day_numbers(rows)
 
     def parse(self, line: str) -> Fields | str:
         cells = split_row(line, self._separator)
@@ -138,12 +140,22 @@ class Table:
         return time
 
     def _has_decimal_comma(self, field: str, rows: Sequence[Sequence[str]]) -> bool:
-        for fields in ([field], ["delay", "time", "size"]):
+        for fields in ([field], ["size"], ["delay", "time"]):
             positions = [self._positions[name] for name in fields if name in self._positions]
             numbers = (row[position] for row in rows for position in positions if position < len(row))
             if (verdict := uses_decimal_comma(numbers)) is not None:
                 return verdict
         return self._separator == ";"
+
+    def _note_day_numbers(self, rows: Sequence[Sequence[str]]) -> None:
+        column = self.columns.get("time")
+        if column and not column.unit and rows:
+            cells = ("".join(row[column.position : column.position + 1]) for row in rows)
+            if all(map(_SPREADSHEET_DAY.fullmatch, cells)):
+                self.notes.append(
+                    f"column {column.title!r} is read as seconds; if it holds a spreadsheet's day numbers, "
+                    f"give --column {f'time={column.title}:d'!r}"
+                )
 
     def _with_assumed_unit(self, column: Column) -> Column:
         # Squid's `elapsed` and IIS's `time-taken` are in milliseconds.

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import lru_cache
+from unicodedata import normalize
 
 _PLAIN = re.compile(r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{2,3}){0,5},\d{3}(?:\.\d+)?", re.ASCII)
-_SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3})")
+_SPACES = re.compile(r"(?<=\d)[ '\u2019](?=\d{3})")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _LAST_MARK = re.compile(r"[\d.,]*([.,])\d+")
@@ -20,7 +21,7 @@ _DOTTED = re.compile(r"(?P<d>\d\d?)\.(?P<m>\d\d?)\.(?P<y>\d{4}),?(?: +(?P<clock>
 def read_number(text: str, decimal_comma: bool = False) -> float | None:
     if not decimal_comma and _PLAIN.fullmatch(text):
         return float(text)
-    text = _SPACES.sub("", text)
+    text = _SPACES.sub("", normalize("NFKC", text))
     if decimal_comma:
         text = text.translate(_SWAP_MARKS)
     # A comma that does not group thousands can only be a decimal mark.

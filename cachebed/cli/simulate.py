@@ -1,0 +1,139 @@
+"""`cachebed simulate`: policies and sizes compared on a trace, with no network."""
+
+import json
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from math import ceil
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cachebed.cli.trace import AsJson, Columns, TraceFile, print_note
+from nodes.errors import UsageError
+from nodes.units import parse_share, parse_size
+
+if TYPE_CHECKING:
+    from cachebed.simulation import RequestLog, Result
+
+DEFAULT_SIZES = "0.3%,1%,3%,10%"
+
+
+def command(
+    file: TraceFile,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,...",
+            help="lru, fifo, lfu, size, delay, accumulative, gdsf, gdsf-delay, sieve, s3-fifo, or your own "
+            "FILE.py. Default: all that the trace can feed.",
+        ),
+    ] = None,
+    size: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SIZE,...",
+            help=f"Cache sizes, like 64MiB, or shares of all the objects' bytes. Default: {DEFAULT_SIZES}.",
+        ),
+    ] = None,
+    split: Annotated[
+        str,
+        typer.Option(
+            metavar="SIZE", help="Also run objects up to and over this size apart; 0 leaves it out."
+        ),
+    ] = "4KiB",
+    warmup: Annotated[
+        str, typer.Option(metavar="SHARE", help="The first requests, which fill the cache and do not count.")
+    ] = "0%",
+    column: Columns = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare replacement policies and cache sizes on a trace, with no network."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from cachebed.simulation import RequestLog, sweep
+    from cachebed.traces import read_trace
+    from cachebed.traces.columns import parse_mapping
+    from cachebed.traces.reader import describe_skipped
+    from nodes.policies import find
+
+    # A print() in a user's policy must not end up in the JSON.
+    with redirect_stdout(sys.stderr):
+        # Whatever can be wrong with the call shows before a long trace is read.
+        policies = _items("--policy", policy or [])
+        for name in policies:
+            find(name)
+        sizes = _items("--size", size or [DEFAULT_SIZES])
+        _in_bytes(sizes, all_bytes=sys.maxsize)
+        split_bytes, warmup_share = parse_size(split), parse_share(warmup)
+        if warmup_share == 1:
+            raise UsageError("--warmup must leave some requests to count; give a share like 10%")
+
+        trace = read_trace(file, parse_mapping(column or []))
+        log = RequestLog.load(trace, warmup_share)
+        notes = trace.notes + _delay_notes(log, all_policies=not policies)
+        if trace.skipped:
+            notes.append(f"lines skipped: {describe_skipped(trace.skipped)}")
+        for note in notes:
+            print_note(note)
+
+        policies = policies or _policies_for(log)
+        capacities = _in_bytes(sizes, sum(log.sizes))
+        runs = sweep(log, policies, capacities, split_bytes)
+        if sys.stderr.isatty():
+            total = len(policies) * len(capacities)
+            runs = iter(track(runs, "simulating", total, console=Console(stderr=True), transient=True))
+        results = list(runs)
+
+    if as_json:
+        print(json.dumps([result.as_json() for result in results], indent=2))
+    else:
+        _print_tables(results)
+
+
+def _items(flag: str, values: Sequence[str]) -> list[str]:
+    items = [item.strip() for value in values for item in value.split(",") if item.strip()]
+    if values and not items:
+        raise UsageError(f"{flag} is empty")
+    return list(dict.fromkeys(items))
+
+
+def _in_bytes(sizes: Sequence[str], all_bytes: int) -> list[int]:
+    capacities = []
+    for text in sizes:
+        capacity = ceil(parse_share(text) * all_bytes) if text.endswith("%") else parse_size(text)
+        if not capacity:
+            raise UsageError(f"a cache of {text} holds nothing; give a size like 64MiB or 1%")
+        capacities.append(capacity)
+    return list(dict.fromkeys(capacities))
+
+
+def _policies_for(log: "RequestLog") -> list[str]:
+    from nodes.policies import NAMES, find
+
+    return [name for name in NAMES if log.has_delays or not find(name).uses_delay]
+
+
+def _delay_notes(log: "RequestLog", all_policies: bool) -> list[str]:
+    if not log.has_delays:
+        return ["the trace has no download times, so the delay policies are left out"] * all_policies
+    if log.untimed_objects:
+        return [
+            f"{log.untimed_objects:,} of {len(log.sizes):,} objects have no download time; it counts as 0"
+        ]
+    return []
+
+
+def _print_tables(results: Sequence["Result"]) -> None:
+    from cachebed.simulation.tables import part_table, part_title
+
+    # The whole trace comes last, where a terminal leaves it in view.
+    for part in sorted(results[0].parts, key=lambda name: name == "all"):
+        if results[0].parts[part].figures.requests:
+            rows = part_table(results, part)
+            widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+            print(part_title(results[0], part))
+            for first, *others in rows:
+                print(first.ljust(widths[0]), *map(str.rjust, others, widths[1:]), sep="  ")
+            print()

@@ -1,0 +1,90 @@
+"""`cachebed trace`: what is in a trace."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nodes.units import format_duration, format_size
+
+if TYPE_CHECKING:
+    from cachebed.traces.summary import TraceSummary
+
+TraceFile = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="An access log or a table, compressed or not; - is standard input."),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="FIELD=HEADER",
+        help="A table's column for url, size, time, client, method, status or delay, where its header is "
+        "unusual. A unit may follow: delay=Wait:ms.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+def command(file: TraceFile, column: Columns = None, as_json: AsJson = False) -> None:
+    """Show what is in a trace, and which lines are skipped."""
+    from cachebed.traces import read_trace
+    from cachebed.traces.columns import parse_mapping
+    from cachebed.traces.reader import quote
+    from cachebed.traces.summary import summarise
+
+    trace = read_trace(file, parse_mapping(column or []))
+    summary = summarise(trace)
+    if as_json:
+        print(json.dumps(asdict(summary), indent=2))
+    else:
+        for label, text in _rows(summary):
+            print(f"{label:<16}{text}")
+        for reason, count in summary.skipped.items():
+            number, line = trace.first_skipped[reason]
+            print(f"  {count:>12,}  {reason}, first at line {number:,}: {quote(line)}")
+    for note in summary.notes:
+        print_note(note)
+
+
+def print_note(note: str) -> None:
+    typer.echo(f"note: {note}", err=True)
+
+
+def _rows(summary: "TraceSummary") -> Iterator[tuple[str, str]]:
+    yield "format", ", ".join(filter(None, [summary.format, summary.compression]))
+    if summary.columns:
+        yield "columns", ", ".join(f"{field}={title!a}" for field, title in summary.columns.items())
+    yield "requests", f"{summary.requests:,}, for {format_size(summary.bytes)} ({summary.bytes:,} bytes)"
+    once = summary.objects_requested_once / summary.objects
+    yield "objects", f"{summary.objects:,}, of {format_size(summary.unique_bytes)}; {once:.1%} requested once"
+    yield "clients", f"{summary.clients:,}" if summary.clients else "not logged"
+    yield "period", _period(summary)
+    yield (
+        "object size",
+        ", ".join(f"{name} {format_size(size)}" for name, size in summary.object_size.items()),
+    )
+    share = summary.bytes_over_1mib / summary.bytes
+    yield "over 1 MiB", f"{summary.requests_over_1mib:,} requests, {share:.1%} of the bytes"
+    delay = summary.total_delay_s
+    yield "download time", f"{format_duration(delay)} with no cache" if delay else "not logged"
+    yield (
+        "infinite cache",
+        f"hit ratio {summary.infinite_hit_ratio:.4f}, byte hit ratio {summary.infinite_byte_hit_ratio:.4f}",
+    )
+    yield "skipped lines", f"{sum(summary.skipped.values()):,}"
+
+
+def _period(summary: "TraceSummary") -> str:
+    start, end = summary.start_time, summary.end_time
+    if start is None or end is None:
+        return "not logged"
+    text = str(timedelta(seconds=round(end - start)))
+    if start > 1e8:  # a smaller number counts from the start of the trace, not from 1970
+        text += f" from {datetime.fromtimestamp(start, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    if summary.times_out_of_order:
+        text += f"; {summary.times_out_of_order:,} times out of order (file order is kept)"
+    return text

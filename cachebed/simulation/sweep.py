@@ -1,0 +1,71 @@
+"""Every policy at every size, on the whole trace and on its small and large objects apart."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from cachebed.simulation.replay import Figures, RequestLog, replay
+from nodes.errors import RunError, UsageError
+from nodes.policies import create, find
+from nodes.policies.registry import describe_failure
+
+PAPER_SPLIT = 4096
+
+
+@dataclass(frozen=True)
+class Part:
+    """A policy's figures on some of the requests, beside the best and the worst possible."""
+
+    figures: Figures
+    infinite_cache: Figures
+    no_cache: Figures
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self.figures) | {
+            "infinite_hit_ratio": self.infinite_cache.hit_ratio,
+            "infinite_byte_hit_ratio": self.infinite_cache.byte_hit_ratio,
+            "infinite_total_delay_s": self.infinite_cache.total_delay_s,
+            "no_cache_total_delay_s": self.no_cache.total_delay_s,
+        }
+
+
+@dataclass(frozen=True)
+class Result:
+    policy: str
+    size: int
+    split: int
+    parts: dict[str, Part]
+    """Under "all", and under "small" and "large" unless `split` is 0."""
+
+    def as_json(self) -> dict[str, Any]:
+        parts = {name: part.as_json() for name, part in self.parts.items()}
+        return {"policy": self.policy, "size": self.size, **parts.pop("all"), "split": self.split, **parts}
+
+
+def sweep(
+    log: RequestLog, policies: Sequence[str], sizes: Sequence[int], split: int = PAPER_SPLIT
+) -> Iterator[Result]:
+    """As in the paper, each side of the split is a trace of its own, and gets the whole cache."""
+    if not log.has_delays and (needy := [name for name in policies if find(name).uses_delay]):
+        raise UsageError(
+            f"the trace has no download times, and {', '.join(needy)} cannot work without them; "
+            "use a Squid log, or a table with --column delay=HEADER"
+        )
+    logs = {"all": log}
+    if split:
+        logs["small"] = log.of_sizes(lambda size: size <= split)
+        logs["large"] = log.of_sizes(lambda size: size > split)
+    bounds = {name: (part.infinite_cache(), part.no_cache()) for name, part in logs.items()}
+    for policy in policies:
+        for size in sizes:
+            parts = {name: Part(_run(part, policy, size), *bounds[name]) for name, part in logs.items()}
+            yield Result(policy, size, split, parts)
+
+
+def _run(log: RequestLog, policy: str, size: int) -> Figures:
+    try:
+        return replay(log, create(policy, size))
+    except Exception as error:
+        if not policy.endswith(".py"):
+            raise
+        raise RunError(f"policy failed: {describe_failure(error, policy)}") from error

@@ -1,0 +1,38 @@
+"""A sweep's results as rows of text, for the terminal and the page alike."""
+
+from collections.abc import Sequence
+
+from cachebed.simulation.replay import Figures
+from cachebed.simulation.sweep import Result
+from nodes.units import format_duration, format_size
+
+
+def part_title(result: Result, part: str) -> str:
+    split = format_size(result.split)
+    which = {
+        "all": "All objects",
+        "small": f"Objects up to {split} alone",
+        "large": f"Objects over {split} alone",
+    }
+    return f"{which[part]}: {result.parts[part].figures.requests:,} requests"
+
+
+def part_table(results: Sequence[Result], part: str) -> list[list[str]]:
+    """The header, the policies size by size, and the two bounds."""
+    bounds = results[0].parts[part]
+    rows = [["policy", "cache", "hit ratio", "byte hit ratio", "total delay", "normalised delay"]]
+    for result in sorted(results, key=lambda result: result.size):
+        rows.append([result.policy, format_size(result.size), *_cells(result.parts[part].figures)])
+    rows.append(["any", "infinite", *_cells(bounds.infinite_cache)])
+    if bounds.no_cache.total_delay_s is None:
+        return [row[:4] for row in rows]
+    return [*rows, ["none", "0 B", *_cells(bounds.no_cache)]]
+
+
+def _cells(figures: Figures) -> list[str]:
+    delays = (figures.total_delay_s, figures.normalised_delay_s)
+    return [
+        f"{figures.hit_ratio:.4f}",
+        f"{figures.byte_hit_ratio:.4f}",
+        *("-" if delay is None else format_duration(delay) for delay in delays),
+    ]

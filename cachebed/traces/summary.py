@@ -1,0 +1,83 @@
+"""What a trace holds, in figures."""
+
+from dataclasses import dataclass
+from math import ceil, fsum
+from operator import mul
+
+from cachebed.traces.reader import Trace
+
+LARGE_OBJECT = 2**20
+
+
+@dataclass(frozen=True)
+class TraceSummary:
+    """The fields are the keys of `cachebed trace --json`."""
+
+    requests: int
+    objects: int
+    bytes: int
+    clients: int
+    skipped: dict[str, int]
+    format: str | None
+    compression: str | None
+    columns: dict[str, str]
+    unique_bytes: int
+    objects_requested_once: int
+    object_size: dict[str, int]
+    requests_over_1mib: int
+    bytes_over_1mib: int
+    infinite_hit_ratio: float
+    infinite_byte_hit_ratio: float
+    total_delay_s: float | None
+    start_time: float | None
+    end_time: float | None
+    times_out_of_order: int
+    notes: list[str]
+
+
+def summarise(trace: Trace) -> TraceSummary:
+    counts: list[int] = []
+    sizes: list[int] = []
+    delays: list[float] = []
+    clients = set()
+    start = end = previous = None
+    out_of_order = 0
+    for time, client, _, size, delay_s, number in trace:
+        if number == len(counts):
+            counts.append(0)
+            sizes.append(size)
+            delays.append(delay_s or 0.0)
+        counts[number] += 1
+        clients.add(client)
+        if time is not None:
+            start = time if start is None or time < start else start
+            end = time if end is None or time > end else end
+            out_of_order += previous is not None and time < previous
+            previous = time
+
+    requests, total_bytes, unique_bytes = sum(counts), sum(map(mul, counts, sizes)), sum(sizes)
+    large = [(count, size) for count, size in zip(counts, sizes, strict=True) if size > LARGE_OBJECT]
+    ordered = sorted(sizes)
+    shares = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1}
+    return TraceSummary(
+        requests=requests,
+        objects=len(sizes),
+        bytes=total_bytes,
+        clients=len(clients - {"", "-"}),
+        skipped=dict(sorted(trace.skipped.items(), key=lambda item: (-item[1], item[0]))),
+        format=trace.format,
+        compression=trace.compression,
+        columns=dict(trace.columns),
+        unique_bytes=unique_bytes,
+        objects_requested_once=counts.count(1),
+        object_size={name: ordered[ceil(share * len(ordered)) - 1] for name, share in shares.items()},
+        requests_over_1mib=sum(count for count, _ in large),
+        bytes_over_1mib=sum(count * size for count, size in large),
+        infinite_hit_ratio=1 - len(sizes) / requests,
+        infinite_byte_hit_ratio=1 - unique_bytes / total_bytes,
+        total_delay_s=fsum(map(mul, counts, delays)) or None,
+        start_time=start,
+        end_time=end,
+        times_out_of_order=out_of_order,
+        notes=trace.notes,
+    )
