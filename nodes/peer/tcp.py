@@ -1,0 +1,229 @@
+"""Typed messages over warm TCP connections. An idle transport sends nothing."""
+
+import asyncio
+import logging
+import os
+from collections import Counter
+from collections.abc import Awaitable, Coroutine
+from itertools import count
+from typing import Any, Generic
+
+import msgspec
+
+from nodes.errors import RunError
+from nodes.http.message import format_address
+from nodes.peer.frames import NONCE_SIZE, Frame, Framer, Kind
+from nodes.peer.interface import Handler, M, PeerError
+from nodes.peer.link import Link
+from nodes.running import parse_address
+
+HANDSHAKE_SECONDS = 10.0
+MAX_LINKS = 512
+MAX_STRANGERS = 128  # accepted connections that have not yet proved the secret
+MAX_BUSY = 1024  # messages being handled at once
+BACKLOG_BYTES = 16 << 20  # unsent, per connection
+
+log = logging.getLogger(__name__)
+
+_ADVICE = {"unauthenticated": " (is its secret or its protocol another?)", "version": " (another release?)"}
+
+
+class TcpTransport(Generic[M]):
+    """`messages` is a union of tagged msgspec Structs; `protocol` names it and its version, as "mesh/1"."""
+
+    def __init__(self, protocol: str, messages: Any, secret: bytes, max_message: int = 1 << 20) -> None:
+        self.address = ""
+        self.counters: Counter[str] = Counter()
+        self._protocol, self._secret, self._max_message = protocol, secret, max_message
+        self._encode = msgspec.msgpack.Encoder().encode
+        self._decoder: msgspec.msgpack.Decoder[M] = msgspec.msgpack.Decoder(messages)
+        self._routes: dict[str, Link] = {}
+        self._links: set[Link] = set()
+        self._strangers: dict[Link, None] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._numbers = count(1)
+        self._closed = False
+
+    async def bind(self, host: str, port: int) -> None:
+        """Take the port (0 for any) and set `address`. Nothing is accepted before `start`."""
+        self._loop = asyncio.get_running_loop()
+        try:
+            self._server = await self._loop.create_server(
+                self._accept, host, port, backlog=256, start_serving=False
+            )
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+            raise RunError(f"cannot listen for peers on {format_address((host, port))}: {reason}") from None
+        self.address = format_address(self._server.sockets[0].getsockname()[:2])
+
+    async def start(self, handler: Handler[M]) -> None:
+        self._handler = handler
+        await self._server.start_serving()
+
+    def close(self) -> None:
+        self._closed = True
+        self._server.close()
+        for link in list(self._links):
+            link.close()
+        for task in self._tasks:
+            task.cancel()
+
+    def warm(self, peer: str) -> None:
+        """Connect now, so that the first message does not wait for the handshake."""
+        self._link_to(peer)
+
+    def send(self, peer: str, message: M) -> None:
+        self._write(self._link_to(peer), Frame(Kind.NOTICE, 0, self._encode(message)))
+
+    async def request(self, peer: str, message: M, timeout: float) -> M:
+        link, number = self._link_to(peer), next(self._numbers) & 0xFFFFFFFF
+        if not self._write(link, Frame(Kind.REQUEST, number, self._encode(message))):
+            raise PeerError(f"cannot send to {peer}")
+        reply = link.waiting[number] = self._loop.create_future()
+        timer = self._loop.call_later(timeout, self._expire, reply)
+        try:
+            payload = await reply
+        finally:
+            timer.cancel()
+            del link.waiting[number]
+        if payload is None or (answer := self._decode(link, payload)) is None:
+            raise PeerError(f"no answer from {peer}")
+        return answer
+
+    # What a Link calls.
+
+    def link_opened(self, link: Link) -> None:
+        assert link.peer is not None
+        self._strangers.pop(link, None)
+        self._routes.setdefault(link.peer, link)
+
+    def link_closed(self, link: Link, refused: bool) -> None:
+        self._links.discard(link)
+        self._strangers.pop(link, None)
+        for peer in {link.dialled, link.peer}:
+            if peer is not None and self._routes.get(peer) is link:
+                del self._routes[peer]
+                if not self._closed:
+                    self._loop.call_soon(self._handler.link_lost, peer, refused)
+
+    def reject(self, reason: str, origin: str) -> None:
+        self.counters[f"dropped_{reason}"] += 1
+        if (total := self.counters[f"dropped_{reason}"]).bit_count() == 1:  # a flood cannot fill the log
+            advice = _ADVICE.get(reason, "")
+            log.warning("dropped a message from %r: %s%s; %d so far", origin, reason, advice, total)
+
+    def frame_received(self, link: Link, frame: Frame) -> None:
+        self.counters["received"] += 1
+        self.counters["received_bytes"] += len(frame.payload)
+        link.used = self._loop.time()
+        if frame.kind in (Kind.REPLY, Kind.NO_REPLY):
+            if (reply := link.waiting.get(frame.number)) and not reply.done():
+                reply.set_result(frame.payload if frame.kind == Kind.REPLY else None)
+        elif frame.kind not in (Kind.NOTICE, Kind.REQUEST):
+            self.reject("malformed", link.remote)
+        elif len(self._tasks) >= MAX_BUSY:
+            self.reject("busy", link.remote)
+            self._answer(link, frame, None)
+        else:
+            self._dispatch(link, frame)
+
+    def _dispatch(self, link: Link, frame: Frame) -> None:
+        answer = None
+        if (message := self._decode(link, frame.payload)) is not None:
+            try:
+                answer = self._handler.receive(link.remote, message)
+            except Exception:
+                self._handler_failed(link)
+        if isinstance(answer, Awaitable):
+            self._spawn(self._answer_later(link, frame, answer))
+        else:
+            self._answer(link, frame, answer)
+
+    async def _answer_later(self, link: Link, frame: Frame, pending: Awaitable[M | None]) -> None:
+        answer = None
+        try:
+            answer = await pending
+        except PeerError:
+            pass  # the handler needed a third peer; ours learns that there is no answer
+        except Exception:
+            self._handler_failed(link)
+        self._answer(link, frame, answer)
+
+    def _handler_failed(self, link: Link) -> None:
+        self.counters["handler_errors"] += 1
+        if self.counters["handler_errors"].bit_count() == 1:
+            log.exception("failed to handle a message from %r", link.remote)
+
+    def _answer(self, link: Link, request: Frame, answer: M | None) -> None:
+        if request.kind != Kind.REQUEST:
+            return
+        if answer is None or not self._write(link, Frame(Kind.REPLY, request.number, self._encode(answer))):
+            self._write(link, Frame(Kind.NO_REPLY, request.number, b""))
+
+    def _decode(self, link: Link, payload: bytes) -> M | None:
+        try:
+            return self._decoder.decode(payload)
+        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError):
+            self.reject("malformed", link.remote)
+            return None
+
+    def _write(self, link: Link, frame: Frame) -> bool:
+        if link.closed or len(frame.payload) > self._max_message or link.backlog > BACKLOG_BYTES:
+            self.counters["unsent"] += 1
+            return False
+        self.counters["sent"] += 1
+        self.counters["sent_bytes"] += len(frame.payload)
+        link.used = self._loop.time()
+        link.write(frame)
+        return True
+
+    def _expire(self, reply: "asyncio.Future[bytes | None]") -> None:
+        if not reply.done():
+            self.counters["timeouts"] += 1
+            reply.set_result(None)
+
+    def drop_link(self, peer: str) -> None:
+        """Forget the connection to a peer given up for dead: TCP's back-off would delay its return."""
+        if link := self._routes.pop(peer, None):
+            link.close()
+
+    def _link_to(self, peer: str) -> Link:
+        if (link := self._routes.get(peer)) is None:
+            link = self._routes[peer] = self._new_link(peer)
+            if self._closed:
+                link.close()
+            else:
+                self._spawn(self._dial(link, peer))
+        return link
+
+    async def _dial(self, link: Link, peer: str) -> None:
+        try:
+            async with asyncio.timeout(HANDSHAKE_SECONDS):
+                await self._loop.create_connection(lambda: link, *parse_address(peer))
+        except (OSError, ValueError) as error:
+            link.close(refused=isinstance(error, ConnectionRefusedError))
+
+    def _accept(self) -> Link:
+        if len(self._strangers) >= MAX_STRANGERS:
+            oldest = next(iter(self._strangers))
+            self.reject("crowded", oldest.remote)
+            oldest.close()
+        link = self._new_link(None)
+        self._strangers[link] = None
+        return link
+
+    def _new_link(self, dialled: str | None) -> Link:
+        if len(self._links) - len(self._strangers) >= MAX_LINKS:
+            known = self._links - self._strangers.keys()
+            min(known, key=lambda link: (bool(link.waiting), link.used)).close()
+        nonce = os.urandom(NONCE_SIZE)
+        framer = Framer(self._secret, self._protocol, nonce, dialled is not None, self._max_message)
+        link = Link(self, framer, dialled, HANDSHAKE_SECONDS)
+        link.used = self._loop.time()
+        self._links.add(link)
+        return link
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = self._loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
