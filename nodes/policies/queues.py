@@ -7,27 +7,29 @@ from nodes.policies.base import Policy
 
 
 class Fifo(Policy):
-    """Evicts the object that came first."""
+    """Evicts the object that came first. The table of sizes, kept in order, is the queue."""
+
+    sizes: OrderedDict[Hashable, int]
 
     def __init__(self, capacity: int) -> None:
         super().__init__(capacity)
-        self._queue: OrderedDict[Hashable, None] = OrderedDict()
+        self.sizes = OrderedDict()
 
     def on_insert(self, key: Hashable, size: int, delay_s: float) -> None:
-        self._queue[key] = None
+        pass
 
     def on_hit(self, key: Hashable) -> None:
         pass
 
     def on_remove(self, key: Hashable) -> None:
-        del self._queue[key]
+        pass
 
     def evict(self) -> Hashable:
-        return self._queue.popitem(False)[0]
+        return next(iter(self.sizes))
 
 
 class Lru(Fifo):
     """Evicts the object requested longest ago."""
 
     def on_hit(self, key: Hashable) -> None:
-        self._queue.move_to_end(key)
+        self.sizes.move_to_end(key)

@@ -50,7 +50,7 @@ def _from_file(path: str) -> type[Policy]:
         if isinstance(value, type) and issubclass(value, Policy) and value.__module__ == module.__name__
     }
     # A class that another in the file builds on is a helper.
-    finished = [policy for policy in defined if not defined.intersection(policy.__mro__[1:])]
+    finished = list(defined - {base for policy in defined for base in policy.__mro__[1:]})
     if len(finished) != 1:
         found = ", ".join(sorted(policy.__name__ for policy in finished)) or "none"
         raise UsageError(f"{path} must define one subclass of RankedPolicy or Policy; it has {found}")
