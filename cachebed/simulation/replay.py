@@ -48,9 +48,7 @@ class RequestLog:
 
     @classmethod
     def load(cls, requests: Iterable[TraceRequest], warmup_share: float = 0.0) -> Self:
-        order = array("I")
-        sizes: list[int] = []
-        delays: list[float] = []
+        order, sizes, delays = array("I"), array("q"), array("d")
         untimed = 0
         for _, _, _, size, delay_s, number in requests:
             order.append(number)
