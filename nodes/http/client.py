@@ -36,7 +36,7 @@ class Client:
         self.resolver = resolver or Resolver()
         self.connections_opened = 0
         self._connect_timeout_s = connect_timeout_s
-        self._timeout_s = timeout_s
+        self.timeout_s = timeout_s
         self._idle_s = idle_s
         self._max_idle = max_idle
         self._idle_at: dict[_Place, dict[ClientConnection, None]] = {}
@@ -76,8 +76,10 @@ class Client:
                 else b"Content-Length: %d\r\n\r\n" % length
             )
         place = (address, tls)
-        # What cannot be sent twice gets a new connection, which cannot have gone stale.
-        connection = self._take_idle(place, permit) if stream is None and method in IDEMPOTENT else None
+        connection = self._take_idle(place, permit)
+        if connection is not None and (stream is not None or method not in IDEMPOTENT):
+            connection.fail(CutOff("replaced"))  # it may have gone stale, and this cannot be sent twice
+            connection = None
         while True:
             connection = connection or await self._open(place, permit)
             try:
@@ -125,7 +127,7 @@ class Client:
 
         async def open_to(ip: str) -> ClientConnection:
             _, connection = await asyncio.get_running_loop().create_connection(
-                partial(ClientConnection, ip, self._timeout_s, self._idle_s),
+                partial(ClientConnection, ip, self.timeout_s, self._idle_s),
                 ip,
                 port,
                 ssl=_tls_context() if tls else None,

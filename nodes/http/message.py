@@ -26,6 +26,7 @@ HOP_BY_HOP = frozenset(
         b"upgrade",
     }
 )
+_NO_TRAILER = HOP_BY_HOP | {b"content-length", b"host", b"trailer"}
 
 
 class Request:
@@ -91,7 +92,7 @@ def chunk_frames(data: bytes) -> tuple[bytes, bytes, bytes]:
 
 
 def last_chunk(trailers: Iterable[tuple[bytes, bytes]]) -> bytes:
-    return b"0\r\n%b\r\n" % encode_headers(trailers)
+    return b"0\r\n%b\r\n" % encode_headers(without(list(trailers), _NO_TRAILER))
 
 
 def format_address(address: Address) -> str:

@@ -38,8 +38,8 @@ class Server:
         self.address: Address = ("", 0)
         self.leaving = False
         self.connections: set[ServerConnection] = set()
-        # Told of each reply that the server made itself, with the client's address.
-        self.refused: Callable[[str, Reply], None] = lambda client, reply: None
+        # Told of each reply that the server made itself.
+        self.refused: Callable[[Reply], None] = lambda reply: None
         self._empty = asyncio.Event()
         self._listener: asyncio.Server | None = None
 

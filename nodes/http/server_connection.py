@@ -149,7 +149,7 @@ class ServerConnection(RequestReader):
             refusal = self._refusal or BadMessage("the request could not be answered", 500)
             reply.request.keep_alive = False
             reply.send_text(refusal.status, str(refusal))
-            self.server.refused(self.client, reply)
+            self.server.refused(reply)
         if not reply.finished and reply.ends_at_close:
             self.drop()  # a clean close would pass the part off as the whole
         elif not reply.finished or not reply.request.keep_alive:

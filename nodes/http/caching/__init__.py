@@ -1,0 +1,1 @@
+"""The rules of a shared cache (RFC 9111), as functions of headers and times. Nothing here does I/O."""
