@@ -1,0 +1,216 @@
+"""A cache directory: its version mark, its lock, and its numbered object files.
+
+Methods marked "blocks" are for the worker threads.
+"""
+
+import contextlib
+import fcntl
+import os
+import re
+import time
+from collections.abc import AsyncGenerator, Iterator
+from functools import partial
+from pathlib import Path
+
+from nodes.errors import RunError, UsageError
+from nodes.store.entry import Entry, Meta, Unreadable
+from nodes.store.format import BLOCK, VERSION, checksums, decode_footer, encode_footer, intact, verified
+from nodes.store.workers import Workers
+
+READ_BYTES = 4 * BLOCK
+_MARK = re.compile(rb"cachebed cache format (\d{1,9})\s*")
+_FILE_NAME = re.compile(r"[0-9a-f]{16}")
+_FOLDER_NAME = re.compile(r"[0-9a-f]{2}")
+_LOCK_WAIT_S = 1.0  # a process that was just killed may not have let go yet
+
+
+class Directory:
+    def __init__(self, root: Path) -> None:
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
+            try:
+                _take_lock(self._lock, root)
+                _check_version(root)
+                (root / "objects").mkdir(mode=0o700, exist_ok=True)
+            except BaseException:
+                os.close(self._lock)
+                raise
+        except OSError as error:
+            cause = "it is not a directory" if isinstance(error, FileExistsError) else error.strerror
+            raise UsageError(f"cannot use {root} as the cache directory: {cause}") from None
+        self._objects = str(root / "objects")
+        self._last_number = 0
+        self.readers = Workers("disk-read", 4)
+        self.writer = Workers("disk-write", 1)  # one, so that a file is never removed before it is written
+
+    def close(self) -> None:
+        self.readers.close()
+        self.writer.close()
+        os.close(self._lock)
+
+    def new_number(self) -> int:
+        self._last_number += 1
+        return self._last_number
+
+    def path(self, number: int) -> str:
+        return f"{self._objects}/{number >> 8 & 255:02x}/{number:016x}"
+
+    def scan(self) -> Iterator[tuple[int, Meta | None]]:
+        """Blocks. Every object file, oldest first, with None for one that is unreadable."""
+        numbers = []
+        for folder in filter(_FOLDER_NAME.fullmatch, os.listdir(self._objects)):
+            with contextlib.suppress(OSError):
+                names = filter(_FILE_NAME.fullmatch, os.listdir(f"{self._objects}/{folder}"))
+                numbers += [int(name, 16) for name in names]
+        self._last_number = max(numbers, default=0)
+        for number in sorted(numbers):
+            try:
+                with self._opened(number, os.O_RDONLY) as descriptor:
+                    meta = _read_footer(descriptor)[0]
+            except (OSError, Unreadable):
+                meta = None
+            yield number, meta
+
+    @contextlib.contextmanager
+    def _opened(self, number: int, flags: int) -> Iterator[int]:
+        descriptor = os.open(self.path(number), flags)
+        try:
+            yield descriptor
+        finally:
+            os.close(descriptor)
+
+    def create(self, number: int) -> int:
+        """Blocks."""
+        path, flags = self.path(number), os.O_RDWR | os.O_CREAT | os.O_EXCL
+        try:
+            return os.open(path, flags, 0o600)
+        except FileNotFoundError:
+            os.makedirs(os.path.dirname(path), mode=0o700, exist_ok=True)
+            return os.open(path, flags, 0o600)
+
+    def write(self, number: int, meta: Meta, body: bytes) -> None:
+        """Blocks."""
+        descriptor = self.create(number)
+        try:
+            write_at(descriptor, body + encode_footer(meta, checksums(body)), 0)
+        finally:
+            os.close(descriptor)
+
+    def describe_anew(self, number: int, meta: Meta) -> None:
+        """Blocks."""
+        with self._opened(number, os.O_RDWR) as descriptor:
+            sums, size = _read_footer(descriptor)[1], meta.size or 0
+            write_at(descriptor, encode_footer(meta, sums, os.fstat(descriptor).st_size - size), size)
+
+    def load(self, number: int, size: int, whole: bool) -> Entry:
+        """Blocks. An entry with its body in memory, or else with its file open."""
+        descriptor = os.open(self.path(number), os.O_RDONLY)
+        if not whole:
+            file = ObjectFile(self, number, descriptor)
+            meta, sums = _read_footer(descriptor)
+            file.sums += sums
+            file.size = meta.size or 0
+            return Entry(meta, file, "disk")
+        try:
+            meta, sums = _read_footer(descriptor)
+            body = os.pread(descriptor, size, 0)
+        finally:
+            os.close(descriptor)
+        if len(body) != meta.size or checksums(body) != sums:
+            raise Unreadable("the body is damaged")
+        return Entry(meta, body, "memory")
+
+    def remove(self, number: int) -> None:
+        """Blocks."""
+        try:  # noqa: SIM105
+            os.unlink(self.path(number))
+        except OSError:
+            pass
+
+
+class ObjectFile:
+    """An open file, readable even after its eviction. It closes when the last reader lets go of it."""
+
+    def __init__(self, directory: Directory, number: int, descriptor: int | None = None) -> None:
+        self.directory = directory
+        self.number = number
+        self.size = 0
+        self.sums = bytearray()
+        self.kept = descriptor is not None  # else it is removed when closed
+        self._descriptor = descriptor
+
+    def __del__(self) -> None:
+        # Freeing a large file's blocks takes long, and happens in whichever of these calls comes last.
+        if self._descriptor is not None:
+            self.directory.writer.submit(partial(os.close, self._descriptor))
+            if not self.kept:
+                self.directory.writer.submit(partial(self.directory.remove, self.number))
+
+    def append(self, data: bytes, meta: Meta | None = None) -> None:
+        """Blocks. Whole blocks only, until the last call, which gives the Meta."""
+        if self._descriptor is None:
+            self._descriptor = self.directory.create(self.number)
+        sums = checksums(data)
+        footer = b"" if meta is None else encode_footer(meta, bytes(self.sums + sums))
+        write_at(self._descriptor, data + footer, self.size)
+        self.sums += sums
+        self.size += len(data)
+
+    async def read(self, start: int, stop: int | None) -> AsyncGenerator[bytes, None]:
+        stop = self.size if stop is None else stop
+        while start < stop:
+            piece = await self.read_piece(start, stop)
+            start += len(piece)
+            yield piece
+
+    async def read_piece(self, start: int, stop: int) -> bytes:
+        offset = start - start % BLOCK
+        count = min(READ_BYTES, -(-(stop - offset) // BLOCK) * BLOCK, self.size - offset)
+        data = await self.directory.readers.run(partial(self._read_blocks, offset, count))
+        if data is None:
+            raise Unreadable("the body is damaged", partial(verified, sums=bytes(self.sums), size=self.size))
+        return data[start - offset : stop - offset]
+
+    def _read_blocks(self, offset: int, count: int) -> bytes | None:
+        assert self._descriptor is not None
+        try:
+            data = os.pread(self._descriptor, count, offset)
+        except OSError:
+            return None
+        return data if len(data) == count > 0 and intact(data, offset, self.sums) else None
+
+
+def write_at(descriptor: int, data: bytes, offset: int) -> None:
+    done = os.pwrite(descriptor, data, offset)
+    while done < len(data):
+        done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)
+
+
+def _read_footer(descriptor: int) -> tuple[Meta, bytes]:
+    return decode_footer(partial(os.pread, descriptor), os.lseek(descriptor, 0, os.SEEK_END))
+
+
+def _take_lock(descriptor: int, root: Path) -> None:
+    deadline = time.monotonic() + _LOCK_WAIT_S
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        except BlockingIOError:
+            if time.monotonic() > deadline:
+                raise RunError(f"another process is using the cache directory {root}") from None
+            time.sleep(0.05)
+
+
+def _check_version(root: Path) -> None:
+    """A missing or damaged mark is written anew: each object file carries the version as well."""
+    mark = root / "cachebed-format"
+    found = _MARK.fullmatch(mark.read_bytes()) if mark.exists() else None
+    if found is None:
+        mark.write_text(f"cachebed cache format {VERSION}\n")
+    elif int(found[1]) > VERSION:
+        raise UsageError(
+            f"{root} holds a cache in format {int(found[1])}, and this cachebed reads up to format "
+            f"{VERSION}; upgrade, or give another directory"
+        )

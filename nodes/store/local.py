@@ -1,0 +1,312 @@
+"""One node's store. The policy decides what is held, and is charged the size of each body.
+
+With a directory, every object is a file and memory is a front for the disk. Without one, every object
+is in memory. The index changes at once; files follow in order, on the writer thread.
+"""
+
+import asyncio
+import errno
+import logging
+import sys
+from collections import Counter
+from collections.abc import Callable
+from contextlib import aclosing
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+from nodes.policies import Policy
+from nodes.store.base import Query, Store
+from nodes.store.directory import READ_BYTES, Directory
+from nodes.store.entry import Entry, Key, Meta, Unreadable
+from nodes.store.index import Index, MemoryFront, Record
+from nodes.store.spool import Spool, SpoolRoom
+
+MiB = 1024 * 1024
+MAX_VARIANTS = 64
+MAX_MEMORY_OBJECT = 4 * MiB
+MAX_WRITE_BACKLOG = 64 * MiB
+SPOOL_MEMORY = 32 * MiB
+_FILE_OVERHEAD = 4096
+
+log = logging.getLogger(__name__)
+
+
+class LocalStore(Store):
+    """Make it inside the event loop, and `await open()`. Its capacity is the policy's."""
+
+    def __init__(self, policy: Policy, path: Path | None, memory: int, max_object: int | None = None) -> None:
+        self.policy = policy
+        self.max_object = policy.capacity if max_object is None else min(max_object, policy.capacity)
+        # Told of each object that the policy evicts. Its body stays readable while the entry is held.
+        self.on_evict: Callable[[Entry], None] | None = None
+        self.counts: Counter[str] = Counter()
+        self.index = Index()
+        self._directory = None if path is None else Directory(path)
+        self._max_records = max(65536, policy.capacity // 2048)  # the policy does not count records
+        self._backlog = 0
+        if path is None:
+            self.front = MemoryFront(sys.maxsize)
+            self.room = SpoolRoom(None, self.max_object, max(SPOOL_MEMORY, policy.capacity), 0)
+        else:
+            self.front = MemoryFront(memory)
+            in_memory = max(READ_BYTES, min(MAX_MEMORY_OBJECT, memory // 4))
+            self.room = SpoolRoom(self._directory, in_memory, SPOOL_MEMORY, max(256 * MiB, policy.capacity))
+
+    async def open(self) -> None:
+        """Take over what the directory holds. The policy meets the objects in the order they were stored."""
+        if (directory := self._directory) is None:
+            return
+
+        def scan() -> list[tuple[Record, float]]:
+            found = []
+            for number, meta in directory.scan():
+                if meta is None:
+                    self.counts["damaged"] += 1
+                    directory.remove(number)
+                else:
+                    found.append((Record(meta, number), meta.delay_s))
+            return found
+
+        for record, delay_s in await directory.writer.run(scan):
+            if not self._admit(record, delay_s):
+                self._remove_file(record)
+
+    async def flush(self) -> None:
+        """Wait until the directory shows every change so far."""
+        if self._directory is not None:
+            await self._directory.writer.run(lambda: None)
+
+    async def close(self) -> None:
+        await self.flush()
+        if self._directory is not None:
+            self._directory.close()
+
+    def peek(self, query: Query) -> Entry | None:
+        record = self.index.find(query.url, query.fields)
+        return None if record is None else record.entry
+
+    async def lookup(self, query: Query) -> Entry | None:
+        record = self.index.find(query.url, query.fields)
+        if record is None:
+            return None
+        if record.entry is not None:
+            return record.entry
+        assert self._directory is not None and record.number is not None
+        if record.loading is None:
+            record.loading = []
+            self._directory.readers.submit(self._loader(record), partial(self._loaded, record))
+        waiter: asyncio.Future[Entry | None] = asyncio.get_running_loop().create_future()
+        record.loading.append(waiter)
+        return await waiter
+
+    def vary_names(self, url: bytes) -> tuple[bytes, ...]:
+        variants = self.index.variants.get(url)
+        return tuple(name for name, _ in variants[-1].selector) if variants else ()
+
+    def touch(self, entry: Entry) -> None:
+        record = entry.handle
+        if type(record) is Record:
+            self.policy.touch(record.key)
+            if record in self.front.costs:
+                self.front.costs.move_to_end(record)
+
+    def spool(self, query: Query, meta: Meta) -> Spool | None:
+        return self.new_spool(meta.size, self.max_object)
+
+    def new_spool(self, size: int | None, limit: int) -> Spool | None:
+        """A spool for a body of up to `limit` bytes, which need not end up in this store."""
+        return None if (size or 0) > limit else Spool(self.room, limit, size)
+
+    async def put(self, query: Query, entry: Entry) -> None:
+        await self.keep(entry)
+
+    async def keep(self, entry: Entry) -> None:
+        """Offer the policy a whole reply, from a spool or from anywhere else."""
+        meta, content, directory = entry.meta, entry.content, self._directory
+        if meta.size is None or meta.size > self.max_object:
+            return
+        if not isinstance(content, bytes) and not self._adoptable(content):
+            if (copied := await self._copy(entry)) is not None:
+                await self.keep(Entry(meta, copied, entry.source))
+            return
+        if self._backlog > MAX_WRITE_BACKLOG:
+            self.counts["skipped"] += 1
+            return
+        record = Record(meta, None)
+        if not self._admit(record, meta.delay_s):
+            self.counts["refused"] += 1
+            return
+        self.counts["stored"] += 1
+        entry.handle = record
+        if isinstance(content, Spool):
+            assert content.file is not None
+            entry.source, content.file.kept, record.number = "disk", True, content.file.number
+            tail = content.tail
+            self._write(record, entry, partial(content.file.append, tail, meta), len(tail))
+        elif isinstance(content, bytes):
+            entry.source = "memory"
+            if directory is not None:
+                record.number = directory.new_number()
+                self._write(record, entry, partial(directory.write, record.number, meta, content), meta.size)
+            self._remember(record, entry)
+
+    async def refresh(self, entry: Entry, meta: Meta) -> None:
+        record = entry.handle
+        if not isinstance(record, Record) or not self.index.holds(record):
+            return
+        record.requested_at = meta.requested_at
+        renewed = entry.with_meta(meta)
+        if self._directory is not None and record.number is not None:
+            self._write(record, renewed, partial(self._directory.describe_anew, record.number, meta), 0)
+        if isinstance(renewed.content, bytes):
+            renewed.source = "memory"
+            self._remember(record, renewed)
+
+    def discard(self, entry: Entry) -> None:
+        if isinstance(entry.handle, Record):
+            self._drop(entry.handle)
+
+    async def invalidate(self, url: bytes) -> None:
+        records = self.index.of(url)
+        for record in records:
+            self._drop(record)
+        if records or self._backlog:
+            await self.flush()  # or a crash could bring the old reply back
+
+    def _adoptable(self, content: object) -> bool:
+        if not isinstance(content, Spool) or content.file is None:
+            return False
+        return content.keepable and not content.file.kept and content.file.directory is self._directory
+
+    async def _copy(self, entry: Entry) -> bytes | Spool | None:
+        spool = Spool(self.room, self.max_object, entry.meta.size)
+        try:
+            async with aclosing(entry.read()) as pieces:
+                async for piece in pieces:
+                    spool.append(piece)
+                    if not await spool.settle():
+                        return None
+        except Unreadable:
+            return None
+        finally:
+            spool.finish()
+        if spool.size != entry.meta.size:
+            return None
+        return spool.tail if spool.file is None else spool
+
+    def _admit(self, record: Record, delay_s: float) -> bool:
+        """Put the record in the index, in place of what it outdates, if the policy will have it."""
+        names = [name for name, _ in record.selector]
+        siblings = self.index.of(record.url)
+        for other in siblings:
+            if other.key == record.key or [name for name, _ in other.selector] != names:
+                if record.requested_at < other.requested_at < record.requested_at + 3600:
+                    return False  # overtaken by a later fetch; a wider gap is a clock set back
+                self._drop(other)
+        if len(self.index.variants.get(record.url, ())) >= MAX_VARIANTS:
+            self._drop(siblings[0])
+        if len(self.index.by_key) >= self._max_records:
+            self._evict(next(iter(self.index.by_key.values())))
+        evicted = cast(list[Key], self.policy.insert(record.key, record.size, delay_s))
+        for key in evicted:
+            if key != record.key:
+                self._evict(self.index.by_key[key])
+        if record.key in evicted:
+            return False
+        self.index.add(record)
+        return True
+
+    def _evict(self, record: Record) -> None:
+        self.counts["evicted"] += 1
+        if (notify := self.on_evict) is not None:
+            if record.entry is not None:
+                asyncio.get_running_loop().call_soon(notify, record.entry)
+            elif self._directory is not None:
+                self._directory.writer.submit(self._loader(record), lambda entry, _: entry and notify(entry))
+        self._drop(record)
+
+    def _drop(self, record: Record) -> None:
+        if self.index.holds(record):
+            self.index.remove(record)
+            self.policy.remove(record.key)
+            self.front.remove(record)
+            record.entry = None
+            self._remove_file(record)
+
+    def _remove_file(self, record: Record) -> None:
+        if self._directory is not None and record.number is not None:
+            self._directory.writer.submit(partial(self._directory.remove, record.number))
+            record.number = None
+
+    def _remember(self, record: Record, entry: Entry) -> None:
+        record.entry = entry
+        for pushed_out in self.front.add(record, entry):
+            self._release(pushed_out)
+
+    def _release(self, record: Record) -> None:
+        """Let go of the entry, if neither the memory front nor a write needs it."""
+        if not record.writes and record not in self.front.costs:
+            record.entry = None
+            if record.number is None:
+                self._drop(record)
+
+    def _loader(self, record: Record) -> Callable[[], Entry]:
+        assert self._directory is not None and record.number is not None
+        return partial(
+            self._directory.load, record.number, record.size, record.size <= self.room.object_memory
+        )
+
+    def _loaded(self, record: Record, entry: Entry | None, error: Exception | None) -> None:
+        waiters, record.loading = record.loading or [], None
+        if not self.index.holds(record):
+            entry = None
+        elif record.entry is not None:
+            entry = record.entry
+        elif entry is None or entry.meta.key != record.key:
+            entry = None
+            if not (isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM)):
+                self.counts["damaged"] += 1
+                self._drop(record)
+        else:
+            entry.handle = record
+            if isinstance(entry.content, bytes):
+                if entry.meta.requested_at == record.requested_at:
+                    self._remember(record, entry)
+                entry = entry.found_in("disk")
+        for waiter in waiters:
+            if not waiter.done():
+                waiter.set_result(entry)
+
+    def _write(self, record: Record, entry: Entry, job: Callable[[], None], size: int) -> None:
+        assert self._directory is not None
+        record.entry = entry
+        record.writes += 1
+        self._backlog += size + _FILE_OVERHEAD
+        self._directory.writer.submit(job, partial(self._written, record, size + _FILE_OVERHEAD))
+
+    def _written(self, record: Record, cost: int, _: None, error: Exception | None) -> None:
+        self._backlog -= cost
+        record.writes -= 1
+        if error is not None:
+            self.room.write_errors += 1
+            if self.room.write_errors.bit_count() == 1:  # ever more seldom
+                log.warning(
+                    "cannot write to the cache directory (%d times): %s", self.room.write_errors, error
+                )
+            self._remove_file(record)
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                self._free_disk(cost)
+        self._release(record)
+
+    def _free_disk(self, wanted: int) -> None:
+        """The disk filled before the policy did. Without this, nothing new would ever be stored."""
+        oldest = []
+        for record in self.index.by_key.values():
+            if wanted <= 0:
+                break
+            if record.number is not None:
+                oldest.append(record)
+                wanted -= record.size + _FILE_OVERHEAD
+        for record in oldest:
+            self._evict(record)

@@ -1,0 +1,137 @@
+"""A body while it arrives: one writer, and any number of readers, each at its own pace.
+
+It starts in memory and moves to a file when it grows. If it cannot be kept (too large, or the disk is
+full) it becomes a window that follows the slowest reader, so that the readers still get every byte.
+"""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+from functools import partial
+
+from nodes.store.directory import READ_BYTES, Directory, ObjectFile
+from nodes.store.entry import Unreadable
+from nodes.store.format import BLOCK
+
+READ_AHEAD = 8 * 1024 * 1024  # of the fastest reader
+
+
+@dataclass
+class SpoolRoom:
+    """What all the spools of a store share."""
+
+    directory: Directory | None
+    object_memory: int  # the most that one body may hold in memory
+    memory: int  # free
+    disk: int  # free
+    write_errors: int = 0
+
+
+class Spool:
+    def __init__(self, room: SpoolRoom, limit: int, expected: int | None) -> None:
+        self.size = 0
+        self.keepable = True
+        self.complete = False
+        self.file: ObjectFile | None = None
+        self.waited_s = 0.0  # for readers: no part of the download's time
+        self._room = room
+        self._limit = limit
+        self._large = expected is not None and expected > room.object_memory
+        self._filed = 0  # the file has the bytes before this
+        self._tail = bytearray()  # the last bytes
+        self._memory_taken = self._disk_taken = 0
+        self._error: Exception | None = None
+        self._positions: dict[object, int] = {}
+        self._grown = asyncio.Event()
+        self._moved = asyncio.Event()
+
+    @property
+    def tail(self) -> bytes:
+        """What is not in the file: the whole body, if there is no file."""
+        return bytes(self._tail)
+
+    def append(self, data: bytes) -> None:
+        self._tail += data
+        self.size += len(data)
+        self.keepable &= self.size <= self._limit
+        self._grown.set()
+
+    def finish(self, error: Exception | None = None) -> None:
+        self.complete = error is None
+        self._error = error
+        self._take_room(0, 0)
+        self._grown.set()
+
+    def _take_room(self, memory: int, disk: int) -> None:
+        self._room.memory -= memory - self._memory_taken
+        self._room.disk -= disk - self._disk_taken
+        self._memory_taken, self._disk_taken = memory, disk
+
+    async def settle(self) -> bool:
+        """Wait until more may be appended. False if there is no point: it is neither kept nor read."""
+        room = self._room
+        self._take_room(len(self._tail), self._filed)
+        crowded = room.memory < 0 and len(self._tail) >= BLOCK
+        self._large |= crowded or self.size > room.object_memory
+        if self.keepable and self._large and (crowded or len(self._tail) >= READ_BYTES):
+            await self._write_out()
+        while self._positions and self._too_far_ahead():
+            loop = asyncio.get_running_loop()
+            began = loop.time()
+            self._moved.clear()
+            await self._moved.wait()
+            self.waited_s += loop.time() - began
+        return self.keepable or bool(self._positions)
+
+    async def _write_out(self) -> None:
+        directory = self._room.directory
+        if directory is None or self._room.disk < 0:
+            self.keepable = False
+            return
+        self.file = self.file or ObjectFile(directory, directory.new_number())
+        count = len(self._tail) // BLOCK * BLOCK
+        try:
+            await directory.readers.run(partial(self.file.append, bytes(self._tail[:count])))
+        except OSError:
+            self._room.write_errors += 1
+            self.keepable = False
+        else:
+            del self._tail[:count]
+            self._filed += count
+            self._take_room(len(self._tail), self._filed)
+
+    def _too_far_ahead(self) -> bool:
+        if self.keepable:
+            return self.size - max(self._positions.values()) > READ_AHEAD
+        slowest = min(self._positions.values())
+        del self._tail[: max(0, slowest - (self.size - len(self._tail)))]
+        return len(self._tail) > READ_BYTES
+
+    async def read(self, start: int, stop: int | None) -> AsyncGenerator[bytes, None]:
+        reader = object()
+        try:
+            while stop is None or start < stop:
+                self._positions[reader] = start
+                self._moved.set()
+                if start < self.size:
+                    piece = await self._piece(start, self.size if stop is None else min(stop, self.size))
+                    start += len(piece)
+                    yield piece
+                elif self._error is not None:
+                    raise self._error
+                elif self.complete:
+                    return
+                else:
+                    self._grown.clear()
+                    await self._grown.wait()
+        finally:
+            self._positions.pop(reader, None)
+            self._moved.set()
+
+    async def _piece(self, start: int, stop: int) -> bytes:
+        offset = start - (self.size - len(self._tail))
+        if offset >= 0:
+            return bytes(self._tail[offset : offset + min(stop - start, READ_BYTES)])
+        if self.file is None or start >= self._filed:
+            raise Unreadable("that part of the body has passed")
+        return await self.file.read_piece(start, min(stop, self._filed))
