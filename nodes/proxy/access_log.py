@@ -1,0 +1,89 @@
+"""The access log, written in batches off the event loop."""
+
+import asyncio
+import logging
+import os
+import re
+import sys
+from functools import partial
+
+from nodes.errors import UsageError
+from nodes.store.workers import Workers
+
+FLUSH_S = 0.05
+MAX_BACKLOG = 32 * 1024 * 1024
+_UNPRINTABLE = re.compile(rb"[^!-~]")
+
+log = logging.getLogger(__name__)
+
+
+def printable(text: bytes) -> bytes:
+    """One column of a line, whatever the client or the origin put in it."""
+    return _UNPRINTABLE.sub(lambda match: b"%%%02X" % match[0][0], text) or b"-"
+
+
+class AccessLog:
+    """A path of "-" is standard output. A log that cannot be written loses lines, and stops no request."""
+
+    def __init__(self, path: str) -> None:
+        self.lost_lines = 0
+        self._path = path
+        try:
+            self._descriptor = self._open()
+        except OSError as error:
+            raise UsageError(f"cannot write the access log {path}: {error.strerror}") from None
+        self._loop = asyncio.get_running_loop()
+        self._writer = Workers("access-log", 1)
+        self._lines: list[bytes] = []
+        self._backlog = 0
+        self._torn = False
+
+    def _open(self) -> int:
+        if self._path == "-":
+            return os.dup(sys.stdout.fileno())
+        return os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o640)
+
+    def add(self, line: bytes) -> None:
+        if not self._lines:
+            self._loop.call_later(FLUSH_S, self._flush)
+        self._lines.append(line)
+
+    def _flush(self) -> None:
+        lines, self._lines = self._lines, []
+        if self._backlog > MAX_BACKLOG:
+            self.lost_lines += len(lines)
+        elif lines:
+            data = b"".join(lines)
+            self._backlog += len(data)
+            self._writer.submit(partial(self._write, data), partial(self._written, len(data), len(lines)))
+
+    def _write(self, data: bytes) -> None:
+        rest = memoryview(b"\n" + data if self._torn else data)
+        while rest:
+            rest = rest[os.write(self._descriptor, rest) :]
+            self._torn = bool(rest)
+
+    def _written(self, size: int, lines: int, _: None, error: Exception | None) -> None:
+        self._backlog -= size
+        if error is not None:
+            if not self.lost_lines:
+                log.warning("cannot write the access log: %s", error)
+            self.lost_lines += lines
+
+    def reopen(self) -> None:
+        """After the file was renamed for rotation."""
+
+        def switch() -> None:
+            try:
+                old, self._descriptor = self._descriptor, self._open()
+                os.close(old)
+            except OSError as error:
+                log.warning("cannot reopen the access log: %s", error)
+
+        self._flush()
+        self._writer.submit(switch)
+
+    async def close(self) -> None:
+        self._flush()
+        await self._writer.run(lambda: os.close(self._descriptor))
+        self._writer.close()

@@ -1,0 +1,64 @@
+"""What every part of the front end works with, and the messages it passes upstream and back."""
+
+import os
+from dataclasses import dataclass
+
+from nodes.http.caching.directives import SURROGATE_NAME
+from nodes.http.dates import current_date
+from nodes.http.message import HOP_BY_HOP, Headers, Request, end_to_end, tokens
+from nodes.http.target import Site
+from nodes.proxy.access import LOOPBACK_NETWORKS, Network
+from nodes.proxy.backend import Answer, Backend, Fetch
+from nodes.proxy.journal import Journal
+
+_REQUEST_DROPPED = HOP_BY_HOP | {b"host", b"content-length"}
+_REPLY_DROPPED = HOP_BY_HOP | {b"content-length"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    name: str = "cachebed"
+    reverse: tuple[Site, bytes] | None = None  # the origin, and a path to put before each request's
+    allow: tuple[Network, ...] = LOOPBACK_NETWORKS
+    connect_ports: frozenset[int] = frozenset({443})
+    max_stale_s: float = 86400.0  # of a reply that stands in for an origin that cannot be reached
+
+
+class Context:
+    def __init__(self, settings: Settings, backend: Backend, journal: Journal) -> None:
+        self.settings = settings
+        self.backend = backend
+        self.store = backend.store
+        self.journal = journal
+        self.gateway = settings.reverse is not None
+        self.name = settings.name.encode()
+        # Loops are found by this mark and not by the name, which two proxies in a chain may share.
+        self.mark = b"(%b)" % os.urandom(5).hex().encode()
+        self._via = {
+            version: b"%b %b %b" % (version.encode(), self.name, self.mark) for version in ("1.0", "1.1")
+        }
+
+    def via(self, version: str) -> bytes:
+        return self._via.get(version) or self._via["1.1"]
+
+    def upstream_headers(self, request: Request, host: bytes) -> Headers:
+        dropped = _REQUEST_DROPPED if request.version == "1.1" else _REQUEST_DROPPED | {b"expect"}
+        headers = [(b"Host", host), *end_to_end(request.headers, request.fields, dropped)]
+        headers.append((b"Via", self.via(request.version)))
+        if b"te" in request.fields and b"trailers" in tokens(request.fields[b"te"]):
+            headers += [(b"TE", b"trailers"), (b"Connection", b"TE")]
+        if self.gateway:
+            headers.append((b"X-Forwarded-For", request.client.encode()))
+            headers.append((b"Surrogate-Capability", b'%b="Surrogate/1.0"' % SURROGATE_NAME))
+        return headers
+
+    async def fetch(self, fetch: Fetch) -> Answer:
+        """The answer, with only the headers that are passed on."""
+        self.journal.upstream_requests += 1
+        answer = await self.backend.upstream.fetch(fetch)
+        connection = answer.fields.get(b"connection", b"")
+        answer.headers = end_to_end(answer.headers, answer.fields, _REPLY_DROPPED)
+        if b"date" not in answer.fields or b"date" in connection.lower():  # RFC 9110 section 6.6.1
+            answer.fields[b"date"] = current_date()
+            answer.headers.append((b"Date", answer.fields[b"date"]))
+        return answer

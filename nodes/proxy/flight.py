@@ -1,0 +1,209 @@
+"""One fetch from upstream, and what it does to the store. It outlives any one client that waits for it."""
+
+import asyncio
+import time
+
+import msgspec
+
+from nodes.http.body import Body
+from nodes.http.caching import validation
+from nodes.http.caching.freshness import ERROR_STATUSES
+from nodes.http.caching.vary import select, vary_names
+from nodes.http.errors import CutOff, HttpError
+from nodes.http.message import Headers, without
+from nodes.proxy.backend import Answer, Fetch
+from nodes.proxy.context import Context
+from nodes.store.entry import Entry, Meta
+from nodes.store.spool import Spool
+
+
+class Flight:
+    """Once `ready`, it has an `error`, an `entry` to deliver, or an `answer` for its leader to relay."""
+
+    task: asyncio.Task[None]
+
+    def __init__(self, context: Context, fetch: Fetch, stale: Entry | None, may_store: bool) -> None:
+        self.context = context
+        self.fetch = fetch
+        self.query = fetch.query
+        self.stale = stale
+        self.may_store = may_store  # cleared when the URL is invalidated meanwhile
+        self.joinable = False
+        self.names: tuple[bytes, ...] = ()  # by which the reply is expected to vary
+        self.users = 0
+        self.followers_served = 0
+        self.unattended = False  # it goes on when nobody waits
+        self.has_leader = False
+        self.ready = asyncio.Event()
+        self.error: HttpError | None = None
+        self.entry: Entry | None = None
+        self.answer: Answer | None = None
+        self.shared = False  # the entry is for all, not just the leader
+        self.withheld: Headers = []
+        self.status = 0
+        self.source = ""
+        self.route = b"HIER_NONE/-"
+        self._requested_at = 0.0
+        self._began = 0.0
+
+    def leave(self, leader: bool) -> None:
+        self.users -= 1
+        if leader:
+            self.has_leader = False
+            if self.answer is not None:
+                self.answer.close()
+        if not self.users and not self.unattended:
+            self.joinable = False
+            self.task.cancel()
+
+    async def run(self) -> None:
+        answer = None
+        try:
+            answer = await self._ask()
+            await self._take(answer)
+        except HttpError as error:
+            self.error = error
+        finally:
+            self.joinable = False
+            if self.entry is None and self.answer is None and self.error is None:
+                self.error = CutOff("the fetch failed")
+            self.ready.set()
+            if answer is not None and not (answer is self.answer and self.has_leader):
+                answer.close()
+
+    async def _ask(self) -> Answer:
+        fetch, stale = self.fetch, self.stale
+        if stale is not None and (conditions := validation.conditions(stale.fields)):
+            plain = fetch.headers
+            fetch.headers = without(plain, validation.CLIENT_VALIDATORS) + conditions
+            answer = await self._send()
+            if answer.status != 304 or validation.confirms(answer.fields, stale.fields):
+                return answer
+            answer.close()
+            self.context.store.discard(stale)
+            self.stale, fetch.headers = None, plain
+        return await self._send()
+
+    async def _send(self) -> Answer:
+        self._requested_at, self._began = time.time(), time.monotonic()
+        answer = await self.context.fetch(self.fetch)
+        self.status, self.route, self.source = answer.status, answer.route, answer.source
+        return answer
+
+    async def _take(self, answer: Answer) -> None:
+        stale, store = self.stale, self.context.store
+        if stale is not None:
+            if self._confirmed(stale, answer):
+                await self._renew(stale, answer)
+                return
+            if answer.status in ERROR_STATUSES:
+                self.may_store = False
+            elif answer.status not in (304, 416):
+                store.discard(stale)
+        if not await self.offer(answer):
+            self.answer = answer
+
+    def _confirmed(self, stale: Entry, answer: Answer) -> bool:
+        if answer.status == 304:  # without validators of ours, it answers the client's
+            return bool(validation.conditions(stale.fields))
+        if self.fetch.method != b"HEAD" or not answer.status == stale.meta.status == 200:
+            return False
+        return validation.head_confirms(answer.fields, answer.length, stale.fields, stale.meta.size)
+
+    async def _renew(self, stale: Entry, answer: Answer) -> None:
+        meta = msgspec.structs.replace(
+            stale.meta,
+            headers=validation.updated(stale.meta.headers, answer.headers),
+            requested_at=self._requested_at,
+            received_at=time.time(),
+        )
+        entry = self._without_withheld(stale.with_meta(meta))
+        self.entry = entry
+        if not self._storable(entry) or vary_names(entry.fields) != vary_names(stale.fields):
+            self.context.store.discard(stale)
+        elif self.may_store:
+            self.shared = self.unattended = True
+            self.context.store.touch(stale)
+            self.ready.set()
+            await self.context.store.refresh(stale, entry.meta)
+
+    def _storable(self, entry: Entry) -> bool:
+        authorized = b"authorization" in self.query.fields
+        return entry.freshness.storable and (not authorized or entry.freshness.shared_despite_authorization)
+
+    def _without_withheld(self, entry: Entry) -> Entry:
+        """Vary and Cache-Control stay whatever no-cache says, since they govern the rest."""
+        names = set(entry.freshness.withheld) - {b"vary", b"cache-control"}
+        if not names:
+            return entry
+        self.withheld = [line for line in entry.meta.headers if line[0].lower() in names]
+        return entry.with_meta(
+            msgspec.structs.replace(entry.meta, headers=without(entry.meta.headers, names))
+        )
+
+    async def offer(self, answer: Answer) -> bool:
+        """Store the answer while its readers get it. False if it is not to be stored."""
+        if not self.may_store or self.fetch.method == b"HEAD":
+            return False
+        query, store = self.query, self.context.store
+        meta = Meta(
+            query.url,
+            answer.status,
+            answer.reason,
+            answer.headers,
+            (),
+            self._requested_at,
+            time.time(),
+            0 if answer.status == 204 else answer.length,
+            version=answer.version,
+            gateway=self.context.gateway,
+            loopback=answer.loopback,
+        )
+        entry = Entry(meta, b"", "memory")
+        if not self._storable(entry) or (self.fetch.method == b"POST" and not entry.freshness.explicit):
+            return False
+        if b"vary" in entry.fields:
+            self.names = vary_names(entry.fields)
+            meta.selector = select(self.names, query.fields)
+        entry = self._without_withheld(entry)
+        spool = store.spool(query, entry.meta)
+        if spool is None:
+            return False
+        entry.content = spool
+        self.entry, self.shared = entry, True
+        self.ready.set()
+        await self._download(answer, entry, spool)
+        if spool.complete and spool.keepable and self.may_store:
+            self.unattended = True
+            await store.put(query, entry)
+            for _ in range(self.followers_served):
+                store.touch(entry)
+        return True
+
+    async def _download(self, answer: Answer, entry: Entry, spool: Spool) -> None:
+        body, meta = answer.body, entry.meta
+        error: HttpError | None = CutOff("the download was given up")
+        try:
+            if isinstance(body, Body) and body.complete:
+                spool.append(body.take())
+            else:
+                await asyncio.sleep(0)  # so that those who wait have begun to read before the spool moves on
+                async for piece in body:
+                    spool.append(piece)
+                    if spool.size != meta.size and not await spool.settle():
+                        return
+                    self.joinable &= spool.keepable
+            if meta.size not in (None, spool.size):
+                raise CutOff("the body is not of its declared length")
+            error = None
+        except HttpError as failure:
+            error = failure
+        finally:
+            self.context.journal.upstream_bytes += spool.size
+            spool.finish(error)
+        if error is None:
+            meta.size = spool.size
+            meta.trailers = getattr(body, "trailers", [])
+            meta.delay_s = max(0.0, time.monotonic() - self._began - spool.waited_s)
+            if spool.file is None and spool.keepable:
+                entry.content = spool.tail

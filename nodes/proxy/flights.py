@@ -1,0 +1,67 @@
+"""The fetches under way, so that concurrent misses share one and an invalidation reaches them all."""
+
+import asyncio
+import logging
+import time
+from collections import OrderedDict
+
+from nodes.http.caching.vary import select
+from nodes.proxy.flight import Flight
+from nodes.store.base import Query
+
+SOLITARY_S = 120.0
+MAX_SOLITARY = 10_000
+
+log = logging.getLogger(__name__)
+
+
+class Flights:
+    def __init__(self) -> None:
+        self._by_url: dict[bytes, dict[Flight, None]] = {}
+        # Hashes of URLs whose last reply could not be shared: waiting for another's fetch would waste time.
+        self._solitary: OrderedDict[int, float] = OrderedDict()
+
+    def __len__(self) -> int:
+        return sum(map(len, self._by_url.values()))
+
+    def launch(self, flight: Flight) -> None:
+        self._by_url.setdefault(flight.query.url, {})[flight] = None
+        flight.task = asyncio.get_running_loop().create_task(flight.run())
+        flight.task.add_done_callback(lambda _: self._land(flight))
+
+    def _land(self, flight: Flight) -> None:
+        url = flight.query.url
+        del self._by_url[url][flight]
+        if not self._by_url[url]:
+            del self._by_url[url]
+        if not flight.task.cancelled() and (error := flight.task.exception()) is not None:
+            log.error("failed to fetch or store %r", url, exc_info=error)
+        elif flight.shared and flight.entry is not None and flight.entry.freshness.fresh_until > time.time():
+            self._solitary.pop(hash(url), None)
+
+    def find(self, query: Query, names: tuple[bytes, ...]) -> Flight | None:
+        """A flight whose reply should suit the query, given the fields that the URL is known to vary by."""
+        for flight in self._by_url.get(query.url, ()):
+            if flight.joinable:
+                names = flight.names or names
+                if select(names, flight.query.fields) == select(names, query.fields):
+                    return flight
+        return None
+
+    def is_solitary(self, url: bytes) -> bool:
+        return self._solitary.get(hash(url), 0) > time.monotonic()
+
+    def mark_solitary(self, url: bytes) -> None:
+        self._solitary[hash(url)] = time.monotonic() + SOLITARY_S
+        if len(self._solitary) > MAX_SOLITARY:
+            self._solitary.popitem(last=False)
+
+    def outdate(self, url: bytes, but: Flight | None = None) -> None:
+        """What these fetches bring may be from before the change."""
+        for flight in self._by_url.get(url, ()):
+            if flight is not but:
+                flight.may_store = flight.joinable = False
+
+    async def finish(self) -> None:
+        if tasks := [flight.task for flights in self._by_url.values() for flight in flights]:
+            await asyncio.wait(tasks)

@@ -1,0 +1,135 @@
+"""The flags of the front end, which every cache system's command takes."""
+
+import argparse
+import re
+from pathlib import Path
+
+from nodes.errors import UsageError
+from nodes.http.errors import BadMessage
+from nodes.http.server import Limits
+from nodes.http.target import Site, split_url
+from nodes.proxy.access import LOOPBACK_NETWORKS, parse_network
+from nodes.proxy.context import Settings
+from nodes.running import checked, parse_address, raise_file_limit
+from nodes.units import parse_duration, parse_size
+
+DEFAULT_DISK = 2**30
+_SPARE_DESCRIPTORS = 128
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """A command changes a default with `parser.set_defaults`."""
+    address, size, duration = checked(parse_address), checked(parse_size), checked(_parse_timeout)
+
+    def add(flag: str, metavar: str, help: str, **details: object) -> None:
+        parser.add_argument(flag, metavar=metavar, help=help, **details)  # type: ignore[arg-type]
+
+    add("--listen", "HOST:PORT", "where to serve (%(default)s)", type=address, default="127.0.0.1:3128")
+    add("--cache-dir", "DIR", "keep the cache in this directory (none: in memory only)", type=Path)
+    add("--memory", "SIZE", "memory for cached objects (%(default)s)", type=size, default="64MiB")
+    add("--disk", "SIZE", "total size of the bodies in --cache-dir (1GiB)", type=size)
+    add("--max-object", "SIZE", "largest body to cache (as large as the cache)", type=size)
+    add("--policy", "NAME", "replacement policy, or a FILE.py with your own (%(default)s)", default="lru")
+    add("--reverse", "URL", "be a reverse proxy for this origin", type=checked(_parse_origin))
+    add("--parent", "HOST:PORT", "send misses to this proxy", type=address)
+    add(
+        "--allow",
+        "CIDR",
+        "serve only these clients; repeatable (loopback)",
+        type=checked(parse_network),
+        action="append",
+    )
+    add(
+        "--connect-port",
+        "PORT",
+        "tunnel only to these ports; repeatable (443)",
+        type=checked(_parse_port),
+        action="append",
+    )
+    add("--access-log", "FILE", "append a line in Squid's format for each request; - for standard output")
+    add("--admin", "HOST:PORT", "serve /metrics and /health here", type=address)
+    add(
+        "--name",
+        "NAME",
+        "name in Via and Cache-Status (%(default)s)",
+        type=checked(_parse_name),
+        default="cachebed",
+    )
+    add(
+        "--max-connections",
+        "N",
+        "most client connections (%(default)s)",
+        type=checked(_parse_count),
+        default=Limits.connections,
+    )
+    add("--idle-timeout", "TIME", "longest silence of a client (%(default)s)", type=duration, default="120s")
+    add(
+        "--origin-timeout",
+        "TIME",
+        "longest silence of an origin (%(default)s)",
+        type=duration,
+        default="120s",
+    )
+    add(
+        "--max-stale",
+        "TIME",
+        "how stale a reply may be when its origin cannot be reached (%(default)s)",
+        type=checked(parse_duration),
+        default="1d",
+    )
+
+
+def settings(options: argparse.Namespace) -> Settings:
+    return Settings(
+        name=options.name,
+        reverse=options.reverse,
+        allow=tuple(options.allow or LOOPBACK_NETWORKS),
+        connect_ports=frozenset(options.connect_port or Settings.connect_ports),
+        max_stale_s=options.max_stale,
+    )
+
+
+def limits(options: argparse.Namespace) -> Limits:
+    """Each client may need a second descriptor, for its origin or its file."""
+    possible = max(8, (raise_file_limit() - _SPARE_DESCRIPTORS) // 2)
+    return Limits(
+        connections=min(options.max_connections, possible),
+        idle_s=options.idle_timeout,
+        head_s=min(Limits.head_s, options.idle_timeout),
+    )
+
+
+def _parse_origin(text: str) -> tuple[Site, bytes]:
+    try:
+        site, path = split_url(text.strip().encode())
+    except (BadMessage, UnicodeError):
+        raise UsageError(f"{text!r} is not an origin's URL; write it like http://127.0.0.1:8000") from None
+    if b"?" in path:
+        raise UsageError(f"{text!r} has a query; give only a host and, if you like, a path")
+    return site, path.rstrip(b"/")
+
+
+def _parse_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]{0,63}", text):
+        raise UsageError(
+            f"{text!r} is not a name: start with a letter, and go on with letters, digits and _.-"
+        )
+    return text
+
+
+def _parse_count(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text) or not int(text):
+        raise UsageError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _parse_port(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,5}", text) or not 0 < int(text) < 65536:
+        raise UsageError(f"{text!r} is not a port from 1 to 65535")
+    return int(text)
+
+
+def _parse_timeout(text: str) -> float:
+    if (seconds := parse_duration(text)) < 0.01:
+        raise UsageError(f"{text!r} is too short; the least is 10ms")
+    return seconds
