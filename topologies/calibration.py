@@ -1,0 +1,99 @@
+"""Measures a built network against its layout.
+
+Every link's round trip is measured. Goodput is measured in both directions on each named link, and
+on one link of every other kind. Loss and jitter are off meanwhile: they would only add noise.
+"""
+
+from collections.abc import Callable, Iterator
+
+from msgspec.structs import replace
+
+from topologies import probes
+from topologies.layout import Link
+from topologies.link_check import LinkCheck
+from topologies.network import Network
+from topologies.paths import Hop, Path
+from topologies.shape import FRAME_BYTES
+
+_ATTEMPTS = 3  # a wrong link misses every time; a hiccup of the machine does not
+
+
+def calibrate(network: Network) -> list[LinkCheck]:
+    noisy = {
+        link: link.shapes for link in network.links.values() if any(s.loss or s.jitter for s in link.shapes)
+    }
+    for link, (forward, back) in noisy.items():
+        link.reshape((replace(forward, loss=0, jitter=0), replace(back, loss=0, jitter=0)))
+    pairs = {
+        name: pair for name, link in network.layout.links.items() if (pair := _hosts_across(network, link))
+    }
+    checks = _retried(lambda: _round_trips(network, pairs)) if pairs else []
+    for name, sender, receiver in _goodput_probes(network, pairs):
+        checks += _retried(lambda: [_goodput(network, name, sender, receiver)])  # noqa: B023
+    for link, shapes in noisy.items():
+        link.reshape(shapes)
+    return checks
+
+
+def _retried(measure: Callable[[], list[LinkCheck]]) -> list[LinkCheck]:
+    checks = measure()
+    for _ in range(_ATTEMPTS - 1):
+        if not all(check.passed for check in checks):
+            checks = [old if old.passed else new for old, new in zip(checks, measure(), strict=True)]
+    return checks
+
+
+def _path(network: Network, sender: str, receiver: str) -> Path:
+    return network.paths.starting_at(sender)[receiver]
+
+
+def _delay(path: Path) -> float:
+    return sum(hop.shape.delay for hop in path)
+
+
+def _hosts_across(network: Network, link: Link) -> tuple[str, str] | None:
+    """The nearest two hosts whose traffic crosses the link. None if no traffic ever would."""
+
+    def behind(hop: Hop) -> Iterator[str]:
+        if network.layout.nodes[hop.receiver].address:
+            yield hop.receiver
+            return
+        onward = [step for step in network.paths.hops_from(hop.receiver) if step.link != hop.link]
+        for step in sorted(onward, key=lambda step: (-(step.shape.rate or float("inf")), step.shape.delay)):
+            yield from behind(step)
+
+    for first in behind(Hop(link, link.ends[1])):
+        for second in behind(Hop(link, link.ends[0])):
+            if any(hop.link == link for hop in network.paths.starting_at(first).get(second, ())):
+                return first, second
+    return None
+
+
+def _round_trips(network: Network, pairs: dict[str, tuple[str, str]]) -> list[LinkCheck]:
+    directions = [direction for pair in pairs.values() for direction in (pair, pair[::-1])]
+    asked = [_delay(_path(network, *direction)) for direction in directions]
+    measured = probes.one_way_delays(network, directions, max(asked))
+    checks = []
+    for index, (name, pair) in enumerate(pairs.items()):
+        there, back = measured[2 * index : 2 * index + 2]
+        total = None if there is None or back is None else there + back
+        checks.append(LinkCheck(name, "rtt", *pair, sum(asked[2 * index : 2 * index + 2]), total))
+    return checks
+
+
+def _goodput_probes(network: Network, pairs: dict[str, tuple[str, str]]) -> list[tuple[str, str, str]]:
+    chosen: dict[object, tuple[str, str, str]] = {}
+    for name, pair in pairs.items():
+        link = network.layout.links[name]
+        for side, shape in enumerate(link.shapes):
+            if shape.rate:
+                kind = (name, side) if link.watched else (shape.rate, shape.impaired, side)
+                chosen.setdefault(kind, (name, pair[side], pair[1 - side]))
+    return list(chosen.values())
+
+
+def _goodput(network: Network, name: str, sender: str, receiver: str) -> LinkCheck:
+    path = _path(network, sender, receiver)
+    rate = min(hop.shape.rate for hop in path if hop.shape.rate)
+    measured = probes.goodput(network, sender, receiver, rate, _delay(path))
+    return LinkCheck(name, "goodput", sender, receiver, rate * probes.PAYLOAD_BYTES / FRAME_BYTES, measured)

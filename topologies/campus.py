@@ -1,0 +1,35 @@
+"""A campus behind one slow uplink."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mininet.topo import Topo
+
+
+class Campus(Topo):
+    """Clients `c1`.. and `proxy` on the switch `lan`; then `gateway`, the link `uplink`, the router
+    `isp`, and one origin `o1`.. for each entry of `origins`.
+
+    `lan`, `uplink` and each origin are link options. An origin may also be just its one-way delay.
+    The uplink runs from `isp` to `gateway`, so its `back` options shape uploads.
+    """
+
+    def build(
+        self,
+        clients: int = 8,
+        uplink: Mapping[str, Any] | None = None,
+        lan: Mapping[str, Any] | None = None,
+        origins: Sequence[str | float | Mapping[str, Any]] = ("5ms", "20ms", "60ms"),
+    ) -> None:
+        lan = {"rate": "100Mbit", **(lan or {})}
+        self.addSwitch("lan")
+        for number in range(1, clients + 1):
+            self.addLink(self.addHost(f"c{number}", role="client"), "lan", **lan)
+        self.addLink(self.addHost("proxy", role="cache"), "lan", **lan)
+        self.addLink(self.addHost("gateway", role="router"), "lan", **lan)
+        # Between two routers: a sender's own TCP would hold back and hide the queue.
+        uplink = {"rate": "10Mbit", "delay": "5ms", "queue": 100, **(uplink or {})}
+        self.addLink(self.addHost("isp", role="router"), "gateway", name="uplink", **uplink)
+        for number, origin in enumerate(origins, start=1):
+            options = origin if isinstance(origin, Mapping) else {"delay": origin}
+            self.addLink(self.addHost(f"o{number}", role="origin"), "isp", **options)

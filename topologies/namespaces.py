@@ -1,0 +1,54 @@
+"""Acting inside a Mininet node's network namespace, with every failure seen."""
+
+import ctypes
+import os
+import subprocess
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from nodes.errors import RunError
+
+_CLONE_NEWNET = 0x40000000
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _join(descriptor: int) -> None:
+    if _libc.setns(descriptor, _CLONE_NEWNET):
+        code = ctypes.get_errno()
+        raise OSError(code, f"setns: {os.strerror(code)}")
+
+
+@contextmanager
+def entered(pid: int) -> Iterator[None]:
+    """Moves this thread into the network of process `pid`. Sockets and devices made there stay there."""
+    with open("/proc/thread-self/ns/net") as home, open(f"/proc/{pid}/ns/net") as target:
+        _join(target.fileno())
+        try:
+            yield
+        finally:
+            _join(home.fileno())
+
+
+def run_checked(*command: str, stdin: str = "") -> str:
+    """Unlike Mininet's `Node.cmd`, this does not hide the exit status."""
+    done = subprocess.run(command, input=stdin, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise RunError(f"`{' '.join(command)}` failed: {' '.join(done.stderr.split())}")
+    return done.stdout
+
+
+def run_batch(pid: int, tool: str, lines: Iterable[str]) -> None:
+    """Runs many `ip` or `tc` commands in one process."""
+    if script := "".join(f"{line}\n" for line in lines):
+        with entered(pid):
+            run_checked(tool, "-batch", "-", stdin=script)
+
+
+def kernel_has_netem() -> bool:
+    """Tries it on this namespace's loopback, so call it only inside a lab."""
+    try:
+        run_checked("tc", "qdisc", "add", "dev", "lo", "root", "netem", "delay", "1ms")
+    except RunError:
+        return False
+    run_checked("tc", "qdisc", "del", "dev", "lo", "root")
+    return True

@@ -1,0 +1,93 @@
+"""Measuring delay and goodput between hosts with UDP, on the kernel's arrival times."""
+
+import socket
+import statistics
+import struct
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+
+from topologies.namespaces import entered
+from topologies.network import Network
+from topologies.shape import FRAME_BYTES
+
+PAYLOAD_BYTES = 1472  # fills a frame
+_SO_TIMESTAMPNS = 35
+_DELAY_PROBES = 7
+_OVERDRIVE = 1.15  # offer more than the rate, so that a link that is too fast shows too
+_GRACE_S = 0.25
+_PROBE = struct.Struct("!Id")
+
+
+def udp_socket(network: Network, host: str) -> socket.socket:
+    with entered(network[host].pid):
+        probe = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    probe.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    for buffer in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+        probe.setsockopt(socket.SOL_SOCKET, buffer, 4 << 20)  # the kernel grants what it may
+    probe.bind((network.layout.address(host), 0))
+    probe.setblocking(False)
+    return probe
+
+
+def arrivals(probe: socket.socket) -> Iterator[tuple[float, bytes]]:
+    """What has arrived so far, each with its time on the `time.time` clock."""
+    with suppress(BlockingIOError):
+        while True:
+            payload, control, _, _ = probe.recvmsg(_PROBE.size, 64)
+            seconds, nanoseconds = struct.unpack("ll", control[0][2])
+            yield seconds + nanoseconds / 1e9, payload
+
+
+def one_way_delays(network: Network, pairs: Sequence[tuple[str, str]], longest: float) -> list[float | None]:
+    """The median delay for each (sender, receiver), all at once. None where nothing arrived."""
+    delays: list[list[float]] = [[] for _ in pairs]
+    with ExitStack() as stack:
+        hosts = {host for pair in pairs for host in pair}
+        sockets = {host: stack.enter_context(udp_socket(network, host)) for host in hosts}
+        rounds, deadline = 0, 0.0
+        while rounds < _DELAY_PROBES or (time.time() < deadline and min(map(len, delays)) < rounds):
+            if rounds < _DELAY_PROBES:
+                rounds += 1
+                for index, (sender, receiver) in enumerate(pairs):
+                    target = sockets[receiver].getsockname()
+                    with suppress(OSError):  # an unsent probe is a lost one
+                        sockets[sender].sendto(_PROBE.pack(index, time.time()), target)
+                deadline = time.time() + longest + _GRACE_S
+            time.sleep(0.02)
+            for probe in sockets.values():
+                for arrived, payload in arrivals(probe):
+                    index, sent = _PROBE.unpack(payload)
+                    delays[index].append(arrived - sent)
+    return [statistics.median(values) if values else None for values in delays]
+
+
+def goodput(network: Network, sender: str, receiver: str, rate: float, delay: float) -> float:
+    """Payload bits a second that arrive while the sender offers somewhat more than `rate`."""
+    interval = FRAME_BYTES * 8 / rate / _OVERDRIVE
+    total = max(40, round(0.2 / interval))
+    payload = bytes(PAYLOAD_BYTES)
+    times: list[float] = []
+    with udp_socket(network, sender) as source, udp_socket(network, receiver) as sink:
+        source.connect(sink.getsockname())
+        began, sent = time.time(), 0
+        while sent < total:
+            due = min(total, int((time.time() - began) / interval) + 1, sent + 32)
+            for _ in range(sent, due):
+                with suppress(OSError):  # the sender's own queue is full
+                    source.send(payload)
+            sent = due
+            times += (arrived for arrived, _ in arrivals(sink))
+            if (pause := began + sent * interval - time.time()) > 0:
+                time.sleep(pause)
+        quiet_until = time.time() + delay
+        while time.time() < quiet_until + 0.03 + 3 * interval:
+            time.sleep(0.0005)
+            for arrived, _ in arrivals(sink):
+                times.append(arrived)
+                quiet_until = max(quiet_until, arrived)
+    # The first frames pass on the bucket's saved tokens, faster than the rate.
+    steady = times[len(times) // 2 :]
+    if len(steady) < 2 or steady[-1] == steady[0]:
+        return 0.0
+    return (len(steady) - 1) * PAYLOAD_BYTES * 8 / (steady[-1] - steady[0])
