@@ -9,6 +9,7 @@ from nodes.errors import RunError, UsageError
 NODE_COMMANDS = {
     "proxy": "Run the caching proxy.",
     "origin": "Run an origin server that makes up its objects.",
+    "client": "",  # the lab's own; no summary keeps it out of --help
 }
 
 
@@ -24,3 +25,6 @@ def main() -> None:
     except (UsageError, RunError) as error:
         print(f"cachebed: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:  # such as a full disk, or a folder that cannot be written
+        print(f"cachebed: {error}", file=sys.stderr)
+        sys.exit(1)

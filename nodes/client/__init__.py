@@ -1,0 +1,1 @@
+"""The load client: it keeps to a schedule and checks every body."""

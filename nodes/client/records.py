@@ -1,0 +1,56 @@
+"""What a client is asked to do, and what it writes down."""
+
+from typing import Literal
+
+import msgspec
+
+from nodes.origin.objects import WebObject
+
+DIRECT = "DIRECT"
+Outcome = Literal["hit", "revalidated", "collapsed", "miss", "error"]
+HIT_OUTCOMES = ("hit", "revalidated", "collapsed")  # no origin sent a body for this request
+
+
+class Errand(msgspec.Struct, frozen=True, array_like=True):
+    id: int
+    at_s: float
+    wanted: WebObject
+    origin_address: str  # HOST:PORT for going direct, so that no name look-up is timed
+
+
+class Browser(msgspec.Struct, frozen=True):
+    """How a client waits and fails over. Times are in seconds."""
+
+    timeout: float = 10.0  # a request fails when it has taken this long
+    connect_patience: float = 0.5  # with another route left: the wait for a connection,
+    patience: float = 3.0  # and for the next byte
+    retry_after: float = 2.0  # how long a failed proxy goes to the end of the list
+
+
+class Assignment(msgspec.Struct, frozen=True):
+    name: str
+    routes: list[str]  # HOST:PORT of a proxy, or DIRECT
+    browser: Browser
+    errands: list[Errand]
+
+
+class RequestRecord(msgspec.Struct):
+    """One row of requests.csv. Durations count from `scheduled_s`."""
+
+    id: int
+    client: str
+    url: str
+    size: int
+    scheduled_s: float
+    late_ms: float  # how long after its time the client sent it
+    first_byte_ms: float | None = None
+    total_ms: float = 0.0
+    status: int = 0
+    outcome: Outcome = "error"
+    served_by: str = ""  # the cache that had the body, or "origin"
+    detail: str = ""  # that cache's Cache-Status detail, such as "disk"
+    route: str = ""  # the last route tried
+    retries: int = 0
+    version: int | None = None
+    outdated: bool = False  # the origin had a newer version when the request was due
+    error: str = ""  # unreachable, timeout, broken, status or corrupt

@@ -1,0 +1,1 @@
+"""An origin server whose content follows from the URL and the time."""
