@@ -7,6 +7,11 @@ import typer
 
 # Command name -> module under cachebed.cli with a function `command`.
 COMMANDS: dict[str, str] = {
+    "run": "run",
+    "list": "listing",
+    "doctor": "doctor",
+    "shell": "shell",
+    "report": "report",
     "trace": "trace",
     "simulate": "simulate",
 }
@@ -24,5 +29,5 @@ def build_app(node_commands: Mapping[str, str]) -> typer.Typer:
         app.command(name)(import_module(f"cachebed.cli.{module}").command)
     for name, summary in node_commands.items():
         # Listed for --help only: main() starts a node before typer is imported.
-        app.command(name, help=summary)(lambda: None)
+        app.command(name, help=summary, hidden=not summary)(lambda: None)
     return app

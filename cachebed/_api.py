@@ -1,0 +1,55 @@
+"""What `from cachebed import ...` offers. Every release keeps these names and their arguments working."""
+
+from cachebed.faults.kinds import (
+    Churn,
+    CrossTraffic,
+    Degrade,
+    Join,
+    Kill,
+    Leave,
+    LinkDown,
+    Partition,
+    Pause,
+    Restart,
+)
+from cachebed.scenario.claims import Claim, figure
+from cachebed.scenario.model import Arm, Scenario
+from cachebed.scenario.settings import Setting, Settings
+from cachebed.systems.direct import Direct
+from cachebed.systems.proxy import Proxy
+from cachebed.workloads.load import Load
+from cachebed.workloads.replay import Replay
+from cachebed.workloads.schedule import Workload
+from cachebed.workloads.sizes import EqualSizes, HeavyTailedSizes
+from cachebed.workloads.web import Web
+from nodes.client.records import Browser
+from topologies.campus import Campus
+
+__all__ = [
+    "Arm",
+    "Browser",
+    "Campus",
+    "Churn",
+    "Claim",
+    "CrossTraffic",
+    "Degrade",
+    "Direct",
+    "EqualSizes",
+    "HeavyTailedSizes",
+    "Join",
+    "Kill",
+    "Leave",
+    "LinkDown",
+    "Load",
+    "Partition",
+    "Pause",
+    "Proxy",
+    "Replay",
+    "Restart",
+    "Scenario",
+    "Setting",
+    "Settings",
+    "Web",
+    "Workload",
+    "figure",
+]

@@ -1,0 +1,130 @@
+"""Whether a run's numbers can be trusted. Each check is made whether or not the others pass."""
+
+import signal
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cachebed.results.reading import ArmRun
+from cachebed.results.records import Calibrated, Died, Ended, Failed
+from topologies.delay_line import LATE_S
+
+CLIENT_LATE_MS, CLIENT_LATE_SHARE = 25.0, 0.02
+LINE_LATE_SHARE = 0.02
+CPU_FULL, CPU_FULL_SHARE, CPU_FULL_S = 0.92, 0.05, 2.0
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    text: str
+
+
+def _finished(run: ArmRun) -> tuple[bool, str]:
+    if failure := run.event(Failed):
+        return False, f"the run failed: {failure.reason}"
+    if not run.complete:
+        how = "interrupted" if run.event(Ended) else "cut off"
+        return False, f"the run was {how} after {run.reached_s:.0f} of {run.plan.duration_s:.0f} s"
+    return True, "the run went to its end"
+
+
+def _links(run: ArmRun) -> tuple[bool, str]:
+    calibrated = run.event(Calibrated)
+    if calibrated is None:
+        return False, "the links were not measured"
+    missed = [check for check in calibrated.checks if not check.passed]
+    if not missed:
+        return True, f"all {len(calibrated.checks)} link measurements are within tolerance"
+    first = missed[0]
+    return False, (
+        f"{len(missed)} of {len(calibrated.checks)} link measurements missed calibration: {first.link} "
+        f"{first.quantity} was {first.show(first.measured)}, not {first.show(first.expected)}"
+    )
+
+
+def _clients(run: ArmRun) -> tuple[bool, str]:
+    lateness = np.array([request.late_ms for request in run.measured_requests] or [0.0])
+    late = float((lateness > CLIENT_LATE_MS).mean())
+    if late > CLIENT_LATE_SHARE:
+        return False, f"the clients fell behind: {late:.1%} of requests left over {CLIENT_LATE_MS:g} ms late"
+    return True, f"99% of requests left within {np.percentile(lateness, 99):.1f} ms of their time"
+
+
+def _delay_line(run: ArmRun) -> tuple[bool, str]:
+    samples = [sample for sample in run.samples if sample.at_s >= run.plan.warmup_s]
+    if not samples or not (frames := samples[-1].frames - samples[0].frames):
+        return True, "no packets went through the delay line"
+    late = (samples[-1].late_frames - samples[0].late_frames) / frames
+    text = f"{late:.2%} of {frames:,} packets left over {LATE_S * 1000:g} ms late"
+    return (False, f"the delay line fell behind: {text}") if late > LINE_LATE_SHARE else (True, text)
+
+
+def _cpu(run: ArmRun) -> tuple[bool, str]:
+    samples = [sample for sample in run.samples if sample.at_s >= run.plan.warmup_s]
+    if len(samples) < 2:
+        return True, "the run was too short to tell"
+    full: Counter[str] = Counter()
+    lengths = np.diff([sample.at_s for sample in samples])
+    for sample, length in zip(samples[1:], lengths, strict=True):
+        full["the machine"] += length * (sample.cpu > CPU_FULL)
+        full[sample.busiest] += length * (sample.busiest_cpu > CPU_FULL)
+    name, seconds = full.most_common(1)[0]
+    if seconds > max(CPU_FULL_S, CPU_FULL_SHARE * lengths.sum()):
+        return False, f"the CPU saturated: {name} was over {CPU_FULL:.0%} busy for {seconds:.0f} s"
+    mean = np.average([sample.cpu for sample in samples[1:]], weights=lengths)
+    return True, f"the machine was {mean:.0%} busy on average, and saturated for {seconds:.1f} s"
+
+
+def _processes(run: ArmRun) -> tuple[bool, str]:
+    deaths = [event for event in run.events if isinstance(event, Died)]
+    if not deaths:
+        return True, "no process ended unasked"
+    first = deaths[0]
+    how = f"status {first.status}" if first.status >= 0 else signal.strsignal(-first.status)
+    more = f", and {len(deaths) - 1} more" if len(deaths) > 1 else ""
+    return False, f"{first.service} died unasked at {first.at_s:.1f} s ({how}){more}; see its log"
+
+
+def _bodies(run: ArmRun) -> tuple[bool, str]:
+    if corrupt := [request for request in run.requests if request.error == "corrupt"]:
+        return False, f"{len(corrupt):,} bodies were corrupt, the first from {corrupt[0].url}"
+    return (
+        True,
+        f"all {sum(not request.error for request in run.requests):,} bodies were right, byte for byte",
+    )
+
+
+def _counts(run: ArmRun) -> tuple[bool, str]:
+    """Joins the clients' records to the origins' logs, request by request."""
+    plan, requests = run.plan, run.requests
+    asked = {line.request_id for line in run.origin_log if line.status in (200, 206)}
+    sent_whole = {line.request_id for line in run.origin_log if line.status == 200}
+    hits = [r for r in requests if r.outcome in ("hit", "revalidated") and not r.retries]
+    disagreements = {
+        "misses that no origin answered": sum(r.outcome == "miss" and r.id not in asked for r in requests),
+        "hits that an origin answered": 0 if plan.fetches_on_hits else sum(r.id in sent_whole for r in hits),
+        "origin requests that no client sent": sum(n is not None and n >= plan.requests for n in asked),
+        "requests with no record, or two": abs(plan.requests - len(requests)) if run.complete else 0,
+    }
+    if found := [f"{count:,} {what}" for what, count in disagreements.items() if count]:
+        return False, f"the clients' and origins' counts disagree: {', '.join(found)}"
+    return True, f"{len(requests):,} client records agree with {len(run.origin_log):,} origin log lines"
+
+
+_CHECKS: dict[str, Callable[[ArmRun], tuple[bool, str]]] = {
+    "Finished": _finished,
+    "Links": _links,
+    "Clients on time": _clients,
+    "Delay line on time": _delay_line,
+    "CPU": _cpu,
+    "Processes": _processes,
+    "Bodies": _bodies,
+    "Counts": _counts,
+}
+
+
+def check_validity(run: ArmRun) -> list[Check]:
+    return [Check(name, *check(run)) for name, check in _CHECKS.items()]

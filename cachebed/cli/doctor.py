@@ -1,0 +1,13 @@
+import typer
+
+
+def command() -> None:
+    """Tell what this machine supports, and how to mend the rest."""
+    from cachebed.lab.machine import examine
+
+    findings = list(examine())
+    for finding in findings:
+        typer.echo(f"{finding.state:8}{finding.subject:12}{finding.text}")
+    if any(finding.state == "missing" for finding in findings):
+        raise typer.Exit(1)
+    typer.echo("\nThis machine can run labs.")

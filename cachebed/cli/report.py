@@ -1,0 +1,11 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+    """Build a result's report and summary again from its records."""
+    from cachebed.report.publish import publish
+
+    publish(folder)

@@ -1,0 +1,29 @@
+import signal
+from typing import Annotated
+
+import typer
+
+from cachebed.cli.options import Changes, Scale, ScenarioName, Seed, Trace
+
+
+def command(
+    scenario: ScenarioName,
+    scale: Scale = "quick",
+    arm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the first arm with a cache.")
+    ] = None,
+    changes: Changes = None,
+    seed: Seed = 1,
+    trace: Trace = None,
+) -> None:
+    """Open Mininet's prompt on a scenario's running system."""
+    from cachebed.lab.machine import require_lab
+    from cachebed.lab.session import open_session
+    from cachebed.scenario.experiment import Choices, set_up
+
+    arms = set_up(Choices(scenario, scale, [arm] if arm else (), changes or (), seed, trace)).arms
+    require_lab()
+    with open_session(next((each for each in arms if each.deployment.services), arms[0]), None) as session:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command at the prompt
+        status = session.process.wait()
+    raise typer.Exit(1 if status else 0)

@@ -1,0 +1,1 @@
+"""Faults as a scenario declares them, and the timed actions they become."""

@@ -1,0 +1,50 @@
+"""What the runner does and when, and the fault that analysis knows it as."""
+
+from typing import Literal
+
+import msgspec
+
+from topologies.shape import Shape
+
+Verb = Literal["kill", "leave", "pause", "resume", "start", "start-wiped"]
+
+
+class _Timed(msgspec.Struct, frozen=True, tag=str.lower):
+    at_s: float
+
+
+class Signal(_Timed, frozen=True):
+    verb: Verb
+    host: str
+
+
+class Reshape(_Timed, frozen=True):
+    link: str
+    shapes: tuple[Shape, Shape]
+
+
+class Cut(_Timed, frozen=True):
+    sides: list[tuple[list[str], list[str]]]  # every partition now in force
+
+
+class Flood(_Timed, frozen=True):
+    source: str
+    sink: str
+    rate: float
+    duration_s: float
+
+
+Action = Signal | Reshape | Cut | Flood
+
+
+class FaultSpan(msgspec.Struct, frozen=True):
+    kind: str
+    target: str
+    at_s: float
+    until_s: float | None = None  # None when nothing is planned to undo it
+
+
+class Timeline(msgspec.Struct, frozen=True):
+    actions: list[Action] = []
+    faults: list[FaultSpan] = []
+    absent: list[str] = []  # hosts that join later

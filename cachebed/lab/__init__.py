@@ -1,0 +1,1 @@
+"""Running one arm on Mininet, in namespaces of its own."""

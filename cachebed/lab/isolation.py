@@ -1,0 +1,81 @@
+"""Starting a process in network, mount and PID namespaces of its own.
+
+The kernel removes every process, interface and mount in them when that process ends, however it ends.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+PROGRAMS = {
+    "unshare": "util-linux",
+    "mount": "mount",
+    "ip": "iproute2",
+    "tc": "iproute2",
+    "mnexec": "mininet",
+    "ifconfig": "net-tools",
+}
+_USER_NAMESPACE_SWITCHES = (
+    ("kernel.apparmor_restrict_unprivileged_userns", "1", "0"),
+    ("kernel.unprivileged_userns_clone", "0", "1"),
+    ("user.max_user_namespaces", "0", "15000"),
+)
+
+
+def search_path() -> str:
+    """An ordinary user's PATH often lacks the administrator's programs."""
+    return os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
+
+
+def missing_packages() -> list[str]:
+    return sorted(
+        {package for name, package in PROGRAMS.items() if not shutil.which(name, path=search_path())}
+    )
+
+
+def isolated(*command: str) -> list[str]:
+    as_user = ["--user", "--map-root-user"] if os.geteuid() else []
+    return [
+        "unshare",
+        *as_user,
+        "--net",
+        "--mount",
+        "--pid",
+        "--fork",
+        "--kill-child",
+        "--mount-proc",
+        *command,
+    ]
+
+
+def isolated_python(module: str, *arguments: str) -> list[str]:
+    return isolated(sys.executable, "-P", "-m", module, *arguments)
+
+
+def lab_environment() -> dict[str, str]:
+    """The lab runs this very copy of the code, and never the user's own web proxy."""
+    environment = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")}
+    return environment | {"PATH": search_path(), "PYTHONPATH": str(Path(__file__).parents[2])}
+
+
+def namespace_problem() -> str | None:
+    """Why no lab can start here, with what to do about it."""
+    trial = isolated("sh", "-c", "ip link set lo up && mount -t sysfs sysfs /sys")
+    done = subprocess.run(trial, env=lab_environment(), capture_output=True, text=True, check=False)
+    if done.returncode == 0:
+        return None
+    problem = f"cannot make namespaces ({' '.join(done.stderr.split())}). "
+    if os.geteuid() == 0:
+        return problem + "In a container, start it with --privileged; or use `vagrant up`."
+    for key, forbidding, allowing in _USER_NAMESPACE_SWITCHES:
+        switch = Path("/proc/sys", *key.split("."))
+        if switch.exists() and switch.read_text().strip() == forbidding:
+            return problem + f"Run `{with_sudo()}`, or allow them with `sudo sysctl {key}={allowing}`."
+    return problem + f"Run `{with_sudo()}`."
+
+
+def with_sudo() -> str:
+    return "sudo " + shlex.join([sys.executable, "-m", "cachebed", *sys.argv[1:]])

@@ -1,0 +1,1 @@
+"""Showing figures: the HTML page, its charts, and the terminal."""

@@ -1,0 +1,145 @@
+"""The one look of all charts."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
+
+from cachebed.report.page import Chart
+
+WIDTH = 10.0
+# The Okabe-Ito colours, which the colour-blind can tell apart, and three more.
+COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+    "#882255",
+    "#999933",
+    "#888888",
+)
+
+matplotlib.rcParams.update(
+    {
+        "font.size": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "grid.color": "#e6e9ed",
+        "legend.frameon": False,
+        "svg.hashsalt": "cachebed",  # the same records give the same page
+        "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    }
+)
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    colour: str | None = None  # by its place in the list, unless given
+    dashed: bool = False
+    joined: bool = True
+    marked: bool = False
+
+
+def colour_of(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def to_chart(figure: Figure, caption: str) -> Chart:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return Chart(base64.b64encode(svg.getvalue()).decode(), caption)
+
+
+def draw_lines(axes: Axes, lines: Sequence[Line], *, log_x: bool = False, log_y: bool = False) -> None:
+    for index, line in enumerate(lines):
+        dashed = line.dashed or (line.colour is None and index >= len(COLOURS))
+        axes.plot(
+            line.x,
+            line.y,
+            label=line.label,
+            color=line.colour or colour_of(index),
+            linestyle=("--" if dashed else "-") if line.joined else "none",
+            marker="o" if line.marked or not line.joined else "",
+            markersize=4,
+            linewidth=1.5,
+        )
+    if log_x and any((np.asarray(line.x, float) > 0).any() for line in lines):
+        axes.set_xscale("log")
+        _plain_numbers(axes.xaxis)
+    if log_y and any((np.asarray(line.y, float) > 0).any() for line in lines):
+        axes.set_yscale("log")
+        _plain_numbers(axes.yaxis)
+    elif axes.dataLim.y0 >= 0:
+        axes.set_ylim(0, axes.dataLim.y1 * 1.08 or 1)
+
+
+def _plain_numbers(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=12))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def add_legend(axes: Axes) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
+
+
+def line_chart(
+    lines: Sequence[Line],
+    x_label: str,
+    y_label: str,
+    caption: str,
+    *,
+    log_x: bool = False,
+    log_y: bool = False,
+) -> Chart:
+    figure = new_figure(3.6)
+    axes = figure.subplots()
+    draw_lines(axes, lines, log_x=log_x, log_y=log_y)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    add_legend(axes)
+    return to_chart(figure, caption)
+
+
+def bar_chart(
+    groups: Sequence[str],
+    series: Mapping[str, Sequence[float]],
+    y_label: str,
+    caption: str,
+    *,
+    stacked: bool = False,
+) -> Chart:
+    """One bar in each group for each series, side by side or stacked."""
+    figure = new_figure(3.6)
+    axes = figure.subplots()
+    places, floor = np.arange(len(groups)), np.zeros(len(groups))
+    width = 0.6 if stacked else 0.8 / max(1, len(series))
+    for index, (label, values) in enumerate(series.items()):
+        shift = 0 if stacked else (index - (len(series) - 1) / 2) * width
+        axes.bar(places + shift, values, width, bottom=floor, label=label, color=colour_of(index))
+        floor = floor + np.asarray(values) * stacked
+    axes.set_xticks(places, groups, rotation=90 if sum(len(group) + 2 for group in groups) > 100 else 0)
+    axes.set_ylabel(y_label)
+    axes.grid(False, axis="x")
+    add_legend(axes)
+    return to_chart(figure, caption)

@@ -1,0 +1,176 @@
+"""report.html for a run."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cachebed.analysis.figures import Figures
+from cachebed.analysis.summary import Summary
+from cachebed.analysis.validity import check_validity
+from cachebed.report import tables
+from cachebed.report.charts import Line, line_chart
+from cachebed.report.findings import findings, measured_runs
+from cachebed.report.numbers import percent, size
+from cachebed.report.page import Block, Bullets, Code, Mark, Section, Table, render_page
+from cachebed.report.timeline import link_chart, service_chart
+from cachebed.report.topology import topology_chart
+from cachebed.results.reading import ArmRun, Result
+from cachebed.results.records import Calibrated, Ended
+from cachebed.studies import find_study
+from nodes.units import format_duration
+
+Runs = Mapping[str, ArmRun]
+
+
+def run_page(result: Result, summary: Summary) -> bytes:
+    manifest, runs, arms = result.manifest, measured_runs(result), summary["arms"]
+    banner: list[Block] = [Mark("This run is valid: it passed every check under Validity.", "good")]
+    if not summary["valid"]:
+        banner = [
+            Mark("This run is not valid. Do not rely on its figures.", "bad"),
+            Bullets(summary["problems"]),
+        ]
+    sections = [
+        Section("Findings", [*banner, Bullets(findings(result, summary))]),
+        Section("Figures", _with_rows(tables.comparison_table(arms), tables.link_table(arms))),
+        Section("Claims", _with_rows(tables.claim_table(summary["claims"]))),
+        Section("Network", _network(result.arms)),
+    ]
+    if runs:
+        for study in manifest.studies:
+            sections += find_study(study).sections(runs, {arm: arms[arm] for arm in runs})
+        sections += [Section("Latency", _latency(runs, arms)), Section("Over time", _over_time(runs))]
+    sections += [
+        Section("Faults", _with_rows(tables.fault_table(arms))),
+        Section("Validity", _validity(result.arms)),
+        Section("Settings", _settings(result)),
+    ]
+    about = " ".join(manifest.about.split())
+    return render_page(
+        manifest.scenario, f"{about} Run on {manifest.started}, seed {manifest.seed}.", sections
+    )
+
+
+def _with_rows(*candidates: Table) -> list[Block]:
+    return [table for table in candidates if table.rows]
+
+
+def _network(runs: Runs) -> list[Block]:
+    if not runs:
+        return []
+    name, first = next(iter(runs.items()))
+    differs = any(run.plan.layout != first.plan.layout for run in runs.values())
+    return [
+        topology_chart(first.plan.layout),
+        *([f"This is arm {name}; other arms differ."] if differs else []),
+    ]
+
+
+def _latency(runs: Runs, arms: Mapping[str, Figures]) -> list[Block]:
+    shares = np.linspace(0, 100, 501)
+    lines = [Line(arm, np.percentile(run.measured.latency_ms, shares), shares) for arm, run in runs.items()]
+    end = "first" if next(iter(runs.values())).plan.latency == "first_byte" else "last"
+    caption = f"From the time a request was due to its {end} byte. Failed requests stand at the time-out."
+    outcomes = list(dict.fromkeys(outcome for arm in runs for outcome in arms[arm]["outcomes"]))
+    rows = [
+        [
+            arm,
+            *(percent(arms[arm]["outcomes"].get(outcome, 0) / arms[arm]["requests"]) for outcome in outcomes),
+        ]
+        for arm in runs
+    ]
+    return [
+        line_chart(lines, "Latency (ms)", "Requests at or under it (%)", caption, log_x=True),
+        Table(["Arm", *outcomes], rows, "How requests ended. Revalidated and collapsed ones count as hits."),
+    ]
+
+
+def _over_time(runs: Runs) -> list[Block]:
+    watched = [
+        {name for name, link in run.plan.layout.links.items() if link.watched} for run in runs.values()
+    ]
+    return [service_chart(runs), *(link_chart(runs, link) for link in sorted(set.intersection(*watched)))]
+
+
+def _passed(passed: bool) -> Mark:
+    return Mark("pass", "good") if passed else Mark("fail", "bad")
+
+
+def _validity(runs: Runs) -> list[Block]:
+    checks: list[list[str | Mark]] = []
+    links: list[list[str | Mark]] = []
+    usage: list[list[str | Mark]] = []
+    for arm, run in runs.items():
+        checks += ([arm, check.name, _passed(check.passed), check.text] for check in check_validity(run))
+        for each in calibrated.checks if (calibrated := run.event(Calibrated)) else ():
+            what = (
+                f"{'round trip' if each.quantity == 'rtt' else 'goodput'}, {each.sender} to {each.receiver}"
+            )
+            links.append(
+                [
+                    arm,
+                    each.link,
+                    what,
+                    each.show(each.expected),
+                    each.show(each.measured),
+                    _passed(each.passed),
+                ]
+            )
+        for name, used in ended.usage.items() if (ended := run.event(Ended)) else ():
+            usage.append([arm, name, f"{used.cpu_s:.1f} s", size(used.peak_memory)])
+    return _with_rows(
+        Table(
+            ["Arm", "Check", "Result", "Evidence"],
+            checks,
+            "Every check of every arm",
+            4,
+            folded=len(runs) > 3,
+        ),
+        Table(
+            ["Arm", "Link", "What", "Asked", "Measured", "Result"], links, "Link measurements", 3, folded=True
+        ),
+        Table(
+            ["Arm", "Process", "CPU time", "Peak memory"], usage, "CPU and memory by process", 2, folded=True
+        ),
+    )
+
+
+def _settings(result: Result) -> list[Block]:
+    manifest = result.manifest
+    facts: dict[str, dict[str, list[str]]] = {}
+    for arm, run in result.arms.items():
+        for subject, text in _conditions(run).items():
+            facts.setdefault(subject, {}).setdefault(text, []).append(arm)
+    conditions = [
+        [subject, "all" if len(texts) == 1 else ", ".join(arms), text]
+        for subject, texts in facts.items()
+        for text, arms in texts.items()
+    ]
+    settings = [[name, setting.value, setting.about] for name, setting in manifest.settings.items()]
+    return [
+        "To repeat this run:",
+        Code(manifest.command),
+        *_with_rows(
+            Table(["Setting", "Value", "Meaning"], settings, f"At scale {manifest.scale}.", text_columns=3),
+            Table(["Condition", "Arms", "Value"], conditions, text_columns=3),
+            Table(["Machine", "Version"], list(manifest.machine.items()), text_columns=2),
+        ),
+    ]
+
+
+def _conditions(run: ArmRun) -> dict[str, str]:
+    plan, calibrated = run.plan, run.event(Calibrated)
+    browser = plan.browser
+    return {
+        "Cache system": plan.system,
+        "Workload": plan.workload,
+        "Requests": f"{plan.requests:,} in {plan.duration_s:.0f} s; the first {plan.warmup_s:g} s warm up",
+        "Clients": (
+            f"time out after {browser.timeout:g} s; fail over after {browser.connect_patience:g} s without a "
+            f"connection or {browser.patience:g} s of silence; "
+            f"try a failed proxy again after {browser.retry_after:g} s"
+        ),
+        "Origin service time": format_duration(plan.origin_service_time_s),
+        "TCP": plan.tcp,
+        "Delay and loss by": calibrated.emulator if calibrated else "not reached",
+    }

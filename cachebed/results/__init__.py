@@ -1,0 +1,1 @@
+"""The result folder: what a run writes, and reading it back."""

@@ -1,0 +1,128 @@
+"""The stored formats. A change that old readers cannot ignore needs a new FORMAT and a migration."""
+
+from typing import Literal
+
+import msgspec
+
+from cachebed.faults.actions import Timeline
+from cachebed.scenario.claims import Claim
+from cachebed.systems.base import Service
+from cachebed.workloads.load import Load
+from nodes.client.records import Browser
+from topologies.layout import Layout
+from topologies.link_check import LinkCheck
+
+FORMAT = 1
+
+MANIFEST, SUMMARY, REPORT = "run.json", "summary.json", "report.html"
+PLAN, EVENTS, SAMPLES, REQUESTS, LOGS = "plan.json", "events.jsonl", "samples.jsonl", "requests.csv", "logs"
+CLIENT_RECORDS, ORIGIN_LOG = ".requests.jsonl", ".origin.jsonl"
+
+
+class SettingValue(msgspec.Struct, frozen=True):
+    value: str
+    about: str
+
+
+class Manifest(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    scenario: str
+    about: str
+    seed: int
+    scale: str
+    started: str
+    command: str
+    arms: list[str]
+    settings: dict[str, SettingValue]
+    claims: list[Claim]
+    studies: list[str]
+    machine: dict[str, str]
+
+
+class Plan(msgspec.Struct, frozen=True, kw_only=True):
+    """All that the runner needs to run one arm, and that analysis needs to judge it."""
+
+    arm: str
+    seed: int
+    system: str
+    workload: str
+    notes: list[str]
+    load: Load
+    requests: int
+    duration_s: float
+    warmup_s: float
+    latency: Literal["total", "first_byte"]
+    browser: Browser
+    origin_service_time_s: float
+    tcp: str
+    fetches_on_hits: bool
+    layout: Layout
+    services: list[Service]
+    timeline: Timeline
+
+
+class _Event(msgspec.Struct, frozen=True, tag=str.lower):
+    pass
+
+
+class Phase(_Event, frozen=True):
+    name: Literal["building", "starting", "calibrating", "stopping"]
+
+
+class Calibrated(_Event, frozen=True):
+    emulator: str
+    checks: list[LinkCheck]
+
+
+class Started(_Event, frozen=True):
+    monotonic: float
+    wall: float
+
+
+class Died(_Event, frozen=True):
+    at_s: float
+    service: str
+    status: int
+
+
+class Metrics(_Event, frozen=True):
+    moment: Literal["warm", "end"]
+    values: dict[str, dict[str, float]]  # service -> series, with its labels -> value
+
+
+class Usage(msgspec.Struct):
+    cpu_s: float = 0.0
+    peak_memory: int = 0
+
+
+class Ended(_Event, frozen=True):
+    at_s: float
+    interrupted: bool
+    usage: dict[str, Usage]
+
+
+class Failed(_Event, frozen=True):
+    reason: str
+
+
+Event = Phase | Calibrated | Started | Died | Metrics | Ended | Failed
+
+
+class LinkSample(msgspec.Struct, frozen=True, array_like=True):
+    """Counts since the link was built, for one direction."""
+
+    sent_bytes: int
+    sent_packets: int
+    dropped: int
+    backlog_bytes: int
+    rate: float | None
+
+
+class Sample(msgspec.Struct, frozen=True):
+    at_s: float
+    cpu: float  # share of the machine in use since the last sample
+    busiest: str  # the process that used most,
+    busiest_cpu: float  # and its share of one core
+    frames: int  # through the delay line so far
+    late_frames: int
+    links: dict[str, tuple[LinkSample, LinkSample]]

@@ -1,0 +1,56 @@
+"""requests.csv: every request of one arm, in the order they were due."""
+
+import csv
+import io
+from pathlib import Path
+
+import msgspec
+
+from cachebed.results.folder import write_whole
+from cachebed.results.journal import Tail
+from cachebed.results.records import CLIENT_RECORDS, LOGS, REQUESTS
+from nodes.client.records import RequestRecord
+from nodes.errors import UsageError
+
+_COLUMNS = RequestRecord.__struct_fields__
+
+
+def gather_requests(folder: Path) -> None:
+    """Merges the clients' own files, which a run that was killed leaves behind too."""
+    if (folder / REQUESTS).exists():
+        return
+    parts = sorted((folder / LOGS).glob(f"*{CLIENT_RECORDS}"))
+    records = [record for part in parts for record in Tail[RequestRecord](part, RequestRecord).read()]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_COLUMNS)
+    for record in sorted(records, key=lambda record: record.id):
+        writer.writerow(
+            int(cell) if isinstance(cell, bool) else cell for cell in msgspec.structs.astuple(record)
+        )
+    write_whole(folder / REQUESTS, text.getvalue().encode())
+    for part in parts:
+        part.unlink()
+
+
+def read_requests(folder: Path) -> list[RequestRecord]:
+    path = folder / REQUESTS
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            rows = csv.DictReader(file)
+            if missing := [column for column in _COLUMNS if column not in (rows.fieldnames or ())]:
+                raise UsageError(f"{path} is not as the run wrote it: it has no column {missing[0]!r}")
+            try:
+                return [
+                    msgspec.convert(
+                        {key: row[key] for key in _COLUMNS if row[key] != ""}, RequestRecord, strict=False
+                    )
+                    for row in rows
+                    if any(row.values())
+                ]
+            except (msgspec.ValidationError, csv.Error) as error:
+                raise UsageError(
+                    f"{path}, line {rows.line_num}, is not as the run wrote it: {error}"
+                ) from None
+    except UnicodeError:
+        raise UsageError(f"{path} is not as the run wrote it: it is not UTF-8") from None

@@ -1,0 +1,1 @@
+"""Declaring an experiment, and loading the script that declares it."""

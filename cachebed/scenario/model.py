@@ -1,0 +1,70 @@
+"""A scenario: plain data, with no sleeps and no process handling."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from cachebed.faults.kinds import Fault
+from cachebed.scenario.claims import Claim
+from cachebed.systems.base import CacheSystem
+from cachebed.workloads.load import Amount
+from cachebed.workloads.schedule import Workload
+from nodes.client.records import Browser
+from nodes.errors import UsageError, unknown
+
+if TYPE_CHECKING:
+    from mininet.topo import Topo
+
+TCP_ALGORITHMS = ("cubic", "reno", "bbr")
+_ARM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._%=+-]{0,62}")
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One cache system under the scenario's workload and faults."""
+
+    name: str
+    system: CacheSystem
+    _: KW_ONLY
+    faults: Sequence[Fault] = ()  # on top of the scenario's
+    topology: "Topo | None" = None  # in place of the scenario's
+    workload: Workload | None = None  # likewise
+    optional: bool = False  # runs only when --arm names it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    topology: "Topo"
+    workload: Workload
+    arms: Sequence[Arm]
+    faults: Sequence[Fault] = ()
+    claims: Sequence[Claim] = ()
+    studies: Sequence[str] = ()  # further analyses, by their names in cachebed.studies
+    browser: Browser = field(default_factory=Browser)
+    latency: Literal["total", "first_byte"] = "total"
+    origin_service_time: Amount = 0
+    tcp: str = "cubic"
+
+    def __post_init__(self) -> None:
+        names = [arm.name for arm in self.arms]
+        if not names or len({name.lower() for name in names}) < len(names):
+            raise UsageError("a scenario needs one or more arms, each with a name of its own")
+        for name in names:
+            if not _ARM_NAME.fullmatch(name):
+                raise UsageError(f"{name!r} cannot name an arm; use letters, digits and . _ % = + -")
+        for claim in self.claims:
+            for used in claim.measure.figures():
+                if used.arm not in names:
+                    raise unknown("arm in a claim,", used.arm, names)
+        if self.tcp not in TCP_ALGORITHMS:
+            raise unknown("TCP algorithm", self.tcp, TCP_ALGORITHMS)
+        if self.latency not in ("total", "first_byte"):
+            raise unknown("latency", self.latency, ("total", "first_byte"))
+
+    def chosen_arms(self, names: Sequence[str]) -> list[Arm]:
+        by_name = {arm.name: arm for arm in self.arms}
+        for name in names:
+            if name not in by_name:
+                raise unknown("arm", name, by_name)
+        return [by_name[name] for name in dict.fromkeys(names)] or [a for a in self.arms if not a.optional]

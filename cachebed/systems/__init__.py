@@ -1,0 +1,1 @@
+"""The cache systems an arm can run, one module each."""

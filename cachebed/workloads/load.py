@@ -1,0 +1,72 @@
+"""How fast requests come, over time."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from itertools import accumulate, pairwise
+from typing import Literal
+
+import msgspec
+
+from nodes.errors import UsageError
+from nodes.units import parse_duration, parse_rate
+
+Amount = str | float
+
+
+class Load(msgspec.Struct, frozen=True):
+    """A rate that runs in straight lines between (time, rate) points, from time 0."""
+
+    unit: Literal["requests", "bits"]
+    points: tuple[tuple[float, float], ...]
+
+    def __post_init__(self) -> None:
+        times = [time for time, _ in self.points]
+        if len(times) < 2 or times[0] != 0 or times != sorted(times):
+            raise UsageError("a load needs two or more (time, rate) points, in order, from time 0")
+        if any(rate < 0 for _, rate in self.points) or not 0 < self.total < math.inf:
+            raise UsageError("a load needs a rate above zero for some of its time, and never below")
+
+    @classmethod
+    def steady(cls, requests_per_second: float, duration: Amount) -> "Load":
+        return cls.requests((0, requests_per_second), (duration, requests_per_second))
+
+    @classmethod
+    def requests(cls, *points: tuple[Amount, float]) -> "Load":
+        """Rates in requests a second."""
+        return cls("requests", _parsed(points, float))
+
+    @classmethod
+    def bits(cls, *points: tuple[Amount, Amount]) -> "Load":
+        """Rates in bits of requested bodies a second, such as "10Mbit"."""
+        return cls("bits", _parsed(points, parse_rate))
+
+    @property
+    def duration(self) -> float:
+        return self.points[-1][0]
+
+    @property
+    def total(self) -> float:
+        return sum(self._areas())
+
+    def times_of(self, amounts: Iterable[float]) -> list[float]:
+        """The time by which each amount has been offered."""
+        sums = [0.0, *accumulate(self._areas())]
+        times = []
+        for amount in amounts:
+            index = min(max(bisect_left(sums, amount), 1), len(sums) - 1) - 1
+            (start, rate), (end, end_rate) = self.points[index : index + 2]
+            rest = amount - sums[index]
+            slope = (end_rate - rate) / (end - start) if end > start else 0.0
+            speed = rate + math.sqrt(max(0.0, rate**2 + 2 * slope * rest))
+            times.append(min(end, start + (2 * rest / speed if speed else 0.0)))
+        return times
+
+    def _areas(self) -> list[float]:
+        return [(end - start) * (low + high) / 2 for (start, low), (end, high) in pairwise(self.points)]
+
+
+def _parsed(
+    points: Iterable[tuple[Amount, Amount]], parse: Callable[[Amount], float]
+) -> tuple[tuple[float, float], ...]:
+    return tuple((parse_duration(time), parse(rate)) for time, rate in points)

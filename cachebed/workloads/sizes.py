@@ -1,0 +1,60 @@
+"""Distributions of object size."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+from typing import Protocol
+
+from cachebed.workloads.load import Amount
+from nodes.errors import UsageError
+from nodes.units import format_size, parse_share, parse_size
+
+
+class Sizes(Protocol):
+    def draw(self, random: Random) -> int: ...
+
+    def describe(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class EqualSizes:
+    size: Amount
+
+    def draw(self, random: Random) -> int:
+        return parse_size(self.size)
+
+    def describe(self) -> str:
+        return f"all {format_size(parse_size(self.size))}"
+
+
+class HeavyTailedSizes:
+    """A log-normal body, and a Pareto tail from `tail_from` to `largest` for `tail_share` of objects."""
+
+    def __init__(
+        self,
+        median: Amount = "4KiB",
+        sigma: float = 1.2,
+        tail_share: Amount = "3%",
+        tail_from: Amount = "64KiB",
+        tail_alpha: float = 1.2,
+        largest: Amount = "4MiB",
+    ) -> None:
+        self.median, self.tail_from, self.largest = map(parse_size, (median, tail_from, largest))
+        self.sigma, self.tail_share, self.tail_alpha = sigma, parse_share(tail_share), tail_alpha
+        if not 0 < self.median <= self.tail_from <= self.largest or sigma < 0 or tail_alpha <= 0:
+            raise UsageError("sizes need 0 < median <= tail_from <= largest, sigma >= 0 and tail_alpha > 0")
+
+    def draw(self, random: Random) -> int:
+        if random.random() < self.tail_share:
+            below_largest = 1 - (self.tail_from / self.largest) ** self.tail_alpha
+            return round(self.tail_from * math.pow(1 - random.random() * below_largest, -1 / self.tail_alpha))
+        while (size := round(random.lognormvariate(math.log(self.median), self.sigma))) > self.tail_from:
+            pass
+        return max(1, size)
+
+    def describe(self) -> str:
+        return (
+            f"log-normal (median {format_size(self.median)}, sigma {self.sigma:g}), "
+            f"with {self.tail_share * 100:g}% Pareto (alpha {self.tail_alpha:g}) "
+            f"from {format_size(self.tail_from)} to {format_size(self.largest)}"
+        )

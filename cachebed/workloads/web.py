@@ -1,0 +1,103 @@
+"""A synthetic web: pages of Zipf popularity, with embedded objects, in directories on many sites."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import accumulate
+from random import Random
+
+from cachebed.workloads.load import Amount
+from cachebed.workloads.schedule import Visit
+from cachebed.workloads.sizes import HeavyTailedSizes, Sizes
+from nodes.errors import UsageError
+from nodes.origin.objects import WebObject
+from nodes.units import parse_duration, parse_share
+
+MAX_PAGES = 5_000_000
+MAX_EMBEDDED = 100
+_DIRECTORIES_PER_SITE = 8
+_SHARED_PER_SITE = 10
+_SHARED_SHARE = 0.3  # of embedded objects: the site's logos and style sheets
+
+
+@dataclass(frozen=True, kw_only=True)
+class Web:
+    """With `embedded=0` it is a plain Zipf catalogue of `pages` documents."""
+
+    pages: int = 2000
+    sites: int = 100
+    zipf: float = 0.8
+    embedded: float = 3  # mean objects in a page, geometric
+    sizes: Sizes = field(default_factory=HeavyTailedSizes)
+    uncacheable: Amount = 0  # share of objects
+    changing: Amount = 0  # share of objects that get a new version every `changes_every`
+    changes_every: Amount = "30s"
+    changing_lifetime: Amount = "5s"  # all other objects stay fresh for a day
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.pages <= MAX_PAGES and 1 <= self.sites <= MAX_PAGES):
+            raise UsageError(f"pages and sites must each be from 1 to {MAX_PAGES:,}")
+        if not (0 <= self.zipf <= 10 and 0 <= self.embedded <= MAX_EMBEDDED):
+            raise UsageError(f"zipf must be from 0 to 10, and embedded from 0 to {MAX_EMBEDDED}")
+        if parse_duration(self.changes_every) < 1:
+            raise UsageError("changes_every must be a second or more: HTTP dates count whole seconds")
+
+    def visits(self, seed: int) -> Iterator[Visit]:
+        draw_page, draw_site = _zipf(self.pages, self.zipf), _zipf(self.sites, self.zipf)
+
+        # Each page and object has a generator of its own, so it is the same however long the run is.
+        @cache
+        def object_at(url: str) -> WebObject:
+            return self._object(url, Random(f"{seed}/{url}"))
+
+        @cache
+        def page(rank: int) -> list[WebObject]:
+            random = Random(f"{seed}/page/{rank}")
+            return [object_at(url) for url in self._urls(rank, draw_site(random), random)]
+
+        random = Random(f"{seed}/visits")
+        while True:
+            yield Visit(random.getrandbits(30), page(draw_page(random)))
+
+    def describe(self) -> str:
+        text = f"{self.pages:,} pages on {self.sites:,} sites, Zipf {self.zipf:g}"
+        if self.embedded:
+            text += f", {self.embedded:g} embedded objects a page"
+        text += f"; sizes {self.sizes.describe()}"
+        if share := parse_share(self.uncacheable):
+            text += f"; {share * 100:g}% uncacheable"
+        if share := parse_share(self.changing):
+            text += (
+                f"; {share * 100:g}% change every {parse_duration(self.changes_every):g} s "
+                f"and are fresh for {parse_duration(self.changing_lifetime):g} s"
+            )
+        return text
+
+    def note(self, requests: int, exhausted: bool) -> None:
+        return None
+
+    def _urls(self, rank: int, site: int, random: Random) -> list[str]:
+        root = f"http://site{site + 1}.test"
+        directory = f"{root}/d{random.randrange(_DIRECTORIES_PER_SITE)}"
+        urls = [f"{directory}/page{rank + 1}.html"]
+        while len(urls) <= 10 * MAX_EMBEDDED and random.random() < self.embedded / (1 + self.embedded):
+            if random.random() < _SHARED_SHARE:
+                urls.append(f"{root}/static/{random.randrange(_SHARED_PER_SITE)}.gif")
+            else:
+                urls.append(f"{directory}/page{rank + 1}/{len(urls)}.gif")
+        return list(dict.fromkeys(urls))
+
+    def _object(self, url: str, random: Random) -> WebObject:
+        size, kind, uncacheable = self.sizes.draw(random), random.random(), parse_share(self.uncacheable)
+        if kind < uncacheable:
+            return WebObject(url, size, None)
+        if kind < uncacheable + parse_share(self.changing):
+            lifetime = math.ceil(parse_duration(self.changing_lifetime))
+            return WebObject(url, size, lifetime, parse_duration(self.changes_every))
+        return WebObject(url, size)
+
+
+def _zipf(count: int, exponent: float) -> Callable[[Random], int]:
+    weights = list(accumulate(rank**-exponent for rank in range(1, count + 1)))
+    return lambda random: random.choices(range(count), cum_weights=weights)[0]
