@@ -1,0 +1,184 @@
+"""Requests a second of cachebed, Squid and nginx, each on one core with its access log on.
+
+    python -m benchmarks.proxy
+
+wrk and the origin share another core. The servers take turns, round after round, and the median counts.
+The origin's own count of requests confirms that hits were hits and misses were misses.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from benchmarks import servers
+
+PORTS = {"cachebed": 8001, "squid": 8002, "nginx": 8003}
+SIZES = {"8k": 8 * 1024, "1m": 1024 * 1024}
+
+
+class Case(NamedTuple):
+    path: str
+    objects: int  # 0: every request is for a new URL
+    memory_mib: int
+    target: float | None  # times Squid's rate
+
+
+CASES = {
+    "memory-8k": Case("/keep/8k", 1000, 256, 1.5),
+    "memory-1m": Case("/keep/1m", 32, 256, 3.0),
+    "disk-8k": Case("/keep/8k", 1000, 0, None),
+    "disk-1m": Case("/keep/1m", 32, 0, None),
+    "miss-stored": Case("/keep/8k", 0, 256, 0.7),
+    "miss-relayed": Case("/pass/8k", 0, 256, 0.7),
+}
+
+WRK_SCRIPT = """
+local count, prefix, objects = 0, "", 0
+function init(args) prefix, objects = args[1], tonumber(args[2]) end
+function request()
+  count = count + 1
+  local number = objects > 0 and count % objects or count
+  return "GET " .. prefix .. number .. " HTTP/1.1\\r\\nHost: localhost\\r\\nUser-Agent: wrk\\r\\nAccept: */*\\r\\n\\r\\n"
+end
+function done(summary, latency)
+  local e = summary.errors
+  print(string.format('{"requests": %d, "bytes": %.0f, "us": %d, "errors": %d, "p99_us": %d}', summary.requests,
+    summary.bytes, summary.duration, e.connect + e.read + e.write + e.status, latency:percentile(99)))
+end
+"""
+
+
+def origin(folder: Path) -> list[str]:
+    for name, size in SIZES.items():
+        (folder / name).write_bytes(os.urandom(size))
+    locations = "".join(
+        f'location /{kind}/{name}/ {{ add_header Cache-Control "{rule}"; try_files /{name} =404; }}'
+        for kind, rule in (("keep", "max-age=86400"), ("pass", "no-store"))
+        for name in SIZES
+    )
+    return servers.nginx(
+        folder,
+        "origin",
+        f"access_log off; open_file_cache max=10; server {{ listen 127.0.0.1:{servers.ORIGIN_PORT}; "
+        f"root {folder}; location = /count {{ stub_status; }} {locations} }}",
+    )
+
+
+def get(port: int, path: str) -> bytes:
+    request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", headers={"Host": "localhost"})
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as reply:
+        return bytes(reply.read())
+
+
+def origin_requests() -> int:
+    return int(get(servers.ORIGIN_PORT, "/count").splitlines()[2].split()[2])
+
+
+def cpu_seconds(process: psutil.Process) -> float:
+    return sum(sum(member.cpu_times()[:2]) for member in [process, *process.children(recursive=True)])
+
+
+def resident_mb(process: psutil.Process) -> float:
+    return sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]) / 1e6
+
+
+@contextlib.contextmanager
+def proxies(folder: Path, memory_mib: int, options: argparse.Namespace) -> Iterator[dict[str, psutil.Process]]:
+    server_core, load_core = options.cores
+    commands = {
+        "cachebed": servers.cachebed(folder, PORTS["cachebed"], memory_mib),
+        "squid": servers.squid(folder, PORTS["squid"], memory_mib, options.squid_store),
+        "nginx": servers.nginx_cache(folder, PORTS["nginx"]),
+    }
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(servers.running(origin(folder), servers.ORIGIN_PORT, folder, load_core))
+        yield {
+            name: stack.enter_context(servers.running(command, PORTS[name], folder, server_core))
+            for name, command in commands.items()
+        }
+
+
+def measure(name: str, process: psutil.Process, case: Case, script: Path, options: argparse.Namespace) -> tuple[float, float, float]:
+    """Requests a second, the 99th percentile in ms, and CPU microseconds a request."""
+    prefix = f"{case.path}/" if case.objects else f"{case.path}/{time.monotonic_ns()}-"
+    wrk = ["taskset", "-c", str(options.cores[1]), "wrk", "-t1", f"-c{options.connections}", f"-d{options.seconds}s"]
+    wrk += ["-s", str(script), f"http://127.0.0.1:{PORTS[name]}", "--", prefix, str(case.objects)]
+    os.sync()  # or this server would pay for the last one's writes
+    fetched, cpu = origin_requests(), cpu_seconds(process)
+    run = json.loads(subprocess.run(wrk, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
+    settle(process)
+    fetched, cpu = origin_requests() - fetched, cpu_seconds(process) - cpu
+    miss_share = fetched / run["requests"]
+    whole = run["bytes"] >= run["requests"] * SIZES[case.path[-2:]]
+    if run["errors"] or not whole or (miss_share > 0.02 if case.objects else miss_share < 0.98):
+        sys.exit(f"invalid run of {name}: {run}, with {fetched} requests at the origin")
+    return run["requests"] / run["us"] * 1e6, run["p99_us"] / 1000, cpu / run["requests"] * 1e6
+
+
+def settle(process: psutil.Process) -> None:
+    """Wait out the work that a server has put off, such as writing files."""
+    for _ in range(100):
+        before = cpu_seconds(process)
+        time.sleep(0.1)
+        if cpu_seconds(process) - before < 0.015:
+            return
+
+
+def run_case(title: str, options: argparse.Namespace) -> str:
+    case = CASES[title]
+    with servers.scratch() as folder, proxies(folder, case.memory_mib, options) as processes:
+        script = folder / "wrk.lua"
+        script.write_text(WRK_SCRIPT)
+        body = (folder / case.path[-2:]).read_bytes()
+        for name, port in PORTS.items():
+            if any(get(port, f"{case.path}/{number}") != body for number in range(max(1, case.objects))):
+                sys.exit(f"{name} sent a wrong body")
+            settle(processes[name])
+        rounds = [
+            {name: measure(name, process, case, script, options) for name, process in processes.items()}
+            for _ in range(options.rounds)
+        ]
+    cells = []
+    for name in PORTS:
+        rate, p99, cpu = map(statistics.median, zip(*(one[name] for one in rounds), strict=True))
+        cells.append(f"{rate:,.0f} ({p99:.0f} ms, {cpu:.0f} µs)")
+    ratios = sorted(one["cachebed"][0] / one["squid"][0] for one in rounds)
+    cells.append(f"{statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+    return f"| {title} | {' | '.join(cells)} | {case.target or ''} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--case", choices=CASES, action="append", help="repeatable (all)")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=3)
+    parser.add_argument("--connections", type=int, default=32)
+    parser.add_argument("--squid-store", choices=("aufs", "ufs"), default="aufs")
+    options = parser.parse_args()
+    options.cores = sorted(os.sched_getaffinity(0))[:2]
+    if len(options.cores) < 2:
+        sys.exit("the benchmark needs two cores")
+    servers.require("wrk", "squid", "nginx", "taskset", "unshare", "ip")
+    servers.isolate("benchmarks.proxy")
+
+    with servers.scratch() as folder, proxies(folder, 256, options) as processes:
+        print("Idle:", ", ".join(f"{name} {resident_mb(process):.0f} MB" for name, process in processes.items()))
+    print("Requests a second (99th percentile, CPU a request):\n")
+    print("| case | cachebed | Squid | nginx | cachebed / Squid | target |\n|---|---|---|---|---|---|")
+    for title in options.case or CASES:
+        print(run_case(title, options), flush=True)
+
+
+if __name__ == "__main__":
+    main()
