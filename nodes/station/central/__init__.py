@@ -1,0 +1,1 @@
+"""The central proxy's side of the cluster."""

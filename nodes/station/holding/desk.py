@@ -1,0 +1,129 @@
+"""A Station's answers to requests about what it holds."""
+
+import asyncio
+import random
+from collections.abc import Awaitable
+
+from nodes.station.holding.copies import Copies
+from nodes.station.holding.home import Home
+from nodes.station.holding.placement import Arc, candidate_arcs, key_beside
+from nodes.station.holding.shelf import Kind
+from nodes.station.holding.stock import Stock
+from nodes.station.objects import messages as m
+from nodes.station.objects.model import Block, Item
+from nodes.station.pastry.messages import Message, Next
+from nodes.station.pastry.router import Router
+from nodes.station.pastry.routes import SIDE, Routes
+from nodes.station.settings import Settings
+
+Answer = Message | Awaitable[Message | None] | None
+
+
+class Desk:
+    def __init__(
+        self,
+        stock: Stock,
+        copies: Copies,
+        home: Home,
+        routes: Routes,
+        router: Router,
+        settings: Settings,
+        chance: random.Random,
+    ) -> None:
+        self._stock, self._copies, self._home = stock, copies, home
+        self._routes, self._router, self._settings, self._chance = routes, router, settings, chance
+
+    def lookup(self, request: m.Lookup, leaving: bool) -> Answer:
+        key, address = request.key, self._routes.address
+        if isinstance(request, m.GetBlock) and self._stock.has(key):
+            return self._serve(key, request.avoid)
+        peer = self._routes.next_hop(key, request.avoid)
+        if peer != address:
+            return Next(peer)
+        if leaving:
+            return None
+        match request:
+            case m.Find() | m.GetBlock():
+                return self._nearby(key, request.avoid)
+            case m.GetHeader():
+                return self._serve_header(request)
+            case m.Place():
+                return self._place(request)
+            case m.Store():
+                return self._store(request)
+            case m.Discard():
+                self._copies.release(key, request.avoid)
+                return m.Done()
+
+    def direct(self, request: m.Direct) -> Answer:
+        shelf = self._stock.shelf
+        match request:
+            case m.Fetch():
+                return self._serve(request.key, []) if self._stock.has(request.key) else m.Done(False)
+            case m.Put():
+                self._copies.incomplete |= not self._is_holder(request.key)
+                return self._put(request)
+            case m.Release():
+                self._stock.release(request.key)
+            case m.Touch():
+                for key in request.keys:
+                    shelf.touch(key, asyncio.get_running_loop().time())
+            case m.Offer():
+                return m.Keys([key for key, revision in request.held if self._stock.wants(key, revision)])
+            case m.LoadQuery():
+                return m.Load(shelf.wanted, shelf.quota)
+            case m.Survey():
+                keys = [key for kind in (Kind.HEADER, Kind.SMALL) for key, _ in shelf.of_kind(kind)]
+                return m.Keys(keys, next((p for p in self._routes.leaves if p not in request.avoid), None))
+        return None
+
+    def _is_holder(self, key: bytes) -> bool:
+        return self._routes.address in self._routes.holders(key, self._copies.most)
+
+    def _nearby(self, key: bytes, avoid: list[str]) -> m.Nearby:
+        # Just after several joins, a block may still be on a Station that is now far down the line.
+        return m.Nearby(self._routes.holders(key, self._copies.most if self._home.settled else SIDE, avoid))
+
+    async def _store(self, request: m.Store) -> m.Done:
+        return m.Done(await self._copies.store(request.key, request.block, request.avoid))
+
+    async def _put(self, request: m.Put) -> m.Done:
+        return m.Done(await self._stock.put(request.key, request.item))
+
+    async def _serve(self, key: bytes, avoid: list[str]) -> Message:
+        item = await self._stock.get(key)
+        if item is None:
+            return self._nearby(key, avoid)
+        return self._served(key, item) if isinstance(item, Block) else m.Here(item)
+
+    async def _serve_header(self, request: m.GetHeader) -> Message:
+        header = await self._home.header(request.key, request.avoid, request.use)
+        if header is None or header.gone:
+            return self._nearby(request.key, request.avoid)
+        return self._served(request.key, header) if request.use else m.Here(header)
+
+    def _served(self, key: bytes, item: Item) -> m.Here:
+        self._copies.note_read(key, item)
+        data = (item.data if item.position.level == 0 else None) if isinstance(item, Block) else item.body
+        if data is not None:
+            self._router.counters.update(served=1, served_bytes=len(data))
+        return m.Here(item)
+
+    async def _place(self, request: m.Place) -> m.Spot:
+        settings, routes = self._settings, self._routes
+        # An object larger than half of the room for it would flush everything, itself included.
+        if settings.placement == "home":
+            return m.Spot(key_beside(request.object_key, request.key), None, settings.quota // 2)
+        largest = max(1, routes.estimated_size() // settings.copies) * settings.quota // 2
+        even = settings.placement == "even" and request.is_data
+        arcs = candidate_arcs(routes, settings.copies, self._chance) if even else []
+        if not (arcs := [arc for arc in arcs if not set(arc.holders).intersection(request.avoid)]):
+            return m.Spot(request.key, routes.address, largest)
+        fullness = await asyncio.gather(*map(self._fullness, arcs))
+        key = arcs[fullness.index(min(fullness))].key_for(request.key)
+        return m.Spot(key, routes.holders(key, 1)[0], largest)
+
+    async def _fullness(self, arc: Arc) -> float:
+        patience = self._router.timeout / 4  # our own asker is waiting
+        loads = await asyncio.gather(*(self._router.ask(p, m.LoadQuery(), patience) for p in arc.holders))
+        return sum(load.used / max(1, load.quota) if isinstance(load, m.Load) else 2 for load in loads)

@@ -1,0 +1,133 @@
+"""The duties of an object's home. Every change to one object passes through here, one at a time."""
+
+import asyncio
+import time
+from collections.abc import Collection
+from weakref import WeakValueDictionary
+
+from msgspec.structs import replace
+
+from nodes.peer import Transport
+from nodes.station.holding.copies import Copies
+from nodes.station.holding.shelf import label_of
+from nodes.station.holding.stock import Stock
+from nodes.station.objects import messages as m
+from nodes.station.objects.cluster import Cluster
+from nodes.station.objects.index import Index
+from nodes.station.objects.model import Header, Item, Pointer, Position
+from nodes.station.pastry.messages import Message
+
+SALT_TRIES = 4
+_INVALIDATED = b""  # the version of a header that marks an invalidation
+
+
+class Home:
+    def __init__(
+        self, stock: Stock, copies: Copies, cluster: Cluster, transport: Transport[Message], chances: int
+    ) -> None:
+        self.settled = False  # if not, the latest header may still be with a neighbour
+        self._stock, self._copies, self._cluster, self._transport = stock, copies, cluster, transport
+        self._chances = chances
+        self._locks: WeakValueDictionary[bytes, asyncio.Lock] = WeakValueDictionary()
+
+    async def header(self, key: bytes, avoid: Collection[str], use: bool = False) -> Header | None:
+        """The latest header, which may be the mark that the object is gone."""
+        found: list[Item | None] = []
+        if avoid or not self.settled:
+            others = self._copies.others(key, self._copies.most, avoid)
+            answers = await asyncio.gather(*(self._cluster.router.ask(peer, m.Fetch(key)) for peer in others))
+            found += [answer.item for answer in answers if isinstance(answer, m.Here)]
+        found.append(await self._stock.get(key, use))  # last, since it may be handed to us meanwhile
+        headers = [item for item in found if isinstance(item, Header)]
+        return max(headers, key=lambda header: header.revision, default=None)
+
+    async def apply(self, change: m.Change) -> m.Done:
+        async with self._locks.setdefault(change.key, asyncio.Lock()):
+            old = await self.header(change.key, change.avoid)
+            if isinstance(change, m.Commit):
+                return m.Done(await self._commit(old, change))
+            if isinstance(change, m.Drop) and change.version is None:
+                mark = Header(change.url, _INVALIDATED, time.time_ns() // 10**6, gone=True)
+                return m.Done(await self._supersede(old, mark, change.avoid))
+            version = change.block.version if isinstance(change, m.Evicted) else change.version
+            if old is None or old.gone or old.version != version:
+                return m.Done(False)
+            match change:
+                case m.Refresh():
+                    return m.Done(await self._save(old, replace(old, reply=change.reply), change.avoid))
+                case m.Drop():
+                    return m.Done(await self._drop(old, change.avoid))
+                case m.Evicted():
+                    return m.Done(await self._give_chance(old, change))
+                case m.Restored():
+                    restored = {Position(0, number): pointer for number, pointer in change.pointers}
+                    new, obsolete = await Index(self._cluster, old).rewritten(restored)
+                    await self._save(old, new, change.avoid)
+                    self._cluster.discard(obsolete)
+                    return m.Done()
+
+    def unlist(self, header: Header) -> None:
+        if header.proxy:
+            self._transport.send(header.proxy, m.Unlisted(header.key))
+
+    async def _commit(self, old: Header | None, commit: m.Commit) -> bool:
+        new = commit.header
+        if new.key != commit.key or new.gone:
+            return False
+        if old and old.version == _INVALIDATED and old.revision > new.revision:
+            return False  # the download began before the invalidation
+        # The same bytes again: keep the blocks, which others may be reading.
+        keep = old is not None and old.in_blocks and old.content == new.content
+        if old and keep:
+            saved = await self._save(old, replace(old, reply=new.reply, proxy=new.proxy), commit.avoid)
+        else:
+            saved = await self._supersede(old, new, commit.avoid)
+        if saved and new.proxy:
+            self._transport.send(new.proxy, m.Listed(new.key, old is not None and not old.gone))
+        return saved and not keep
+
+    async def _give_chance(self, old: Header, evicted: m.Evicted) -> bool:
+        """n-chance. A move evicts other blocks in turn; counting chances here is what bounds the cascade."""
+        index, position = Index(self._cluster, old), evicted.block.position
+        pointer = await index.pointer(position)
+        if pointer is None or pointer != (evicted.old_key, evicted.block.digest()):
+            return False  # an orphan, or another copy of it has moved first
+        if old.moves >= self._chances or (moved := await self._move(evicted, old.moves)) is None:
+            self._cluster.counters["objects_evicted"] += 1
+            return await self._drop(old, evicted.avoid)
+        new, obsolete = await index.rewritten({position: moved})
+        await self._save(old, replace(new, moves=old.moves + 1), evicted.avoid)
+        self._cluster.discard([pointer, *obsolete])
+        self._cluster.counters["blocks_moved"] += 1
+        return True
+
+    async def _move(self, evicted: m.Evicted, moves: int) -> Pointer | None:
+        for attempt in range(SALT_TRIES):
+            site = await self._cluster.site(evicted.block, salt=b"%d.%d" % (moves, attempt))
+            if site.home not in (None, evicted.holder):
+                await self._cluster.store_at(site.pointer.key, evicted.block, site.home)
+                return site.pointer
+        return None
+
+    async def _drop(self, old: Header, avoid: Collection[str]) -> bool:
+        return await self._supersede(old, Header(old.url, old.version, gone=True), avoid)
+
+    async def _supersede(self, old: Header | None, new: Header, avoid: Collection[str]) -> bool:
+        saved = await self._save(old, new, avoid)
+        if saved and old and not old.gone:
+            if new.gone:
+                self.unlist(old)
+            self._cluster.background.start(self._discard_blocks(old))
+        return saved
+
+    async def _discard_blocks(self, header: Header) -> None:
+        self._cluster.discard(await Index(self._cluster, header).all_pointers())
+
+    async def _save(self, old: Header | None, new: Header, avoid: Collection[str]) -> bool:
+        if old:
+            new = replace(new, revision=max(new.revision, old.revision + 1))
+            kept = self._copies.others(new.key, self._copies.count(label_of(new)), avoid)
+            for peer in self._copies.others(new.key, self._copies.count(label_of(old)), avoid):
+                if peer not in kept:
+                    self._transport.send(peer, m.Release(new.key))
+        return await self._copies.store(new.key, new, avoid)

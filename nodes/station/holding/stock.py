@@ -1,0 +1,107 @@
+"""The shelf and the folder together. One thread does the disk's work, in order, off the event loop."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from nodes.station.holding.folder import Folder, pack
+from nodes.station.holding.shelf import Kind, Shelf, Slot, label_of
+from nodes.station.objects.model import Item
+from nodes.station.settings import Settings
+from nodes.station.tasks import Background
+
+T = TypeVar("T")
+
+MAX_LEAVING = 256
+
+
+class Stock:
+    def __init__(self, folder: Folder, settings: Settings, counters: Counter[str]) -> None:
+        self.shelf = Shelf(settings.quota, settings.small_first)
+        self.background = Background()
+        self.on_eviction: Callable[[bytes, Item], Awaitable[None]] | None = None
+        self.losses = 0  # items that the disk has lost
+        self._folder, self._counters = folder, counters
+        self._loop = asyncio.get_running_loop()
+        self._disk = ThreadPoolExecutor(1)
+        # Evicted, but still served from memory until the pointers have followed.
+        self._leaving: dict[bytes, asyncio.Future[Item | None]] = {}
+        for key, label, size in folder.scan():
+            for victim, _ in self.shelf.add(key, label, size, self._loop.time()):
+                folder.delete(victim)
+
+    def close(self) -> None:
+        self.background.cancel()
+        self._disk.shutdown()
+        self._folder.close()
+
+    def has(self, key: bytes) -> bool:
+        return key in self.shelf.slots or key in self._leaving
+
+    def wants(self, key: bytes, revision: int) -> bool:
+        slot = self.shelf.slots.get(key)
+        return slot is None or slot.kind is Kind.RELEASED or slot.label.revision < revision
+
+    async def get(self, key: bytes, use: bool = True) -> Item | None:
+        if (slot := self.shelf.slots.get(key)) is None:
+            return await asyncio.shield(self._leaving[key]) if key in self._leaving else None
+        if use:
+            self.shelf.touch(key, self._loop.time())
+        item = await self._on_disk(self._folder.read, key)
+        if item is None and self.shelf.slots.get(key) is slot:
+            self._lose(key, "items_damaged")
+        return item
+
+    async def put(self, key: bytes, item: Item) -> bool:
+        """Whether we now hold the item, or a later revision of it."""
+        label, content = label_of(item), pack(key, item)
+        if label.kind is not Kind.BLOCK and not self.wants(key, label.revision):
+            self.shelf.touch(key, self._loop.time())
+            return True
+        if len(content) > self.shelf.quota:
+            return False
+        for victim, slot in self.shelf.add(key, label, len(content), self._loop.time()):
+            self._evict(victim, slot)
+        try:
+            await asyncio.shield(self._on_disk(self._folder.write, key, content))
+        except OSError:
+            self._lose(key, "disk_errors")
+            return False
+        return True
+
+    def remove(self, key: bytes) -> None:
+        if self.shelf.remove(key):
+            self._on_disk(self._folder.delete, key)
+
+    def release(self, key: bytes) -> None:
+        """A block stays a little, first in line for eviction, for the sake of downloads under way."""
+        if (slot := self.shelf.slots.get(key)) and slot.label.kind is Kind.BLOCK:
+            self.shelf.release(key, self._loop.time())
+        else:
+            self.remove(key)
+
+    def _lose(self, key: bytes, counter: str) -> None:
+        self._counters[counter] += 1
+        self.losses += 1
+        self.remove(key)
+
+    def _evict(self, key: bytes, slot: Slot) -> None:
+        self._counters[f"evicted_{slot.kind.value}"] += 1
+        if slot.kind in (Kind.RELEASED, Kind.GONE) or len(self._leaving) >= MAX_LEAVING:
+            self._on_disk(self._folder.delete, key)
+        else:
+            taken = self._leaving[key] = self._on_disk(self._folder.take, key)
+            self.background.start(self._see_off(key, taken))
+
+    async def _see_off(self, key: bytes, taken: "asyncio.Future[Item | None]") -> None:
+        try:
+            if (item := await taken) and self.on_eviction:
+                await self.on_eviction(key, item)
+        finally:
+            if self._leaving.get(key) is taken:
+                del self._leaving[key]
+
+    def _on_disk(self, work: Callable[..., T], *arguments: Any) -> "asyncio.Future[T]":
+        return asyncio.ensure_future(self._loop.run_in_executor(self._disk, work, *arguments))

@@ -1,0 +1,94 @@
+"""Single operations on the cluster, from a Station or from the proxy."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from nodes.peer import PeerError
+from nodes.station.objects import messages as m
+from nodes.station.objects.model import Block, Header, Pointer
+from nodes.station.pastry.keys import sha1
+from nodes.station.pastry.router import Router
+from nodes.station.tasks import Background, for_each
+
+CHANGE_TIMEOUTS = 8  # a home may have a queue for the object, and asks others in turn
+
+
+class Site(NamedTuple):
+    pointer: Pointer
+    home: str | None
+    largest_object: int
+
+
+class Cluster:
+    def __init__(self, router: Router) -> None:
+        self.router, self.counters = router, router.counters
+        self.background = Background()
+
+    async def header(self, key: bytes, use: bool = True) -> Header | None:
+        """None if the cluster has no such object; PeerError if it cannot tell."""
+        answer = (await self.router.route(m.GetHeader(use, key=key))).answer
+        if isinstance(answer, m.Here) and isinstance(answer.item, Header) and answer.item.key == key:
+            return answer.item
+        return None
+
+    async def change(self, request: m.Change) -> bool:
+        """Whether the home accepted. Not retried elsewhere: two homes would lose each other's work."""
+        found = await self.router.route(m.Find(key=request.key))
+        patience = self.router.timeout * CHANGE_TIMEOUTS
+        answer = await self.router.ask(found.peer, replace(request, avoid=found.avoid), patience)
+        if not isinstance(answer, m.Done):
+            raise PeerError(f"{found.peer} did not take the change")
+        return answer.accepted
+
+    async def drop(self, url: bytes, version: bytes | None = None) -> None:
+        await self.change(m.Drop(url, version, key=sha1(url)))
+
+    async def block(self, pointer: Pointer) -> Block | None:
+        """The block, verified, from its home or else from a neighbour of that."""
+        try:
+            answer, asked, avoid = await self.router.route(m.GetBlock(key=pointer.key))
+            if block := self._verified(answer, pointer):
+                return block
+            if not isinstance(answer, m.Nearby):
+                answer = (await self.router.route(m.Find(key=pointer.key, avoid=avoid))).answer
+        except PeerError:
+            return None
+        for peer in answer.peers if isinstance(answer, m.Nearby) else ():
+            if peer != asked and (
+                block := self._verified(await self.router.ask(peer, m.Fetch(pointer.key)), pointer)
+            ):
+                return block
+        return None
+
+    async def site(self, block: Block, salt: bytes = b"") -> Site:
+        digest = block.digest()
+        key = sha1(digest + salt) if salt else digest
+        spot = (await self.router.route(m.Place(sha1(block.url), block.position.level == 0, key=key))).answer
+        if not isinstance(spot, m.Spot):
+            raise PeerError("no place for the block")
+        return Site(Pointer(spot.key, digest), spot.home, spot.largest_object)
+
+    async def store_at(self, key: bytes, block: Block, home: str | None = None) -> None:
+        # Twice the usual patience: the home waits for the other copies.
+        arrival = await self.router.route(m.Store(block, key=key), home, 2 * self.router.timeout)
+        if arrival.answer != m.Done(True):
+            raise PeerError(f"{arrival.peer} could not store the block")
+
+    async def store(self, block: Block) -> Pointer:
+        site = await self.site(block)
+        await self.store_at(site.pointer.key, block, site.home)
+        return site.pointer
+
+    def discard(self, pointers: Iterable[Pointer]) -> None:
+        if keys := [pointer.key for pointer in pointers]:
+            self.background.start(for_each(keys, lambda key: self.router.route(m.Discard(key=key))))
+
+    def _verified(self, answer: object, pointer: Pointer) -> Block | None:
+        if not isinstance(answer, m.Here):
+            return None
+        if isinstance(answer.item, Block) and answer.item.digest() == pointer.digest:
+            return answer.item
+        self.counters["blocks_corrupt"] += 1
+        return None

@@ -1,0 +1,160 @@
+"""Requests about stored items, and their answers."""
+
+from nodes.station.objects.model import Block, Count, Header, Item, Pointer, Url, Version
+from nodes.station.pastry.keys import Key
+from nodes.station.pastry.messages import Message, Next, Peer, Peers, RingMessage, Routed
+
+PROTOCOL = "station/1"
+
+# To the home of a key.
+
+
+class Find(Routed):
+    """Answered by Nearby."""
+
+
+class GetBlock(Routed):
+    """Answered by Here, from any Station on the way that has it, or by Nearby."""
+
+
+class GetHeader(Routed):
+    """Answered by Here or Nearby."""
+
+    use: bool = True  # counts for LRU
+
+
+class Place(Routed):
+    """Where to store a block whose digest, or salted digest, is `key`. Answered by Spot."""
+
+    object_key: Key
+    is_data: bool
+
+
+class Store(Routed):
+    block: Block
+
+
+class Discard(Routed):
+    """No pointer leads to this block any more."""
+
+
+# To the home of an object, which applies them one at a time. Answered by Done.
+
+
+class Commit(Routed):
+    header: Header
+
+
+class Refresh(Routed):
+    version: Version
+    reply: bytes
+
+
+class Drop(Routed):
+    url: Url
+    version: Version | None  # None invalidates whatever is there, and downloads under way
+
+
+class Evicted(Routed):
+    """`holder` has no more room for this block. The home moves it, or gives the object up."""
+
+    block: Block
+    old_key: Key
+    holder: Peer
+
+
+class Restored(Routed):
+    """Blocks whose index was lost have been stored again."""
+
+    version: Version
+    pointers: list[tuple[Count, Pointer]]
+
+
+# To one Station.
+
+
+class Fetch(Message):
+    key: Key
+
+
+class Put(Message):
+    key: Key
+    item: Item
+
+
+class Release(Message):
+    key: Key
+
+
+class Touch(Message):
+    """These were read from another copy."""
+
+    keys: list[Key]
+
+
+class Offer(Message):
+    """Keys with their revisions. Answered by Keys: those wanted."""
+
+    held: list[tuple[Key, Count]]
+
+
+class LoadQuery(Message):
+    pass
+
+
+class Survey(Message):
+    """Answered by Keys: the objects held, and the next Station."""
+
+    avoid: Peers
+
+
+# To the proxy.
+
+
+class Listed(Message):
+    key: Key
+    replaces: bool
+
+
+class Unlisted(Message):
+    key: Key
+
+
+# Answers.
+
+
+class Nearby(Message):
+    """The Stations nearest to the key, nearest first."""
+
+    peers: Peers
+
+
+class Here(Message):
+    item: Item
+
+
+class Spot(Message):
+    key: Key
+    home: Peer | None
+    largest_object: Count
+
+
+class Done(Message):
+    accepted: bool = True
+
+
+class Keys(Message):
+    keys: list[Key]
+    successor: Peer | None = None
+
+
+class Load(Message):
+    used: Count
+    quota: Count
+
+
+Change = Commit | Refresh | Drop | Evicted | Restored
+Lookup = Find | GetBlock | GetHeader | Place | Store | Discard
+Direct = Fetch | Put | Release | Touch | Offer | LoadQuery | Survey
+Answer = Next | Nearby | Here | Spot | Done | Keys | Load
+AnyMessage = RingMessage | Lookup | Change | Direct | Listed | Unlisted | Answer

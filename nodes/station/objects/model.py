@@ -1,0 +1,100 @@
+"""What the cluster stores: headers and blocks.
+
+As in a Unix inode without direct pointers, a header's three roots are a single, a double and a
+triple indirect index. Every block names its URL, its object's version and its position, and all
+of that is in its digest. So a pointer fits one block only, and two versions cannot mix.
+"""
+
+import hashlib
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta, Struct, msgpack
+
+from nodes.station.pastry.keys import Key, sha1
+from nodes.station.settings import MAX_BLOCK_SIZE
+
+LEVELS = 3
+
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+Url = Annotated[bytes, Meta(max_length=1 << 16)]
+Version = Annotated[bytes, Meta(max_length=16)]
+
+
+class Position(NamedTuple):
+    level: Annotated[int, Meta(ge=0, le=LEVELS)]  # 0 is data; an index at level n spans fanout**n blocks
+    first: Count  # the number of the first data block it spans
+
+
+class Pointer(NamedTuple):
+    key: Key  # where the block is: its digest, until it is moved or placed elsewhere
+    digest: Key
+
+
+Pointers = list[Pointer | None]
+
+
+class Block(Struct, tag=True, array_like=True, frozen=True):
+    url: Url
+    version: Version
+    position: Position
+    data: bytes  # for an index block, its pointers
+
+    def digest(self) -> bytes:
+        digest = hashlib.sha1(msgpack.encode((self.url, self.version, *self.position)))
+        digest.update(self.data)
+        return digest.digest()
+
+
+class Header(Struct, tag=True, array_like=True, frozen=True):
+    """A large object's header block, a small object whole, or the mark that an object is gone."""
+
+    url: Url
+    version: Version  # random, and new for each download
+    revision: Count = 0  # orders the copies of one URL's header; starts at the clock in milliseconds
+    reply: bytes = b""  # the status, header fields and times, which only the HTTP front end reads
+    size: Count = 0
+    body: bytes | None = None
+    content: bytes = b""  # SHA-1 of the whole body
+    block_size: Annotated[int, Meta(ge=1, le=MAX_BLOCK_SIZE)] = 1
+    fanout: Annotated[int, Meta(ge=2, le=4096)] = 2
+    roots: tuple[Pointer | None, Pointer | None, Pointer | None] = (None, None, None)
+    moves: Count = 0  # chances used
+    proxy: str = ""  # whose summary to keep informed
+    gone: bool = False
+
+    @property
+    def key(self) -> bytes:
+        return sha1(self.url)
+
+    @property
+    def in_blocks(self) -> bool:
+        return self.body is None and not self.gone
+
+    def block_span(self, number: int) -> tuple[int, int]:
+        return number * self.block_size, min(self.size, (number + 1) * self.block_size)
+
+
+Item = Header | Block
+
+
+def root_position(level: int, fanout: int) -> Position:
+    return Position(level, sum(fanout**lower for lower in range(1, level)))
+
+
+def max_blocks(fanout: int) -> int:
+    return root_position(LEVELS + 1, fanout).first
+
+
+def child(parent: Position, slot: int, fanout: int) -> Position:
+    return Position(parent.level - 1, parent.first + slot * fanout ** (parent.level - 1))
+
+
+def path_to(target: Position, fanout: int) -> tuple[int, list[int]] | None:
+    """The level of the root above `target`, and the slots to follow from it. None if it is no position."""
+    for level in range(max(1, target.level), LEVELS + 1):
+        within = target.first - root_position(level, fanout).first
+        if 0 <= within < fanout**level and within % fanout**target.level == 0:
+            return level, [
+                within // fanout**below % fanout for below in range(level - 1, target.level - 1, -1)
+            ]
+    return None

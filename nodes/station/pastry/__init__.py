@@ -1,0 +1,1 @@
+"""Pastry: who is in the ring, and which Station is home to a key."""
