@@ -14,6 +14,7 @@ _OPERATORS: dict[str, Any] = {
     "*": operator.mul,
     "/": operator.truediv,
     "abs": abs,
+    "min": lambda *values: min(values),
 }
 
 

@@ -11,7 +11,7 @@ from nodes.errors import UsageError
 class Measure(msgspec.Struct, frozen=True, omit_defaults=True):
     """A figure of one arm, or arithmetic on such figures."""
 
-    operator: Literal["figure", "+", "-", "*", "/", "abs"]
+    operator: Literal["figure", "+", "-", "*", "/", "abs", "min"]
     operands: tuple["Measure | float", ...] = ()
     arm: str = ""
     path: str = ""
@@ -33,6 +33,10 @@ class Measure(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def __abs__(self) -> "Measure":
         return Measure("abs", (self,))
+
+    def min(self, *others: "Measure") -> "Measure":
+        """The least of this and the others."""
+        return Measure("min", (self, *others))
 
     def figures(self) -> Iterator["Measure"]:
         if self.operator == "figure":
