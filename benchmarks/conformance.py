@@ -51,7 +51,11 @@ def run_suite(suite: Path, port: int) -> Results:
 
 def run_both(suite: Path) -> dict[str, Results]:
     with servers.scratch() as folder:
-        settings = {"protocol": "http", "port": str(servers.ORIGIN_PORT), "pidfile": str(folder / "suite.pid")}
+        settings = {
+            "protocol": "http",
+            "port": str(servers.ORIGIN_PORT),
+            "pidfile": str(folder / "suite.pid"),
+        }
         env = {f"npm_config_{key}": value for key, value in settings.items()}
         with (
             servers.running(["node", str(suite / "server/server.mjs")], servers.ORIGIN_PORT, folder, env=env),
@@ -59,14 +63,19 @@ def run_both(suite: Path) -> dict[str, Results]:
             servers.running(servers.squid(folder, PORTS["squid"], 64), PORTS["squid"], folder),
             ThreadPoolExecutor() as pool,
         ):
-            return dict(zip(PORTS, pool.map(lambda port: run_suite(suite, port), PORTS.values()), strict=True))
+            return dict(
+                zip(PORTS, pool.map(lambda port: run_suite(suite, port), PORTS.values()), strict=True)
+            )
 
 
 def report(results: dict[str, Results]) -> bool:
     ahead = True
     print("| kind | tests | cachebed | Squid |\n|---|---|---|---|")
     for kind in ("required", "optimal"):
-        verdicts = {name: [test["verdict"] for test in tests if test["kind"] == kind] for name, tests in results.items()}
+        verdicts = {
+            name: [test["verdict"] for test in tests if test["kind"] == kind]
+            for name, tests in results.items()
+        }
         ours, theirs = verdicts["cachebed"].count("pass"), verdicts["squid"].count("pass")
         print(f"| {kind} | {len(verdicts['cachebed'])} | {ours} | {theirs} |")
         ahead &= ours > theirs
@@ -81,13 +90,17 @@ def report(results: dict[str, Results]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     default = Path.home() / ".cache/cachebed/conformance"
-    parser.add_argument("--install-to", type=Path, default=default, help="where npm puts the suite (%(default)s)")
+    parser.add_argument(
+        "--install-to", type=Path, default=default, help="where npm puts the suite (%(default)s)"
+    )
     parser.add_argument("--json", type=Path, help="also write every verdict to this file")
     options = parser.parse_args()
     servers.require("node", "npm", "squid", "unshare", "ip")
     suite = options.install_to.resolve() / "node_modules/http-cache-tests"
     if not suite.exists() and not servers.is_isolated():
-        subprocess.run(["npm", "install", "--ignore-scripts", "--prefix", options.install_to, SUITE], check=True)
+        subprocess.run(
+            ["npm", "install", "--ignore-scripts", "--prefix", options.install_to, SUITE], check=True
+        )
     servers.isolate("benchmarks.conformance")  # the suite's server listens on every interface
     results = run_both(suite)
     if options.json:

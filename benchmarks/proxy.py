@@ -94,7 +94,9 @@ def resident_mb(process: psutil.Process) -> float:
 
 
 @contextlib.contextmanager
-def proxies(folder: Path, memory_mib: int, options: argparse.Namespace) -> Iterator[dict[str, psutil.Process]]:
+def proxies(
+    folder: Path, memory_mib: int, options: argparse.Namespace
+) -> Iterator[dict[str, psutil.Process]]:
     server_core, load_core = options.cores
     commands = {
         "cachebed": servers.cachebed(folder, PORTS["cachebed"], memory_mib),
@@ -109,10 +111,20 @@ def proxies(folder: Path, memory_mib: int, options: argparse.Namespace) -> Itera
         }
 
 
-def measure(name: str, process: psutil.Process, case: Case, script: Path, options: argparse.Namespace) -> tuple[float, float, float]:
+def measure(
+    name: str, process: psutil.Process, case: Case, script: Path, options: argparse.Namespace
+) -> tuple[float, float, float]:
     """Requests a second, the 99th percentile in ms, and CPU microseconds a request."""
     prefix = f"{case.path}/" if case.objects else f"{case.path}/{time.monotonic_ns()}-"
-    wrk = ["taskset", "-c", str(options.cores[1]), "wrk", "-t1", f"-c{options.connections}", f"-d{options.seconds}s"]
+    wrk = [
+        "taskset",
+        "-c",
+        str(options.cores[1]),
+        "wrk",
+        "-t1",
+        f"-c{options.connections}",
+        f"-d{options.seconds}s",
+    ]
     wrk += ["-s", str(script), f"http://127.0.0.1:{PORTS[name]}", "--", prefix, str(case.objects)]
     os.sync()  # or this server would pay for the last one's writes
     fetched, cpu = origin_requests(), cpu_seconds(process)
@@ -173,7 +185,9 @@ def main() -> None:
     servers.isolate("benchmarks.proxy")
 
     with servers.scratch() as folder, proxies(folder, 256, options) as processes:
-        print("Idle:", ", ".join(f"{name} {resident_mb(process):.0f} MB" for name, process in processes.items()))
+        print(
+            "Idle:", ", ".join(f"{name} {resident_mb(process):.0f} MB" for name, process in processes.items())
+        )
     print("Requests a second (99th percentile, CPU a request):\n")
     print("| case | cachebed | Squid | nginx | cachebed / Squid | target |\n|---|---|---|---|---|---|")
     for title in options.case or CASES:

@@ -50,12 +50,18 @@ def scratch() -> Iterator[Path]:
 
 @contextlib.contextmanager
 def running(
-    command: Sequence[str], port: int, folder: Path, core: int | None = None, env: dict[str, str] | None = None
+    command: Sequence[str],
+    port: int,
+    folder: Path,
+    core: int | None = None,
+    env: dict[str, str] | None = None,
 ) -> Iterator[psutil.Process]:
     pin = [] if core is None else ["taskset", "-c", str(core)]
     output = folder / f"output-{port}"
     with output.open("w") as sink:
-        process = psutil.Popen([*pin, *command], cwd=ROOT, env=os.environ | (env or {}), stdout=sink, stderr=sink)
+        process = psutil.Popen(
+            [*pin, *command], cwd=ROOT, env=os.environ | (env or {}), stdout=sink, stderr=sink
+        )
     try:
         deadline = time.monotonic() + 60
         while not _listening(port):

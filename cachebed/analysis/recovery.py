@@ -14,7 +14,8 @@ _HIT_MARGIN = 0.1  # of the baseline's hit ratio
 _SLOW_MARGIN = 0.1
 _SMALLEST_MARGIN = 0.02
 _SLOWER_FACTOR, _SLOWER_MS = 1.25, 5.0
-_EVIDENCE = 3.0  # noise alone makes a given climb or fall count once in exp(2 * this) times
+_BASELINE_ERRORS = 3  # a margin is at least this many standard errors of the baseline
+_EVIDENCE = 7.0  # noise alone makes a climb or fall that counts once in exp(this) times
 _BATCH = 10  # requests; a page's objects hit or miss together, which plain variance would overlook
 
 
@@ -43,20 +44,20 @@ def _last_bad_time(
 ) -> float | None:
     batches = before[len(before) % _BATCH :].reshape(-1, _BATCH).mean(axis=1)
     variance = max(float(before.var()), _BATCH * float(batches.var(ddof=1)))
-    margin = max(margin, _SMALLEST_MARGIN, 2 * (variance / len(before)) ** 0.5)
-    threshold = max(0.5, _EVIDENCE * variance / margin)
-    level = peak = last_bad = 0.0
-    disturbed = False
-    for time, excess in zip(times.tolist(), (since - before.mean() - margin).tolist(), strict=True):
-        level += excess
-        if level > peak:
-            peak = level
-            if peak >= threshold:
-                disturbed, last_bad = True, time
-        elif peak - level >= threshold and time > lasts_until:
+    margin = max(margin, _SMALLEST_MARGIN, _BASELINE_ERRORS * (variance / len(before)) ** 0.5)
+    # By about this much, noise alone lifts the sum above where it stood when service recovered.
+    noise = variance / (2 * margin)
+    threshold = max(0.5, _EVIDENCE * noise)
+    levels = np.cumsum(since - before.mean() - margin)
+    start, floor, peak, last_bad = 0, 0.0, 0.0, 0.0
+    for index, (time, level) in enumerate(zip(times.tolist(), levels.tolist(), strict=True)):
+        peak = max(peak, level)
+        fallen, fault_over = peak - level >= threshold, time > lasts_until
+        if fallen and peak - floor >= threshold:
+            last_bad = float(times[start + np.argmax(levels[start:] >= peak - noise)])
+        if fallen and fault_over:
             return last_bad
-        elif time <= lasts_until and (level < 0 or peak - level >= threshold):
+        if fallen or (level < floor and not fault_over):
             # The fault is still at work and may yet strike, so good service so far earns no credit.
-            disturbed = disturbed and peak - level < threshold
-            level = peak = 0.0
-    return None if disturbed else last_bad
+            start, floor, peak = index, level, level
+    return None if peak - floor >= threshold else last_bad

@@ -5,6 +5,8 @@ from importlib import import_module
 
 import typer
 
+from nodes.errors import UsageError
+
 # Command name -> module under cachebed.cli with a function `command`.
 COMMANDS: dict[str, str] = {
     "run": "run",
@@ -17,10 +19,17 @@ COMMANDS: dict[str, str] = {
 }
 
 
-def build_app(node_commands: Mapping[str, str]) -> typer.Typer:
+def run_app(arguments: list[str], node_commands: Mapping[str, str]) -> int:
+    app = _build_app(node_commands)
+    try:
+        return app(arguments or ["--help"], prog_name="cachebed", standalone_mode=False) or 0
+    except typer.TyperException as error:  # one line, where typer would print the usage too
+        raise UsageError(getattr(error, "format_message", error.__str__)()) from None
+
+
+def _build_app(node_commands: Mapping[str, str]) -> typer.Typer:
     app = typer.Typer(
         help="A Mininet testbed for cooperative web caching.",
-        no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,

@@ -19,9 +19,9 @@ def main() -> None:
         # A node starts without typer and rich, which would double its memory.
         if arguments and arguments[0] in NODE_COMMANDS:
             sys.exit(import_module(f"nodes.{arguments[0]}.__main__").main(arguments[1:]))
-        from cachebed.cli.app import build_app
+        from cachebed.cli.app import run_app
 
-        build_app(NODE_COMMANDS)(arguments, prog_name="cachebed")
+        sys.exit(run_app(arguments, NODE_COMMANDS))
     except (UsageError, RunError) as error:
         print(f"cachebed: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -89,7 +89,7 @@ def draw_lines(axes: Axes, lines: Sequence[Line], *, log_x: bool = False, log_y:
     if log_y and any((np.asarray(line.y, float) > 0).any() for line in lines):
         axes.set_yscale("log")
         _plain_numbers(axes.yaxis)
-    elif axes.dataLim.y0 >= 0:
+    elif 0 <= axes.dataLim.y0 <= axes.dataLim.y1:  # with no points at all, the two are reversed
         axes.set_ylim(0, axes.dataLim.y1 * 1.08 or 1)
 
 

@@ -1,0 +1,76 @@
+"""Each check, fired alone on an otherwise valid run."""
+
+import pytest
+from msgspec.structs import replace
+
+from cachebed.analysis.validity import check_validity
+from cachebed.results.records import Died, Ended
+from tests.support.records import made_up_run
+from topologies.link_check import LinkCheck
+
+
+def link_measures(quantity, expected, measured):
+    return lambda run: run.events[0].checks.append(
+        LinkCheck("uplink", quantity, "a", "b", expected, measured)
+    )
+
+
+def samples_have(first, last, **values):
+    def spoil(run):
+        run.samples[first:last] = [replace(sample, **values) for sample in run.samples[first:last]]
+
+    return spoil
+
+
+def requests_have(count, having, **values):
+    def spoil(run):
+        for request in [each for each in run.requests if each.outcome == having][:count]:
+            for key, value in values.items():
+                setattr(request, key, value)
+
+    return spoil
+
+
+SPOILT = [
+    ("Links", link_measures("rtt", 0.010, 0.0111), "11.10 ms, not 10.00 ms"),
+    ("Links", link_measures("rtt", 1.0, 1.021), "missed calibration"),
+    ("Links", link_measures("rtt", 0.010, None), "nothing"),
+    ("Links", link_measures("goodput", 10e6, 9.4e6), "9.4 Mbit/s"),
+    ("Clients on time", requests_have(60, "hit", late_ms=30.0), "clients fell behind: 3.0%"),
+    ("Delay line on time", samples_have(-1, None, late_frames=2000), "delay line fell behind: 5.00%"),
+    ("CPU", samples_have(5, 15, cpu=0.99), "the machine was over 92% busy for 5 s"),
+    ("CPU", samples_have(5, 15, busiest_cpu=0.99), "proxy was over 92% busy"),
+    ("Processes", lambda run: run.events.append(Died(3.0, "proxy", -11)), "proxy died unasked at 3.0 s"),
+    ("Bodies", requests_have(1, "hit", outcome="error", error="corrupt"), "1 bodies were corrupt"),
+    ("Counts", requests_have(1, "hit", outcome="miss"), "1 misses that no origin answered"),
+    ("Counts", requests_have(2, "miss", outcome="hit"), "2 hits that an origin answered"),
+    ("Counts", lambda run: run.requests.pop(), "1 requests with no record"),
+    ("Counts", lambda run: run.origin_log.append(replace(run.origin_log[0], request_id=10**6)), "no client"),
+    ("Finished", lambda run: run.events.pop(), "cut off"),
+    ("Finished", lambda run: run.events.insert(0, Ended(5.0, True, {})), "interrupted"),
+]
+
+
+@pytest.mark.parametrize(("name", "spoil", "says"), SPOILT)
+def test_a_check_fires_alone(name, spoil, says):
+    run = made_up_run(duration=20)
+    spoil(run)
+    (failed,) = [check for check in check_validity(run) if not check.passed]
+    assert failed.name == name
+    assert says in failed.text
+
+
+@pytest.mark.parametrize(
+    "blemish",
+    [
+        lambda run: None,
+        link_measures("rtt", 1.0, 1.019),
+        requests_have(10, "hit", late_ms=200.0),
+        samples_have(5, 7, cpu=1.0),
+        requests_have(1, "miss", outcome="hit", retries=1),  # its first try reached the origin
+    ],
+)
+def test_a_small_blemish_leaves_a_run_valid(blemish):
+    run = made_up_run(duration=20)
+    blemish(run)
+    assert [check.text for check in check_validity(run) if not check.passed] == []

@@ -1,0 +1,124 @@
+import asyncio
+import socket
+
+import pytest
+
+from nodes.client.cache_status import who_served
+from nodes.client.fetcher import Fetcher
+from nodes.client.records import DIRECT, Assignment, Browser, Errand
+from nodes.http.message import format_address
+from nodes.http.server import listen
+from nodes.origin.objects import WebObject
+from nodes.start_signal import start_in
+
+THING = WebObject("http://site.test/thing", 10_000, 60, 100.0)
+BODY = THING.content(0, 0, THING.size)
+
+
+def sends(body=BODY, etag=None, status=200):
+    headers = [(b"ETag", (etag or THING.etag(0)).encode()), (b"Cache-Status", b"edge; hit; detail=disk")]
+    return lambda request, reply: reply.send(status, headers, body)
+
+
+async def cuts_off(request, reply):
+    reply.start(200, [(b"ETag", THING.etag(0).encode())], THING.size)
+    await reply.write(BODY[:5000])
+
+
+async def hangs(request, reply):
+    await asyncio.Event().wait()
+
+
+def fetch(*handlers, times=1, due_ago=0.0, run_age=0.0, **browser):
+    """A handler of None is a port where nobody listens. The last server also stands for the origin."""
+
+    async def run():
+        with socket.socket() as closed:
+            closed.bind(("127.0.0.1", 0))
+            servers = [handler and await listen(("127.0.0.1", 0), handler) for handler in handlers]
+            routes = [format_address(each.address if each else closed.getsockname()) for each in servers]
+            assignment = Assignment("c1", [*routes[:-1], DIRECT], Browser(**browser), [])
+            fetcher = Fetcher(assignment, start_in(-due_ago - run_age))
+            records = [await fetcher.fetch(Errand(1, run_age, THING, routes[-1])) for _ in range(times)]
+            for server in filter(None, servers):
+                server.close()
+            return records
+
+    records = asyncio.run(run())
+    return records if times > 1 else records[0]
+
+
+def test_a_good_reply_is_recorded():
+    record = fetch(sends(), None)
+    assert (record.error, record.outcome, record.served_by, record.detail) == ("", "hit", "edge", "disk")
+    assert 0 <= record.late_ms <= record.first_byte_ms <= record.total_ms
+
+
+def test_latency_counts_from_when_the_request_was_due():
+    record = fetch(sends(), due_ago=2)
+    assert record.total_ms > record.late_ms >= 2000
+
+
+@pytest.mark.parametrize(
+    "handler",
+    [
+        sends(BODY[:-1] + bytes([BODY[-1] ^ 1])),
+        sends(BODY[:-1]),
+        sends(BODY + b"x"),
+        sends(THING.content(1, 0, THING.size)),
+        sends(THING.content(5, 0, THING.size), THING.etag(5)),  # a version that does not exist yet
+        sends(etag=WebObject("http://site.test/other", 1).etag(0)),
+    ],
+)
+def test_a_wrong_body_is_corrupt_and_not_retried(handler):
+    record = fetch(handler, sends())
+    assert (record.error, record.outcome, record.retries) == ("corrupt", "error", 0)
+
+
+def test_an_old_version_is_right_but_outdated():
+    record = fetch(sends(), run_age=300)
+    assert (record.error, record.version, record.outdated) == ("", 0, True)
+
+
+@pytest.mark.parametrize("broken", [None, cuts_off, hangs])
+def test_it_fails_over_and_then_avoids_the_proxy(broken):
+    first, second = fetch(broken, sends(), times=2, patience=0.2, retry_after=60)
+    assert [(each.error, each.retries, each.route) for each in (first, second)] == [
+        ("", 1, DIRECT),
+        ("", 0, DIRECT),
+    ]
+
+
+def test_a_failed_proxy_is_tried_again_later():
+    assert [record.retries for record in fetch(None, sends(), times=2, retry_after=0)] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("handlers", "error"),
+    [
+        ([None], "unreachable"),
+        ([cuts_off], "broken"),
+        ([hangs], "timeout"),
+        ([sends(status=502), sends()], "status"),
+    ],
+)
+def test_failures_are_told_apart(handlers, error):
+    assert fetch(*handlers, timeout=1, patience=0.5).error == error
+
+
+@pytest.mark.parametrize(
+    ("header", "served"),
+    [
+        (b"", ("miss", "origin", "")),
+        (b"p; fwd=uri-miss; stored", ("miss", "origin", "")),
+        (b"p; fwd=stale; fwd-status=304", ("revalidated", "p", "")),
+        (b"p; fwd=uri-miss; collapsed", ("collapsed", "p", "")),
+        (b"p; fwd=uri-miss; collapsed=?0", ("miss", "origin", "")),
+        (b"far; hit; detail=cluster, near; fwd=uri-miss", ("hit", "far", "cluster")),
+        (b"far; hit, near; hit", ("hit", "near", "")),
+        (b'p; fwd=miss; key="a,b; hit"', ("miss", "origin", "")),
+        (b'"=cmd|x"; hit; detail="-2+3"', ("hit", "cmdx", "23")),
+    ],
+)
+def test_who_served(header, served):
+    assert who_served(header) == served
