@@ -37,6 +37,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     claims: list[Claim]
     studies: list[str]
     machine: dict[str, str]
+    paper: str = ""
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):

@@ -59,6 +59,7 @@ class Claim(msgspec.Struct, frozen=True):
     at_least: float | None = None
     at_most: float | None = None
     paper: float | None = None
+    why: str = ""  # the reason that our figure differs from the paper's
 
     def __post_init__(self) -> None:
         if self.at_least is None and self.at_most is None:

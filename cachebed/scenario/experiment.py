@@ -77,5 +77,6 @@ def set_up(choices: Choices) -> Experiment:
         claims=list(scenario.claims),
         studies=list(scenario.studies),
         machine=describe_machine(),
+        paper=scenario.paper,
     )
     return Experiment(manifest, arms)

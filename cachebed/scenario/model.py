@@ -45,6 +45,7 @@ class Scenario:
     latency: Literal["total", "first_byte"] = "total"
     origin_service_time: Amount = 0
     tcp: str = "cubic"
+    paper: str = ""  # the title of the paper whose claims it judges
 
     def __post_init__(self) -> None:
         names = [arm.name for arm in self.arms]
