@@ -15,8 +15,10 @@ from cachebed.faults.kinds import (
 from cachebed.scenario.claims import Claim, figure
 from cachebed.scenario.model import Arm, Scenario
 from cachebed.scenario.settings import Setting, Settings
+from cachebed.systems.client_cluster import ClientCluster
 from cachebed.systems.direct import Direct
 from cachebed.systems.proxy import Proxy
+from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.load import Load
 from cachebed.workloads.replay import Replay
 from cachebed.workloads.schedule import Workload
@@ -31,12 +33,14 @@ __all__ = [
     "Campus",
     "Churn",
     "Claim",
+    "ClientCluster",
     "CrossTraffic",
     "Degrade",
     "Direct",
     "EqualSizes",
     "HeavyTailedSizes",
     "Join",
+    "KaistWeb",
     "Kill",
     "Leave",
     "LinkDown",

@@ -8,6 +8,7 @@ from cachebed import (
     Browser,
     Campus,
     Claim,
+    ClientCluster,
     CrossTraffic,
     Direct,
     Load,
@@ -42,6 +43,7 @@ def scenario(settings: Congestion) -> Scenario:
     base, peak = settings.base * uplink, settings.peak * uplink
     load = Load.bits((0, base), (13 * step, base), (39 * step, peak), (43 * step, base), (48 * step, base))
     web = Web(pages=settings.pages, zipf=settings.zipf, uncacheable="5%", changing="5%")
+    proxy = Proxy(memory=settings.memory, disk=settings.disk, policy=settings.policy)
     return Scenario(
         topology=Campus(
             settings.clients, uplink={"rate": uplink, "delay": settings.delay, "queue": settings.queue}
@@ -51,7 +53,8 @@ def scenario(settings: Congestion) -> Scenario:
         faults=[CrossTraffic(7 * step, "o1", "gateway", rate=settings.cross * uplink, duration=2 * step)],
         arms=[
             Arm("direct", Direct()),
-            Arm("proxy", Proxy(memory=settings.memory, disk=settings.disk, policy=settings.policy)),
+            Arm("proxy", proxy),
+            Arm("cluster", ClientCluster(proxy=proxy)),
         ],
         studies=["collapse"],
         claims=[

@@ -8,6 +8,7 @@ from nodes.errors import RunError, UsageError
 # Each is a package under nodes/ whose __main__ has main(argv) -> exit status.
 NODE_COMMANDS = {
     "proxy": "Run the caching proxy.",
+    "station": "Run a Station of the client-cluster.",
     "origin": "Run an origin server that makes up its objects.",
     "client": "",  # the lab's own; no summary keeps it out of --help
 }

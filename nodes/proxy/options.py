@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Container
 from pathlib import Path
 
 from nodes.errors import UsageError
@@ -17,12 +18,15 @@ DEFAULT_DISK = 2**30
 _SPARE_DESCRIPTORS = 128
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) -> None:
     """A command changes a default with `parser.set_defaults`."""
     address, size, duration = checked(parse_address), checked(parse_size), checked(_parse_timeout)
 
     def add(flag: str, metavar: str, help: str, **details: object) -> None:
-        parser.add_argument(flag, metavar=metavar, help=help, **details)  # type: ignore[arg-type]
+        if flag in omit:
+            parser.set_defaults(**{flag[2:].replace("-", "_"): None})
+        else:
+            parser.add_argument(flag, metavar=metavar, help=help, **details)  # type: ignore[arg-type]
 
     add("--listen", "HOST:PORT", "where to serve (%(default)s)", type=address, default="127.0.0.1:3128")
     add("--cache-dir", "DIR", "keep the cache in this directory (none: in memory only)", type=Path)

@@ -12,7 +12,6 @@ from nodes.station.holding.desk import Answer, Desk
 from nodes.station.holding.folder import Folder
 from nodes.station.holding.home import Home
 from nodes.station.holding.replacement import Replacement
-from nodes.station.holding.shelf import Kind
 from nodes.station.holding.stock import Stock
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import Cluster
@@ -69,12 +68,6 @@ class Member:
         self._leaving = True
         self.cluster.background.cancel()
         self.stock.close()
-
-    def figures(self) -> dict[str, int]:
-        shelf = self.stock.shelf
-        held = {f"held_{kind.value}": shelf.count(kind) for kind in Kind}
-        routes = {"leaves": len(self.ring.routes.leaves), "table_entries": len(self.ring.routes.table)}
-        return {**self.counters, **held, **routes, "held_bytes": shelf.wanted}
 
     # The transport's handler.
 

@@ -1,7 +1,9 @@
 """How a Station behaves. The defaults are the paper's where it gives one."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
+
+from nodes.errors import UsageError, unknown
 
 Placement = Literal["hash", "even", "home"]
 
@@ -9,6 +11,7 @@ MAX_COPIES = 4
 MAX_BLOCK_SIZE = 1 << 20
 MAX_WHOLE_SIZE = 2 << 20  # a small object travels in one message
 MAX_MESSAGE = 4 << 20
+MAX_OBJECT = 1 << 30
 
 # Headers and index blocks are tiny, and losing one loses much, so they get more copies than data.
 EXTRA_COPIES = 2
@@ -26,3 +29,17 @@ class Settings:
     small_first: bool = True
     heartbeat: float = 2.0  # also the time-out of one request
     orphan_age: float = 600.0
+
+    def __post_init__(self) -> None:
+        if self.placement not in get_args(Placement):
+            raise unknown("placement", self.placement, get_args(Placement))
+        rules = {
+            f"copies must be from 1 to {MAX_COPIES}": 1 <= self.copies <= MAX_COPIES,
+            "the block size must be from 1KiB to 1MiB": 1024 <= self.block_size <= MAX_BLOCK_SIZE,
+            "a Station's disk must have room for 8 blocks or more": self.quota >= 8 * self.block_size,
+            "the heartbeat must be from 40ms to 1min": 0.04 <= self.heartbeat <= 60,
+            "the orphan age must be 1s or more": self.orphan_age >= 1,
+        }
+        for rule, kept in rules.items():
+            if not kept:
+                raise UsageError(rule)

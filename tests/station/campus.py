@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import time
 from collections import Counter
 from dataclasses import replace
 from itertools import count
@@ -64,9 +65,10 @@ class Campus:
     def home(self, key):
         return self.members[nearest(key, self.members, 1)[0]]
 
-    def writer(self, url, size=None, through=None, proxy=""):
+    def writer(self, url, size=None, through=None, proxy="", began=None):
         cluster = (through or self.anyone()).cluster
-        return Writer(cluster, self.settings, new_header(url, b"200 OK", proxy), size, keep_small=True)
+        header = new_header(url, b"200 OK", proxy, began or time.time())
+        return Writer(cluster, self.settings, header, size, self.settings.large, keep_small=True)
 
     async def store(self, url, size, body=None, **options):
         body = self.origin[url] = body or self.random.randbytes(size)

@@ -1,5 +1,6 @@
 import asyncio
 import statistics
+import time
 
 import pytest
 from hypothesis import given, settings
@@ -176,10 +177,7 @@ async def test_an_object_that_would_flush_the_cluster_is_not_stored(campus):
 
 @on_campus()
 async def test_an_invalidation_beats_a_download_that_began_before_it(campus):
-    writer = campus.writer(URL)
-    writer._header = type(writer._header)(
-        URL, b"early", writer._header.revision - 1000, block_size=BLOCK, fanout=8
-    )
+    writer = campus.writer(URL, began=time.time() - 1)
     await campus.anyone().cluster.drop(URL)
     await writer.write(bytes(10 * BLOCK))
     assert not await writer.commit()

@@ -9,6 +9,7 @@ import contextlib
 import os
 from collections import Counter, OrderedDict
 from collections.abc import Sequence
+from weakref import WeakValueDictionary
 
 from nodes.peer import PeerError, Transport
 from nodes.station.central.bloom import CountingBloom
@@ -39,6 +40,7 @@ class Directory:
         self._listed_meanwhile: set[bytes] | None = None
         self._headers: OrderedDict[bytes, Header] = OrderedDict()
         self._changes = 0
+        self._listings: WeakValueDictionary[bytes, asyncio.Event] = WeakValueDictionary()
         self._ring_found = asyncio.Event()
 
     def start(self) -> None:
@@ -77,6 +79,10 @@ class Directory:
         self._changes += 1
         self._headers.pop(key, None)
 
+    def listing(self, key: bytes) -> asyncio.Event:
+        """Set when the key's home next reports that it has the object."""
+        return self._listings.setdefault(key, asyncio.Event())
+
     def station_seen(self, peer: str) -> None:
         self.entries.offer(peer)
         self._ring_found.set()
@@ -87,6 +93,8 @@ class Directory:
                 self._pass_join(message)
             case m.Listed():
                 self.forget(message.key)
+                if listing := self._listings.pop(message.key, None):
+                    listing.set()
                 if self._listed_meanwhile is not None:
                     self._listed_meanwhile.add(message.key)
                 if self._summary and not (message.replaces and message.key in self._summary):

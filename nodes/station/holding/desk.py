@@ -111,9 +111,9 @@ class Desk:
 
     async def _place(self, request: m.Place) -> m.Spot:
         settings, routes = self._settings, self._routes
-        # An object larger than half of the room for it would flush everything, itself included.
         if settings.placement == "home":
-            return m.Spot(key_beside(request.object_key, request.key), None, settings.quota // 2)
+            return m.Spot(key_beside(request.object_key, request.key), None, settings.quota * 9 // 10)
+        # Arcs are uneven, so an object over half of the cluster's room would evict itself.
         largest = max(1, routes.estimated_size() // settings.copies) * settings.quota // 2
         even = settings.placement == "even" and request.is_data
         arcs = candidate_arcs(routes, settings.copies, self._chance) if even else []

@@ -15,18 +15,15 @@ from nodes.station.objects.index import Index
 from nodes.station.objects.messages import Restored
 from nodes.station.objects.model import Block, Header, Pointer, Position
 from nodes.station.tasks import for_each
+from nodes.store.entry import Unreadable
 
 WINDOW = 16
 RUN = 32  # blocks per Range request where their index is lost
 MOVES_FOLLOWED = 3
 
 
-class Unreadable(Exception):
-    """A block is lost, and the origin cannot supply it."""
-
-
 class Changed(Unreadable):
-    """The origin no longer has this version."""
+    """A block is lost, and the origin cannot supply it for this version."""
 
 
 # The bytes from start to stop, and whether a validator vouches that they are of this version.

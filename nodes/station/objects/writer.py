@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import os
-import time
 
 from msgspec.structs import replace
 
@@ -18,19 +17,25 @@ AT_ONCE = 8
 BACKLOG_BYTES = 8 << 20  # a slow Station holds up the download only past this
 
 
-def new_header(url: bytes, reply: bytes, proxy: str = "") -> Header:
-    return Header(url, os.urandom(12), time.time_ns() // 10**6, reply, proxy=proxy)
+def new_header(url: bytes, reply: bytes, proxy: str, requested_at: float) -> Header:
+    return Header(url, os.urandom(12), int(requested_at * 1000), reply, proxy=proxy)
 
 
 class Writer:
-    """An object up to `settings.large` is stored whole, or not at all unless `keep_small`."""
+    """An object up to `small` bytes is stored whole, or not at all unless `keep_small`."""
 
     def __init__(
-        self, cluster: Cluster, settings: Settings, header: Header, size: int | None, keep_small: bool
+        self,
+        cluster: Cluster,
+        settings: Settings,
+        header: Header,
+        size: int | None,
+        small: int,
+        keep_small: bool,
     ) -> None:
         self._cluster, self._expected, self._keep_small = cluster, size, keep_small
         self._header = replace(header, block_size=settings.block_size, fanout=settings.fanout)
-        self._small = min(settings.large, MAX_WHOLE_SIZE) if keep_small else settings.large
+        self._small = min(small, MAX_WHOLE_SIZE) if keep_small else small
         self._largest = max_blocks(settings.fanout) * settings.block_size
         self._buffer = bytearray()
         self._content = hashlib.sha1()

@@ -1,0 +1,95 @@
+"""A web shaped after Trace 1 of "Reducing Outgoing Traffic of Proxy Cache by Using Client-Cluster".
+
+The paper gives a mean object of 16 kB, most hits near 256 bytes, an infinite cache's hit ratio of
+69%, and 2.1 of 3.5 GB in objects over 1 MB, whose hits are 0.2% of requests. It gives no skew; 0.8 is
+usual for a proxy.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+
+from cachebed.workloads.schedule import MAX_REQUESTS, Visit
+from nodes.errors import UsageError
+from nodes.origin.objects import WebObject
+from nodes.units import format_size
+
+INFINITE_HIT_RATIO = 0.6919
+ZIPF = 0.8
+SITES = 100
+LARGE, LARGE_SHARE, LARGE_SPREAD = 1_000_000, 0.003, 16  # Pareto with alpha 1, up to 16 times LARGE
+SMALL_MEDIAN, SMALL_SIGMA = 2000, 1.5
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class KaistWeb:
+    """Its catalogue is sized so that an infinite cache has the trace's hit ratio after the warm-up.
+
+    A short run sees few large objects, and they carry most bytes. So they stand at evenly spaced ranks,
+    with evenly spread sizes, and `shrink` makes them that many times smaller and more numerous.
+    """
+
+    requests: int
+    warmup_requests: int = 0
+    shrink: int = 1
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.warmup_requests < self.requests <= MAX_REQUESTS:
+            raise UsageError(f"a run needs up to {MAX_REQUESTS:,} requests, and more than its warm-up has")
+        if not 1 <= self.shrink <= 16:
+            raise UsageError("shrink must be from 1 to 16")
+
+    @property
+    def large(self) -> int:
+        """Objects over this size are the large ones."""
+        return LARGE // self.shrink
+
+    def visits(self, seed: int) -> Iterator[Visit]:
+        popularity = _popularity(self._catalogue_size())
+        cumulative, random = np.cumsum(popularity).tolist(), Random(f"{seed}/visits")
+        objects: dict[int, WebObject] = {}
+        while True:
+            [rank] = random.choices(range(len(cumulative)), cum_weights=cumulative)
+            if rank not in objects:
+                objects[rank] = self._object(rank, seed)
+            yield Visit(random.getrandbits(30), (objects[rank],))
+
+    def describe(self) -> str:
+        return (
+            f"after the client-cluster paper's Trace 1: {self._catalogue_size():,} objects, Zipf {ZIPF}; "
+            f"sizes log-normal (median {format_size(SMALL_MEDIAN)}, sigma {SMALL_SIGMA}), with "
+            f"{LARGE_SHARE * self.shrink:.1%} from {format_size(self.large)} to "
+            f"{format_size(self.large * LARGE_SPREAD)}"
+        )
+
+    def note(self, requests: int, exhausted: bool) -> None:
+        return None
+
+    def _object(self, rank: int, seed: int) -> WebObject:
+        random, stride = Random(f"{seed}/object/{rank}"), round(1 / (LARGE_SHARE * self.shrink))
+        url = f"http://site{random.randrange(SITES) + 1}.test/{seed}/object{rank + 1}"
+        if rank % stride == stride // 2:
+            quantile = (0.5 + rank // stride * _GOLDEN) % 1
+            return WebObject(url, 1 + round(self.large / (1 - quantile * (1 - 1 / LARGE_SPREAD))))
+        while (size := round(random.lognormvariate(math.log(SMALL_MEDIAN), SMALL_SIGMA))) > self.large:
+            pass
+        return WebObject(url, max(1, size))
+
+    def _catalogue_size(self) -> int:
+        low, high = 1, 2 * self.requests
+        while high - low > 1 + low // 200:
+            middle = (low + high) // 2
+            popularity = _popularity(middle)
+            unseen = [np.exp(-count * popularity).sum() for count in (self.warmup_requests, self.requests)]
+            misses = (unseen[0] - unseen[1]) / (self.requests - self.warmup_requests)
+            low, high = (middle, high) if 1 - misses > INFINITE_HIT_RATIO else (low, middle)
+        return high
+
+
+def _popularity(objects: int) -> "np.typing.NDArray[np.float64]":
+    weights = np.arange(1, objects + 1, dtype=float) ** -ZIPF
+    return np.asarray(weights / weights.sum())

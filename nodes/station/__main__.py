@@ -1,0 +1,77 @@
+"""`cachebed station`."""
+
+import asyncio
+import logging
+import random
+import shutil
+from argparse import Namespace
+from itertools import chain
+
+from nodes.proxy.backend import Backend
+from nodes.proxy.node import open_upstream, serve
+from nodes.running import ArgumentParser, Stop, run_node
+from nodes.station.holding.folder import Folder
+from nodes.station.member import Member
+from nodes.station.metrics import event_metrics, holding_metrics
+from nodes.station.network import open_transport
+from nodes.station.options import add_station_arguments, station_settings
+from nodes.station.settings import Settings
+from nodes.station.web.alone import ClusterStore
+from nodes.station.web.behind_proxy import BehindProxy
+from nodes.station.web.entries import Entries
+from nodes.station.web.notes import Notary
+from nodes.store.directory import Directory
+from nodes.store.spool import SpoolRoom
+
+MiB = 1 << 20
+
+log = logging.getLogger(__name__)
+
+
+def main(argv: list[str]) -> int:
+    parser = ArgumentParser("station", "A browser's proxy that lends its disk to the client-cluster.")
+    add_station_arguments(parser)
+    options = parser.parse(argv)
+    settings = station_settings(options)
+    return run_node(lambda stop: _run(options, settings, stop))
+
+
+async def _run(options: Namespace, settings: Settings, stop: Stop) -> None:
+    transport, secret = await open_transport(options.peer, options.secret_file)
+    member = Member(transport, Folder(options.cache_dir), options.join or [], settings, random.Random())
+    try:
+        await transport.start(member)
+        member.start()
+        await stop.within_grace(_first_of(member.joined, stop.asked))
+        if options.join and not member.ring.routes.leaves:
+            log.warning("no other Station found through %s so far; still trying", ", ".join(options.join))
+        log.info("peer address %s", transport.address)
+        backend = _backend(options, settings, member, Notary(secret))
+        backend.metrics = lambda: chain(
+            event_metrics(member.counters, transport.counters), holding_metrics(member)
+        )
+        await serve(options, backend, None, stop)
+        if not stop.at_once.is_set():
+            await stop.within_grace(member.leave())
+    finally:
+        transport.close()
+        member.close()
+
+
+async def _first_of(*events: asyncio.Event) -> None:
+    waits = [asyncio.create_task(event.wait()) for event in events]
+    await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+    for wait in waits:
+        wait.cancel()
+
+
+def _backend(options: Namespace, settings: Settings, member: Member, notary: Notary) -> Backend:
+    # A download waits here until it is whole, and only then is cut into blocks.
+    shutil.rmtree(options.cache_dir / "spool", ignore_errors=True)
+    room = SpoolRoom(Directory(options.cache_dir / "spool"), 4 * MiB, 32 * MiB, options.max_object)
+    upstream = open_upstream(options)
+    entries = Entries(member.cluster, upstream, settings)
+    if options.parent is None:
+        return Backend(ClusterStore(entries, room, options.max_object), upstream)
+    behind = BehindProxy(entries, room, options.max_object, upstream, notary)
+    return Backend(behind, behind)

@@ -1,0 +1,110 @@
+"""The flags of `cachebed station`, and the proxy's cluster flags."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+from nodes.errors import UsageError
+from nodes.http.message import format_address
+from nodes.peer.secret import add_secret_argument
+from nodes.proxy.options import add_arguments
+from nodes.running import checked, parse_address
+from nodes.station.settings import Placement, Settings
+from nodes.units import parse_duration, parse_size
+
+MAX_SUMMARY = 1 << 30
+EVICTIONS = ("small-first", "lru")
+
+
+def _whole_number(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise UsageError(f"{text!r} is not a whole number")
+    return int(text)
+
+
+def _peer(text: str) -> str:
+    return format_address(parse_address(text))
+
+
+_KINDS: dict[str, Callable[[str], object]] = {
+    "SIZE": parse_size,
+    "TIME": parse_duration,
+    "N": _whole_number,
+    "HOST:PORT": _peer,
+    "IP:PORT": parse_address,
+    "DIR": Path,
+}
+
+
+def _adder(group: argparse._ActionsContainer) -> Callable[..., None]:
+    def add(flag: str, kind: str, text: str, default: object = None, **details: Any) -> None:
+        text += "" if default is None else " (%(default)s)"
+        group.add_argument(
+            flag, metavar=kind, type=checked(_KINDS[kind]), default=default, help=text, **details
+        )
+
+    return add
+
+
+def add_station_arguments(parser: argparse.ArgumentParser) -> None:
+    add_arguments(parser, omit=("--cache-dir", "--memory", "--disk", "--max-object", "--policy", "--reverse"))
+    parser.set_defaults(name="station")
+    group = parser.add_argument_group("cluster")
+    add = _adder(group)
+    add("--cache-dir", "DIR", "this Station's folder", required=True)
+    add("--disk", "SIZE", "what it gives to the cluster", "40MB")
+    add("--peer", "IP:PORT", "where other Stations reach this one", "127.0.0.1:7400")
+    add("--join", "HOST:PORT", "any Station, or the proxy's --cluster address; repeatable", action="append")
+    add_secret_argument(group)
+    add("--max-object", "SIZE", "largest body to store", "1GiB")
+    add("--large", "SIZE", "with no --parent: larger objects are stored in blocks", "1MB")
+    add("--block-size", "SIZE", "of the objects that this Station stores", "32KiB")
+    add("--copies", "N", "of each block; the same on every Station", Settings.copies)
+    add("--chances", "N", "moves of an object's blocks before the object is evicted", Settings.chances)
+    group.add_argument(
+        "--placement",
+        choices=get_args(Placement),
+        default=Settings.placement,
+        help="blocks go by their hash, to lightly loaded Stations, or all to the object's home (%(default)s)",
+    )
+    group.add_argument(
+        "--evict", choices=EVICTIONS, default=EVICTIONS[0], help="what goes first (%(default)s)"
+    )
+    add("--heartbeat", "TIME", "between probes of a neighbour, and the time-out of a request", "2s")
+    add("--orphan-age", "TIME", "a block unread this long is checked against its object", "10min")
+
+
+def station_settings(options: argparse.Namespace) -> Settings:
+    return Settings(
+        quota=options.disk,
+        large=options.large,
+        block_size=options.block_size,
+        copies=options.copies,
+        chances=options.chances,
+        placement=options.placement,
+        small_first=options.evict == "small-first",
+        heartbeat=options.heartbeat,
+        orphan_age=options.orphan_age,
+    )
+
+
+def add_proxy_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("client-cluster")
+    add = _adder(group)
+    add("--cluster", "IP:PORT", "keep large objects on Stations, and hear from them here")
+    add("--cluster-entry", "HOST:PORT", "a Station to enter the ring by; repeatable", action="append")
+    add("--cluster-large", "SIZE", "larger objects go to the cluster (1MB)")
+    add("--cluster-summary", "SIZE", "of the Bloom filter; 0 looks every miss up (1MiB)")
+    group.add_argument(
+        "--cluster-backup", action="store_true", default=None, help="send evicted objects there too"
+    )
+    add_secret_argument(group)
+
+
+def check_proxy_options(options: argparse.Namespace) -> None:
+    for name, value in vars(options).items():
+        if options.cluster is None and value is not None and name.startswith(("cluster_", "secret_")):
+            raise UsageError(f"--{name.replace('_', '-')} needs --cluster")
+    if (options.cluster_summary or 0) > MAX_SUMMARY:
+        raise UsageError("--cluster-summary must be at most 1GiB")

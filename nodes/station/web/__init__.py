@@ -1,0 +1,1 @@
+"""The cluster behind the HTTP front end, which keeps every caching rule."""

@@ -1,0 +1,173 @@
+"""The central proxy's store and upstream: small objects stay here, and large ones go to the cluster."""
+
+import asyncio
+import contextlib
+import time
+
+from msgspec.structs import replace
+
+from nodes.http.message import Address, Headers, without
+from nodes.proxy.backend import Answer, Diversion, Fetch, Tunnel, Upstream
+from nodes.station.central.directory import Directory
+from nodes.station.objects.model import Header
+from nodes.station.pastry.keys import sha1
+from nodes.station.settings import MAX_WHOLE_SIZE
+from nodes.station.web.behind_proxy import wanted_spans
+from nodes.station.web.entries import Entries
+from nodes.station.web.notes import FIELD, HEADER, FromStation, Gather, Notary, StoreThis
+from nodes.store.base import Query, Store
+from nodes.store.entry import Entry, Key, Meta
+from nodes.store.local import LocalStore
+from nodes.store.spool import Spool
+
+MAX_BACKUPS_UNDER_WAY = 64
+STORING_SECONDS, STORING_RATE = 5.0, 2e6  # what a Station is given to store an object; bytes a second
+
+
+class Central(Store):
+    def __init__(
+        self,
+        local: LocalStore,
+        directory: Directory,
+        entries: Entries,
+        upstream: Upstream,
+        notary: Notary,
+        backup: bool,
+        max_object: int,
+    ) -> None:
+        self._local, self._directory, self._entries = local, directory, entries
+        self._upstream, self._notary, self._max_object = upstream, notary, max_object
+        self._large, self._address = entries.settings.large, directory.cluster.router.address
+        # Local objects that came from the cluster. The paper's backup bit is 1 while `received_at` matches.
+        self._backed_up: dict[Key, tuple[bytes, float]] = {}
+        self._backups_under_way = 0
+        self._backup = backup
+        local.on_evict = self._evicted
+
+    def peek(self, query: Query) -> Entry | None:
+        return self._local.peek(query)
+
+    def vary_names(self, url: bytes) -> tuple[bytes, ...]:
+        return self._local.vary_names(url)
+
+    def touch(self, entry: Entry) -> None:
+        self._local.touch(entry)
+
+    async def lookup(self, query: Query) -> Entry | None:
+        if entry := await self._local.lookup(query):
+            return entry
+        key = sha1(query.url)
+        if note := self._station(query):
+            self._directory.station_seen(note.station)
+            if note.relay:
+                self._directory.forget(key)
+        header = await self._directory.find(key)
+        entry = self._entries.entry(header, query)
+        if header and entry and header.body is not None:
+            return await self._take_back(header, entry)
+        return entry
+
+    def spool(self, query: Query, meta: Meta) -> Spool | None:
+        """A large body is spooled too, though not kept, so that concurrent misses share one download."""
+        if meta.size is not None and meta.size <= self._large:
+            return self._local.spool(query, meta)
+        limit = self._max_object if self._entries.may_enter(meta, query) else self._large
+        return self._local.new_spool(meta.size, limit)
+
+    async def put(self, query: Query, entry: Entry) -> None:
+        delegated, size = FIELD in entry.fields, entry.meta.size or 0
+        if delegated:
+            entry = entry.with_meta(replace(entry.meta, headers=without(entry.meta.headers, (FIELD,))))
+        if size <= self._large:
+            await self._local.keep(entry)
+            return
+        # Until this returns, late clients read the spool; so there is no gap in which they would miss.
+        listing = self._directory.listing(sha1(query.url))
+        if not (delegated and await _happens(listing, STORING_SECONDS + size / STORING_RATE)):
+            await self._entries.store(entry, self._address, self._large)
+
+    async def refresh(self, entry: Entry, meta: Meta) -> None:
+        if not isinstance(header := entry.handle, Header):
+            await self._local.refresh(entry, meta)
+            return
+        self._directory.forget(header.key)
+        await self._entries.refresh(header, meta)
+        self._directory.forget(header.key)
+
+    def discard(self, entry: Entry) -> None:
+        self._local.discard(entry)
+        if isinstance(header := entry.handle, Header):
+            self._directory.forget(header.key)
+            self._entries.discard(header.url, header.version)
+        elif copy := self._backed_up.pop(entry.meta.key, None):
+            self._entries.discard(entry.meta.url, copy[0])
+
+    async def invalidate(self, url: bytes) -> None:
+        """The summary is not asked: it does not know of a download that a Station is still storing."""
+        self._backed_up.pop(url, None)
+        await asyncio.gather(self._local.invalidate(url), self._entries.invalidate(url))
+        self._directory.forget(sha1(url))
+
+    def divert(self, query: Query, entry: Entry) -> Diversion | None:
+        header = entry.handle
+        if type(header) is not Header or not header.in_blocks:
+            return None
+        note, spans = self._station(query), wanted_spans(query, entry)
+        if note is None or note.relay or (spans is not None and len(spans) != 1):
+            return None
+        if entry.freshness.withheld or entry.meta.trailers:
+            return None
+        gather = Gather(header.version, entry.meta, int(entry.freshness.age(time.time())))
+        lines = [(b"Location", query.url), (b"Cache-Control", b"no-store"), (HEADER, b"gather")]
+        return Diversion(302, lines, self._notary.seal(gather, query.url))
+
+    async def fetch(self, fetch: Fetch) -> Answer:
+        answer = await self._upstream.fetch(fetch)
+        if answer.fields.pop(FIELD, None) is not None:
+            answer.headers = without(answer.headers, (FIELD,))
+        may_be_large = answer.status == 200 and (answer.length is None or answer.length > self._large)
+        if may_be_large and fetch.method == b"GET" and (note := self._station(fetch.query)):
+            terms = StoreThis(note.station, self._address, self._large)
+            answer.headers = [*answer.headers, (HEADER, self._notary.seal(terms, fetch.query.url))]
+        return answer
+
+    async def tunnel(self, address: Address, remote: bool, headers: Headers) -> Tunnel:
+        return await self._upstream.tunnel(address, remote, headers)
+
+    def _station(self, query: Query) -> FromStation | None:
+        return self._notary.open(FromStation, query.request.fields.get(FIELD))
+
+    async def _take_back(self, header: Header, entry: Entry) -> Entry:
+        """A small object that was backed up. Our own copy answers from now on."""
+        own = entry.with_meta(entry.meta)
+        await self._local.keep(own)
+        if own.handle is header:  # the policy would not have it
+            return entry
+        self._backed_up[entry.meta.key] = (header.version, entry.meta.received_at)
+        return own.found_in(entry.source)
+
+    def _evicted(self, entry: Entry) -> None:
+        meta, counters = entry.meta, self._directory.counters
+        copy = self._backed_up.pop(meta.key, None)
+        if not self._backup or (meta.size or 0) > MAX_WHOLE_SIZE or not self._entries.may_enter(meta):
+            return
+        if copy and copy[1] == meta.received_at and self._directory.may_have(sha1(meta.url)):
+            counters["backups_spared"] += 1
+        elif self._backups_under_way >= MAX_BACKUPS_UNDER_WAY:
+            counters["backups_skipped"] += 1
+        else:
+            counters["backups"] += 1
+            self._backups_under_way += 1
+            self._directory.cluster.background.start(self._back_up(entry))
+
+    async def _back_up(self, entry: Entry) -> None:
+        try:
+            await self._entries.store(entry, self._address)
+        finally:
+            self._backups_under_way -= 1
+
+
+async def _happens(event: asyncio.Event, within: float) -> bool:
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(event.wait(), within)
+    return event.is_set()

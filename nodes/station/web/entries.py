@@ -1,0 +1,107 @@
+"""Between the front end's entries and the cluster's objects."""
+
+import contextlib
+from collections.abc import AsyncGenerator
+from functools import partial
+
+from msgspec import DecodeError, msgpack
+from msgspec.structs import replace
+
+from nodes.http.caching.vary import matches
+from nodes.http.errors import HttpError
+from nodes.peer import PeerError
+from nodes.proxy.access import is_loopback
+from nodes.proxy.backend import Upstream
+from nodes.running import parse_address
+from nodes.station.objects.cluster import Cluster
+from nodes.station.objects.messages import Refresh
+from nodes.station.objects.model import Header
+from nodes.station.objects.reader import Reader, Refetch
+from nodes.station.objects.writer import Writer, new_header
+from nodes.station.settings import Settings
+from nodes.station.web.refetch import refetch
+from nodes.store.base import Query
+from nodes.store.entry import Entry, Meta, Unreadable
+
+SOURCE = "cluster"
+_CREDENTIALS = (b"authorization", b"cookie", b"proxy-authorization")
+_decode_meta = msgpack.Decoder(Meta).decode
+
+
+class Blocks:
+    """An entry's content."""
+
+    def __init__(self, cluster: Cluster, header: Header, refetch: Refetch) -> None:
+        self._cluster, self._header, self._refetch = cluster, header, refetch
+
+    def read(self, start: int, stop: int | None) -> AsyncGenerator[bytes, None]:
+        size = self._header.size
+        return Reader(self._cluster, self._header, self._refetch).read(start, size if stop is None else stop)
+
+
+class Entries:
+    def __init__(self, cluster: Cluster, upstream: Upstream, settings: Settings) -> None:
+        self.cluster, self._upstream, self.settings = cluster, upstream, settings
+        self._on_loopback = is_loopback(parse_address(cluster.router.address)[0])
+
+    def may_enter(self, meta: Meta, query: Query | None = None) -> bool:
+        """Stricter than a shared cache need be, since Stations are other people's computers."""
+        if meta.loopback and not self._on_loopback:
+            return False  # "localhost" is another site on each of them
+        if query is not None and b"authorization" in query.fields:
+            return False
+        if any(name in _CREDENTIALS and value is not None for name, value in meta.selector):
+            return False
+        return not any(name.lower() == b"set-cookie" for name, _ in meta.headers)
+
+    def entry(self, header: Header | None, query: Query, meta: Meta | None = None) -> Entry | None:
+        """None unless it is the variant that the query asks for."""
+        if header is None:
+            return None
+        try:
+            entry = Entry(meta or _decode_meta(header.reply), header.body or b"", SOURCE, header)
+        except (DecodeError, ValueError):
+            self.cluster.counters["headers_malformed"] += 1
+            return None
+        size = header.size if header.body is None else len(header.body)
+        if (entry.meta.url, entry.meta.size) != (query.url, size):
+            return None
+        if header.in_blocks:
+            # Given an entry of its own, so that the two are not a cycle for the collector to find.
+            described = Entry(entry.meta, b"", SOURCE)
+            entry.content = Blocks(self.cluster, header, partial(refetch, self._upstream, query, described))
+        return entry if matches(entry.meta.selector, query.fields) else None
+
+    async def store(self, entry: Entry, proxy: str = "", large: int | None = None) -> None:
+        """Whole if it is small, unless `large` is given: then only if it is larger than that."""
+        meta, settings = entry.meta, self.settings
+        header = new_header(meta.url, msgpack.encode(meta), proxy, meta.requested_at)
+        small = settings.large if large is None else large
+        writer = Writer(self.cluster, settings, header, meta.size, small, keep_small=large is None)
+        try:
+            async with contextlib.aclosing(entry.read()) as pieces:
+                async for piece in pieces:
+                    await writer.write(piece)
+        except (Unreadable, HttpError):
+            writer.abort()
+        else:
+            await writer.commit()
+
+    async def refresh(self, header: Header, meta: Meta) -> Header | None:
+        """The header as it now stands, if the cluster still has it."""
+        reply = msgpack.encode(meta)
+        with contextlib.suppress(PeerError):
+            if not self.may_enter(meta):
+                await self.cluster.drop(header.url, header.version)
+            elif await self.cluster.change(Refresh(header.version, reply, key=header.key)):
+                return replace(header, reply=reply)
+        return None
+
+    def discard(self, url: bytes, version: bytes) -> None:
+        self.cluster.background.start(self.cluster.drop(url, version))
+
+    async def invalidate(self, url: bytes) -> None:
+        try:
+            await self.cluster.drop(url)
+        except PeerError:
+            self.cluster.counters["invalidations_failed"] += 1

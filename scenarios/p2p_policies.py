@@ -1,0 +1,71 @@
+"""Which storage and replacement policies pay when the Stations' disks are too small for everything.
+
+After "Efficient Caching Policies for the P2P Web Caching". The first four arms have no central proxy,
+and each adds one policy to the one before. The last adds the proxy.
+"""
+
+from dataclasses import replace
+
+from cachebed import (
+    Arm,
+    Campus,
+    Claim,
+    ClientCluster,
+    KaistWeb,
+    Load,
+    Proxy,
+    Scenario,
+    Setting,
+    Settings,
+    Workload,
+    figure,
+)
+
+
+class Policies(Settings):
+    clients = Setting.count(24, "client hosts, each with a Station", paper=100)
+    rate = Setting.number(12, "requests a second from each client", paper=3.5)
+    duration = Setting.duration("25s", "the length of the load, of which 40% warms up", paper="2000s")
+    quota = Setting.size("1.5MB", "each Station's disk; together, about half of the objects", paper="20MB")
+    proxy = Setting.size("4MB", "the central proxy's cache", paper="200MB")
+    shrink = Setting.count(4, "large objects are this many times smaller, and more numerous", paper=1)
+    chances = Setting.count(8, "the n of n-chance")
+
+
+def scenario(settings: Policies) -> Scenario:
+    rate, duration = settings.rate * settings.clients, settings.duration
+    web = KaistWeb(round(rate * duration), round(rate * duration * 0.4), settings.shrink)
+    alike = ClientCluster(
+        proxy=None, quota=settings.quota, large=web.large, placement="home", evict="lru", chances=0
+    )
+    blocks = replace(alike, placement="hash")
+    small_first = replace(blocks, evict="small-first")
+    n_chance = replace(small_first, chances=settings.chances)
+    steps = [
+        ("Storing large objects in blocks raises the byte hit ratio.", "blocks", "alike", "byte_hit_ratio"),
+        ("Evicting small objects first raises it further.", "small-first", "blocks", "byte_hit_ratio"),
+        ("n-chance raises it further.", "n-chance", "small-first", "byte_hit_ratio"),
+        ("All three together raise it.", "n-chance", "alike", "byte_hit_ratio"),
+        ("A central proxy for the small objects raises the hit ratio.", "central", "n-chance", "hit_ratio"),
+    ]
+    return Scenario(
+        topology=Campus(settings.clients, {"rate": "100Mbit", "queue": 500}, {"rate": "500Mbit"}),
+        workload=Workload(web, Load.steady(rate, duration), warmup=duration * 0.4),
+        arms=[
+            Arm("alike", alike),
+            Arm("blocks", blocks),
+            Arm("small-first", small_first),
+            Arm("n-chance", n_chance),
+            Arm("central", replace(n_chance, proxy=Proxy(disk=settings.proxy))),
+        ],
+        studies=["cluster"],
+        # The paper gives no figures, so a gain must be one point or more.
+        claims=[
+            *(Claim(text, figure(a, path) - figure(b, path), at_least=0.01) for text, a, b, path in steps),
+            Claim(
+                "All three together keep the hit ratio within 2 points.",
+                figure("alike", "hit_ratio") - figure("n-chance", "hit_ratio"),
+                at_most=0.02,
+            ),
+        ],
+    )
