@@ -58,13 +58,17 @@ class Front:
             named = set(tokens(fields[b"connection"])) - HOP_BY_HOP
             query.fields = {name: value for name, value in fields.items() if name not in named}
 
-        if request.body is not None or (method != b"GET" and method != b"HEAD"):
+        if request.body is not None or (method != b"GET" and method != b"HEAD") or self.bypasses(query):
             return pass_on(Visit(context, reply, query.url), query, self.flights)
         if _PARTICULAR.isdisjoint(fields):
             entry = self._store.peek(query)
             if entry is not None and self._send_plain_hit(query, entry, reply):
                 return None
         return Retrieval(Visit(context, reply, query.url), query, self.flights).run()
+
+    def bypasses(self, query: Query) -> bool:
+        """For a subclass: whether this GET or HEAD is only relayed, with no store and no shared fetch."""
+        return False
 
     def _send_plain_hit(self, query: Query, entry: Entry, reply: Reply) -> bool:
         """What Retrieval and deliver() would do with a fresh entry in memory, in one step."""

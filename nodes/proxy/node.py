@@ -15,6 +15,7 @@ from nodes.proxy.access import is_loopback
 from nodes.proxy.access_log import AccessLog
 from nodes.proxy.admin import Admin
 from nodes.proxy.backend import Backend
+from nodes.proxy.context import Settings
 from nodes.proxy.front import Front
 from nodes.proxy.journal import Journal
 from nodes.proxy.options import DEFAULT_DISK, limits, settings
@@ -47,12 +48,13 @@ async def serve(
     local: LocalStore | None,
     stop: Stop,
     started: Callable[[Server, Admin], None] | None = None,
+    make_front: Callable[[Settings, Backend, Journal], Front] = Front,
 ) -> None:
     """Serve until stopped. `local` is shown in the metrics, and its writes are flushed at the end."""
     access_log = None if options.access_log is None else AccessLog(options.access_log)
     reopen = (lambda: None) if access_log is None else access_log.reopen
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reopen)
-    front = Front(settings(options), backend, Journal(access_log))
+    front = make_front(settings(options), backend, Journal(access_log))
     server = Server(front.handle, limits(options))
     server.refused = front.note_refusal
     admin = Admin(front, server, local)
