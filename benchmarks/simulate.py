@@ -1,6 +1,6 @@
 """The simulator's speed beside libCacheSim's, and whether its time is linear in the trace.
 
-    python -m benchmarks.simulate [--requests N] [--policy lru,sieve]
+    python -m benchmarks.simulate [--requests N] [--policy NAME,...]
 
 Of the two tenfold traces, "longer" draws on the same catalogue with the same cache, and "larger" has ten
 times the catalogue and the cache as well. Times are CPU times, the best of three.
@@ -83,7 +83,7 @@ def measure(folder: Path, requests: int, catalogue: int, policies: list[str]) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--requests", type=int, default=100_000, help="in the shorter trace")
-    parser.add_argument("--policy", default=",".join(NAMES))
+    parser.add_argument("--policy", default="lru,sieve,s3-fifo,gdsf", help=f"any of {','.join(NAMES)}")
     options = parser.parse_args()
     requests, catalogue = options.requests, options.requests // 2
     shapes = [(requests, catalogue), (10 * requests, catalogue), (10 * requests, 10 * catalogue)]

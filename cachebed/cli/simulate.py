@@ -1,16 +1,18 @@
 """`cachebed simulate`: policies and sizes compared on a trace, with no network."""
 
 import json
+import shlex
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from math import ceil
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cachebed.cli.trace import AsJson, Columns, TraceFile, print_note
-from nodes.errors import UsageError
+from nodes.errors import RunError, UsageError
 from nodes.units import parse_share, parse_size
 
 if TYPE_CHECKING:
@@ -45,6 +47,9 @@ def command(
     warmup: Annotated[
         str, typer.Option(metavar="SHARE", help="The first requests, which fill the cache and do not count.")
     ] = "0%",
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder, for a report with plots.")
+    ] = None,
     column: Columns = None,
     as_json: AsJson = False,
 ) -> None:
@@ -52,6 +57,7 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
+    from cachebed.results.folder import check_unused
     from cachebed.simulation import RequestLog, sweep
     from cachebed.traces import read_trace
     from cachebed.traces.columns import parse_mapping
@@ -69,6 +75,8 @@ def command(
         split_bytes, warmup_share = parse_size(split), parse_share(warmup)
         if warmup_share == 1:
             raise UsageError("--warmup must leave some requests to count; give a share like 10%")
+        if out:
+            check_unused(out)
 
         trace = read_trace(file, parse_mapping(column or []))
         log = RequestLog.load(trace, warmup_share)
@@ -86,10 +94,14 @@ def command(
             runs = iter(track(runs, "simulating", total, console=Console(stderr=True), transient=True))
         results = list(runs)
 
-    if as_json:
-        print(json.dumps([result.as_json() for result in results], indent=2))
-    else:
-        _print_tables(results)
+    try:
+        if as_json:
+            print(json.dumps([result.as_json() for result in results], indent=2))
+        else:
+            _print_tables(results)
+    finally:  # a closed pipe must not cost the report
+        if out:
+            _write_report(out, trace.name, results, notes)
 
 
 def _items(flag: str, values: Sequence[str]) -> list[str]:
@@ -126,14 +138,31 @@ def _delay_notes(log: "RequestLog", all_policies: bool) -> list[str]:
 
 
 def _print_tables(results: Sequence["Result"]) -> None:
+    from cachebed.report.terminal import console, print_table
     from cachebed.simulation.tables import part_table, part_title
 
+    screen = console()
     # The whole trace comes last, where a terminal leaves it in view.
     for part in sorted(results[0].parts, key=lambda name: name == "all"):
         if results[0].parts[part].figures.requests:
-            rows = part_table(results, part)
-            widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-            print(part_title(results[0], part))
-            for first, *others in rows:
-                print(first.ljust(widths[0]), *map(str.rjust, others, widths[1:]), sep="  ")
-            print()
+            screen.print(part_title(results[0], part))
+            print_table(screen, part_table(results, part))
+
+
+def _write_report(out: Path, trace_name: str, results: Sequence["Result"], notes: Sequence[str]) -> None:
+    from cachebed.results.folder import check_unused, write_json, write_whole
+    from cachebed.results.records import FORMAT, REPORT
+    from cachebed.simulation.page import sweep_page
+
+    page = sweep_page(Path(trace_name).name, results, notes, shlex.join(["cachebed", *sys.argv[1:]]))
+    try:
+        check_unused(out)
+        out.mkdir(parents=True, exist_ok=True)
+        (out / REPORT).touch(exist_ok=False)  # of two calls with one --out, only one passes here
+        write_whole(out / REPORT, page)
+        write_json(
+            out / "simulation.json", {"format": FORMAT, "results": [each.as_json() for each in results]}
+        )
+    except OSError as error:
+        raise RunError(f"cannot write to {out}: {error.strerror}") from error
+    typer.echo(f"Report: {out / REPORT}", err=True)

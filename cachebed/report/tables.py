@@ -79,6 +79,10 @@ def fault_table(arms: Mapping[str, Figures]) -> Table:
     return Table(header, rows, caption, text_columns=2)
 
 
+def verdict_mark(verdict: str) -> Mark:
+    return Mark(verdict, _TONES[verdict])
+
+
 def claim_table(claims: list[dict[str, Any]]) -> Table:
     rows: list[list[str | Mark]] = []
     for claim in claims:
@@ -88,6 +92,6 @@ def claim_table(claims: list[dict[str, Any]]) -> Table:
             if claim[key] is not None
         ]
         text = claim["text"] + (f" (Unclear: {claim['why_unclear']}.)" if claim["why_unclear"] else "")
-        verdict = Mark(claim["verdict"], _TONES[claim["verdict"]])
+        verdict = verdict_mark(claim["verdict"])
         rows.append([text, number(claim["paper"]), ", ".join(bounds), number(claim["measured"]), verdict])
     return Table(["Claim", "Paper", "Needs", "Measured", "Verdict"], rows)

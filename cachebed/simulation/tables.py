@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from cachebed.report.numbers import NONE
+from cachebed.report.page import Table
 from cachebed.simulation.replay import Figures
 from cachebed.simulation.sweep import Result
 from nodes.units import format_duration, format_size
@@ -17,16 +19,17 @@ def part_title(result: Result, part: str) -> str:
     return f"{which[part]}: {result.parts[part].figures.requests:,} requests"
 
 
-def part_table(results: Sequence[Result], part: str) -> list[list[str]]:
-    """The header, the policies size by size, and the two bounds."""
+def part_table(results: Sequence[Result], part: str) -> Table:
+    """The policies size by size, and the two bounds."""
     bounds = results[0].parts[part]
-    rows = [["policy", "cache", "hit ratio", "byte hit ratio", "total delay", "normalised delay"]]
+    header = ["Policy", "Cache", "Hit ratio", "Byte hit ratio", "Total delay", "Normalised delay"]
+    rows = []
     for result in sorted(results, key=lambda result: result.size):
         rows.append([result.policy, format_size(result.size), *_cells(result.parts[part].figures)])
     rows.append(["any", "infinite", *_cells(bounds.infinite_cache)])
     if bounds.no_cache.total_delay_s is None:
-        return [row[:4] for row in rows]
-    return [*rows, ["none", "0 B", *_cells(bounds.no_cache)]]
+        return Table(header[:4], [row[:4] for row in rows])
+    return Table(header, [*rows, ["none", "0 B", *_cells(bounds.no_cache)]])
 
 
 def _cells(figures: Figures) -> list[str]:
@@ -34,5 +37,5 @@ def _cells(figures: Figures) -> list[str]:
     return [
         f"{figures.hit_ratio:.4f}",
         f"{figures.byte_hit_ratio:.4f}",
-        *("-" if delay is None else format_duration(delay) for delay in delays),
+        *(NONE if delay is None else format_duration(delay) for delay in delays),
     ]

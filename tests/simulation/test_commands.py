@@ -132,3 +132,26 @@ def test_a_users_policy_may_print_and_may_fail(cachebed, tmp_path):
     status, _, err = cachebed("simulate access.log --policy broken.py --size 6000")
     assert status == 1
     assert "broken.py, line 4: AttributeError" in err
+
+
+@pytest.mark.parametrize("sizes", ["6000", "2000,6000,1MB"])
+def test_report(cachebed, tmp_path, sizes):
+    (tmp_path / "<b>.log").write_text(LOG)
+    status, out, _ = cachebed(f"simulate <b>.log --size {sizes} --split 0 --out result --json")
+    page = (tmp_path / "result" / "report.html").read_text()
+    assert status == 0
+    assert json.loads((tmp_path / "result" / "simulation.json").read_text())["results"] == json.loads(out)
+    assert page.count("data:image/svg+xml") == 4
+    assert "cut the total delay from 12 s to 7 s" in page
+    assert "least total delay of the paper" in page
+    assert "&lt;b&gt;.log" in page
+    assert "<b>.log" not in page
+
+
+def test_a_report_needs_no_download_times_and_is_never_overwritten(cachebed, tmp_path):
+    assert cachebed("simulate untimed.log --policy lru --size 1,2MB --out result")[0] == 0
+    page = (tmp_path / "result" / "report.html").read_text()
+    status, _, err = cachebed("simulate access.log --out result")
+    assert (status, "never overwritten" in err) == (2, True)
+    assert (tmp_path / "result" / "report.html").read_text() == page
+    assert "Total delay" not in page

@@ -1,0 +1,121 @@
+"""report.html for a sweep."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import nan
+
+from cachebed.analysis.verdicts import judge
+from cachebed.report.charts import Line, bar_chart, line_chart
+from cachebed.report.numbers import number, percent
+from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Section, Table, render_page
+from cachebed.report.tables import verdict_mark
+from cachebed.simulation.claims import PAPER_POLICIES, response_delay_claims
+from cachebed.simulation.sweep import PAPER_SPLIT, Result
+from cachebed.simulation.tables import part_table, part_title
+from nodes.units import format_duration, format_size
+
+# Figure -> axis label, factor to the label's unit, and caption.
+_PLOTS = {
+    "hit_ratio": ("Hit ratio (%)", 100, "The share of requests served from the cache."),
+    "byte_hit_ratio": ("Byte hit ratio (%)", 100, "The share of bytes served from the cache."),
+    "total_delay_s": ("Total delay (s)", 1, "The download times of all misses, added up. Lower is better."),
+    "normalised_delay_s": (
+        "Normalised delay (s)",
+        1,
+        "Total delay over the number of hits. Lower is better.",
+    ),
+}
+
+
+def sweep_page(trace_name: str, results: Sequence[Result], notes: Sequence[str], command: str) -> bytes:
+    by_size = {
+        size: [result for result in results if result.size == size]
+        for size in sorted({result.size for result in results})
+    }
+    findings = [_bounds(results[0]), *(_winners(group) for group in by_size.values() if len(group) > 1)]
+    sections = [
+        Section("Findings", [Bullets([*findings, *(f"Note: {note}." for note in notes)])]),
+        Section("Claims", _claims(by_size)),
+    ]
+    for part, first in results[0].parts.items():
+        if first.figures.requests:
+            names = [
+                name for name in _PLOTS if first.no_cache.total_delay_s is not None or "delay" not in name
+            ]
+            table = replace(part_table(results, part), caption="The figures", folded=len(results) > 12)
+            charts = [_chart(results, part, name, list(by_size)) for name in names]
+            sections.append(Section(part_title(results[0], part), [*charts, table]))
+    sections.append(Section("Settings", ["To repeat this:", Code(command)]))
+    subtitle = (
+        "One simulated cache, with no network. A hit costs nothing; a miss, the object's download time."
+    )
+    return render_page(f"Replacement policies on {trace_name}", subtitle, sections)
+
+
+def _bounds(result: Result) -> str:
+    whole = result.parts["all"]
+    best, worst = whole.infinite_cache, whole.no_cache
+    text = (
+        f"An infinite cache would serve {percent(best.hit_ratio)} of the {best.requests:,} requests "
+        f"and {percent(best.byte_hit_ratio)} of the bytes"
+    )
+    if best.total_delay_s is None or worst.total_delay_s is None:
+        return f"{text}."
+    before, after = format_duration(worst.total_delay_s), format_duration(best.total_delay_s)
+    return f"{text}, and cut the total delay from {before} to {after}."
+
+
+def _winners(results: Sequence[Result]) -> str:
+    parts = []
+    for name, title, pick, show in (
+        ("hit_ratio", "best hit ratio", max, percent),
+        ("byte_hit_ratio", "best byte hit ratio", max, percent),
+        ("total_delay_s", "least total delay", min, format_duration),
+    ):
+        values = {result.policy: getattr(result.parts["all"].figures, name) for result in results}
+        if None not in values.values():
+            best = pick(values.values())
+            winners = [policy for policy, value in values.items() if value == best]
+            who = "all alike" if len(winners) == len(values) else " and ".join(winners)
+            parts.append(f"{title} {show(best)} ({who})")
+    return f"At {format_size(results[0].size)}: {', '.join(parts)}."
+
+
+def _claims(by_size: dict[int, list[Result]]) -> list[Block]:
+    first = next(iter(by_size.values()))
+    if not {result.policy for result in first}.issuperset(PAPER_POLICIES):
+        return []
+    rows = []
+    for claim in response_delay_claims("simulated"):
+        text = claim.text.removeprefix("Simulated: ")
+        row: list[str | Mark] = [text[0].upper() + text[1:]]
+        for group in by_size.values():
+            arms = {result.policy: {"simulated": result.as_json()} for result in group}
+            judged = judge(claim, arms, ())
+            mark = verdict_mark(judged["verdict"])
+            row.append(replace(mark, text=f"{mark.text} ({number(judged['measured'])})"))
+        if first[0].split == PAPER_SPLIT or claim.paper is None:  # the paper's figures are for its own split
+            rows.append(row)
+    caption = 'From "An Experimental Proxy-Caching Study Based on Response Delay Times".'
+    return [Table(["Claim", *map(format_size, by_size)], rows, caption)]
+
+
+def _chart(results: Sequence[Result], part: str, name: str, sizes: list[int]) -> Chart:
+    label, factor, caption = _PLOTS[name]
+
+    def scaled(figures: object) -> float:
+        value: float | None = getattr(figures, name)
+        return nan if value is None else factor * value
+
+    series: dict[str, list[float]] = {}
+    for result in sorted(results, key=lambda result: result.size):
+        series.setdefault(result.policy, []).append(scaled(result.parts[part].figures))
+    bound = scaled(results[0].parts[part].infinite_cache)
+    if len(sizes) == 1:
+        bars = [*(value for (value,) in series.values()), bound]
+        return bar_chart([*series, "infinite"], {format_size(sizes[0]): bars}, label, caption)
+    mebibytes = [size / 2**20 for size in sizes]
+    lines = [Line(policy, mebibytes, values, marked=True) for policy, values in series.items()]
+    lines.append(Line("infinite cache", mebibytes, [bound] * len(sizes), colour="#333333", dashed=True))
+    # Delays stay within a narrow band, or span decades. A scale from zero would hide both.
+    return line_chart(lines, "Cache size (MiB)", label, caption, log_x=True, log_y="delay" in name)
