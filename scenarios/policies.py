@@ -1,7 +1,6 @@
 """Replacement policies in a live proxy, against origins from near and fast to far and slow.
 
-Each arm's figures stand beside the simulator's, and the claims of "An Experimental Proxy-Caching Study Based
-on Response Delay Times" are judged on both.
+Each arm's figures stand beside the simulator's, and the response-delay paper's claims are judged on both.
 """
 
 from cachebed import (
@@ -17,7 +16,7 @@ from cachebed import (
     Web,
     Workload,
 )
-from cachebed.simulation.claims import agreement_claim, response_delay_claims
+from cachebed.simulation.claims import PAPER, agreement_claim, response_delay_claims
 from nodes.policies import NAMES
 
 ORIGINS = [
@@ -48,6 +47,7 @@ def scenario(settings: Policies) -> Scenario:
             Arm(name, Proxy(memory=settings.cache, disk=settings.cache, policy=policy))
             for name, policy in policies.items()
         ],
+        paper=PAPER,
         studies=["policies"],
         claims=[*response_delay_claims("live"), *response_delay_claims("simulated"), agreement_claim(NAMES)],
     )

@@ -53,6 +53,7 @@ class ArmRun:
     samples: list[Sample]
     requests: list[RequestRecord]  # warm-up included
     origin_log: list[OriginLine]
+    logs: Path | None = None  # the folder of the nodes' own logs
 
     def event(self, kind: type[_E]) -> _E | None:
         return next((event for event in self.events if isinstance(event, kind)), None)
@@ -136,4 +137,5 @@ def _read_arm(folder: Path) -> ArmRun:
         samples=Tail[Sample](folder / records.SAMPLES, Sample).read(),
         requests=sorted(read_requests(folder), key=lambda request: request.id),
         origin_log=[line for path in origin_logs for line in Tail[OriginLine](path, OriginLine).read()],
+        logs=folder / records.LOGS,
     )

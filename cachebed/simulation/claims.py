@@ -1,12 +1,10 @@
-"""What "An Experimental Proxy-Caching Study Based on Response Delay Times" claims.
-
-The arms are named after their policies.
-"""
+"""What the response-delay paper claims. The arms are named after their policies."""
 
 from collections.abc import Iterable
 
 from cachebed.scenario.claims import Claim, Measure, figure
 
+PAPER = "An Experimental Proxy-Caching Study Based on Response Delay Times"
 RIVALS = ("lru", "fifo", "lfu", "size")
 PAPER_POLICIES = (*RIVALS, "delay", "accumulative")
 # A tie does not bear out "better": in a cache that holds everything, all policies tie.
@@ -34,11 +32,15 @@ def response_delay_claims(source: str) -> list[Claim]:
             f"{label}: the delay policy has the least total delay of the paper's six (over the best other).",
             basic / best_rival.min(accumulative),
             at_most=_BELOW_ONE,
+            why="It weighs neither size nor popularity, so the cache fills with large, slow objects that are "
+            "seldom asked for again.",
         ),
         Claim(
             f"{label}: accumulative has less total delay than LRU, FIFO, LFU and SIZE (over their best).",
             accumulative / best_rival,
             at_most=_BELOW_ONE,
+            why="It does not weigh size, so one large, slow object displaces many small ones that together "
+            "save more time.",
         ),
         Claim(
             f"{label}: the delay policy's hit ratio is below those four's (gap to their worst).",
@@ -57,6 +59,8 @@ def response_delay_claims(source: str) -> list[Claim]:
                 saving(rival),
                 at_least=share,
                 paper=share,
+                why="Normalised delay divides by the hits, and accumulative has far fewer, since it gives the "
+                "cache to large objects.",
             )
             for rival, share in (("lfu", 0.18), ("lru", 0.20))
         ),

@@ -9,7 +9,7 @@ from cachebed.report.charts import Line, bar_chart, line_chart
 from cachebed.report.numbers import number, percent
 from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Section, Table, render_page
 from cachebed.report.tables import verdict_mark
-from cachebed.simulation.claims import PAPER_POLICIES, response_delay_claims
+from cachebed.simulation.claims import PAPER, PAPER_POLICIES, response_delay_claims
 from cachebed.simulation.sweep import PAPER_SPLIT, Result
 from cachebed.simulation.tables import part_table, part_title
 from nodes.units import format_duration, format_size
@@ -96,7 +96,7 @@ def _claims(by_size: dict[int, list[Result]]) -> list[Block]:
             row.append(replace(mark, text=f"{mark.text} ({number(judged['measured'])})"))
         if first[0].split == PAPER_SPLIT or claim.paper is None:  # the paper's figures are for its own split
             rows.append(row)
-    caption = 'From "An Experimental Proxy-Caching Study Based on Response Delay Times".'
+    caption = f'From "{PAPER}".'
     return [Table(["Claim", *map(format_size, by_size)], rows, caption)]
 
 

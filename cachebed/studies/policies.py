@@ -1,5 +1,6 @@
 """A live proxy's policy beside the same policy in the simulator, on the same requests and download times."""
 
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from math import fsum
@@ -13,11 +14,12 @@ from cachebed.simulation import Figures, RequestLog, replay
 from cachebed.simulation.in_flight import Arrival, Served, replay_in_flight
 from cachebed.simulation.sweep import PAPER_SPLIT
 from cachebed.studies import ArmFigures, Runs, Study
+from cachebed.traces.logs import parse_squid
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
 from nodes.policies import NAMES, create
 
 _METHOD = (
-    "The simulator is given each arm's requests and the download times that its clients measured, and "
+    "The simulator is given each arm's requests and the download times that its proxy logged, and "
     "decides hits and evictions itself. As in the proxy, an object is stored when its download ends, and a "
     "request that shares a download under way counts as a hit. Total delay is the time spent waiting for "
     "downloads; normalised delay is that over the number of hits. In the claims, objects over 4 KiB share "
@@ -41,15 +43,26 @@ def _waited_s(request: RequestRecord) -> float:
     return 0.0 if request.outcome == "hit" else (request.total_ms - request.late_ms) / 1000
 
 
-def _arrivals(requests: Sequence[RequestRecord]) -> Iterator[Arrival]:
+def _logged_downloads(run: ArmRun) -> dict[str, deque[float]]:
+    """URL -> the times of its misses in the proxy's log. A client's times would add its own lag to them."""
+    times: dict[str, deque[float]] = defaultdict(deque)
+    for path in run.logs.glob("*.access.log") if run.logs else ():
+        with path.open(encoding="utf-8", errors="replace") as lines:
+            for line in lines:
+                if " TCP_MISS/200 " in line and not isinstance(fields := parse_squid(line), str):
+                    times[fields[2]].append(fields[4] or 0.0)
+    return times
+
+
+def _arrivals(run: ArmRun) -> Iterator[Arrival]:
     """Where the live request started no download, the object's last measured time stands in."""
-    download_s = {
-        request.url: _waited_s(request) for request in reversed(requests) if request.outcome == "miss"
-    }
-    for request in requests:
+    logged = _logged_downloads(run)
+    download_s = {url: times[0] for url, times in logged.items()}
+    for request in run.requests:
+        url = request.url
         if request.outcome == "miss":
-            download_s[request.url] = _waited_s(request)
-        yield Arrival(request.scheduled_s, request.url, request.size, download_s.get(request.url, 0.0))
+            download_s[url] = logged[url].popleft() if logged[url] else _waited_s(request)
+        yield Arrival(request.scheduled_s, url, request.size, download_s.get(url, 0.0))
 
 
 def _instant(arrivals: Sequence[Arrival], warmup: int) -> RequestLog:
@@ -98,7 +111,7 @@ class _Policies(Study):
         live = (Served(each.size, each.outcome in HIT_OUTCOMES, _waited_s(each)) for each in run.requests)
         figures = {"live": _figures(live, warmup)}
         if cache := _cache_of(run):
-            arrivals = list(_arrivals(run.requests))
+            arrivals = list(_arrivals(run))
             figures["simulated"] = _figures(replay_in_flight(arrivals, create(*cache)), warmup)
             log = _instant(arrivals, warmup)
             figures["instant"] = asdict(replay(log, create(*cache)))

@@ -66,9 +66,9 @@ def test_the_live_proxy_agrees_with_the_simulator(tmp_path):
     settings = [
         f"--set={each}" for each in ("duration=5s", "rate=150", "pages=200", "cache=1MiB", f"own={own}")
     ]
-    arms = summary_of(run_valid("policies", tmp_path, "--arm=accumulative", "--arm=own", *settings))["arms"]
-    live, simulated, bound = (arms["accumulative"][key] for key in ("live", "simulated", "infinite_cache"))
-    assert live["hit_ratio"] == pytest.approx(arms["accumulative"]["hit_ratio"])
+    arms = summary_of(run_valid("policies", tmp_path, "--arm=gdsf-delay", "--arm=own", *settings))["arms"]
+    live, simulated, bound = (arms["gdsf-delay"][key] for key in ("live", "simulated", "infinite_cache"))
+    assert live["hit_ratio"] == pytest.approx(arms["gdsf-delay"]["hit_ratio"])
     assert live["hit_ratio"] == pytest.approx(simulated["hit_ratio"], abs=0.02)
     assert live["total_delay_s"] == pytest.approx(simulated["total_delay_s"], rel=0.1)
     assert 0.1 < live["hit_ratio"] < bound["hit_ratio"] - 0.05  # the policy had to choose
