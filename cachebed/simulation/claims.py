@@ -59,8 +59,8 @@ def response_delay_claims(source: str) -> list[Claim]:
                 saving(rival),
                 at_least=share,
                 paper=share,
-                why="Normalised delay divides by the hits, and accumulative has far fewer, since it gives the "
-                "cache to large objects.",
+                why="Normalised delay divides by the hits, and accumulative has far fewer, since it gives "
+                "the cache to large objects.",
             )
             for rival, share in (("lfu", 0.18), ("lru", 0.20))
         ),

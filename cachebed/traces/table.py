@@ -36,6 +36,11 @@ def header_titles(line: str, separator: str) -> list[str]:
     return split_row(line[prefix.end() :] if prefix and line[1:2] != separator else line, separator)
 
 
+def _squeezed(text: str) -> str:
+    """The unit parsers take quadratic time on a long run of spaces."""
+    return " ".join(text.split())
+
+
 class Table:
     """Reads the rows under one header. The first of them, `sample`, settle how numbers are written."""
 
@@ -114,7 +119,7 @@ class Table:
         if factor == 1 and _GROUPED_BYTES.fullmatch(text) and not is_float:
             return int(re.sub("[.,]", "", text)[:20])
         number = read_number(text, self._decimal_comma["size"])
-        return parse_size(text) if number is None else round(number * factor)
+        return parse_size(_squeezed(text)) if number is None else round(number * factor)
 
     def _delay(self, text: str) -> float | None:
         if text.lower() in MISSING:
@@ -122,7 +127,7 @@ class Table:
         if (number := read_number(text, self._decimal_comma["delay"])) is not None:
             return number * self._factors["delay"] if number >= 0 else None
         with suppress(UsageError):
-            return parse_duration(text)
+            return parse_duration(_squeezed(text))
         return None
 
     def _time(self, row: Mapping[str, str]) -> float | None:
