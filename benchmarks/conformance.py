@@ -34,7 +34,6 @@ console.log(JSON.stringify(suites.flatMap(suite => suite.tests).filter(test => t
   id: test.id,
   kind: test.kind || 'required',
   verdict: name(determineTestResult(suites, test.id, results)),
-  alone: results[test.id] === true,
   message: results[test.id] === true ? `depends on ${test.depends_on}` : results[test.id][1]
 }))))
 """
@@ -80,7 +79,7 @@ def report(results: dict[str, Results]) -> bool:
         print(f"| {kind} | {len(verdicts['cachebed'])} | {ours} | {theirs} |")
         ahead &= ours > theirs
     in_squid = {test["id"]: test["verdict"] for test in results["squid"]}
-    print("\n| cachebed misses | kind | Squid | message |\n---|---|---|---|")
+    print("\n| cachebed misses | kind | Squid | message |\n|---|---|---|---|")
     for test in results["cachebed"]:
         if test["kind"] != "check" and test["verdict"] != "pass":
             print(f"| {test['id']} | {test['kind']} | {in_squid[test['id']]} | {test['message']} |")

@@ -1,6 +1,7 @@
 """Bytes in, a queue of requests out. Framing that two parsers could read differently is refused."""
 
 import re
+import string
 from collections import deque
 
 import httptools
@@ -11,6 +12,7 @@ from nodes.http.message import MAX_HEAD_BYTES, Request, index, tokens
 from nodes.http.wire import Wire, head_too_large, parser_fault
 
 _REQUEST_LINE = re.compile(rb"[!#-'*+.^-`|~\w-]{1,40} [!-~]+ HTTP/1\.[01]\r\n")
+_HOST_CHARACTERS = (string.ascii_letters + string.digits + "-._~%:[]").encode()
 
 
 class RequestReader(Wire):
@@ -43,7 +45,8 @@ class RequestReader(Wire):
             except httptools.HttpParserError as error:
                 if self._ended:
                     return
-                if isinstance(error, httptools.HttpParserInvalidMethodError) and _REQUEST_LINE.match(data):
+                bad_method = isinstance(error, httptools.HttpParserInvalidMethodError)
+                if bad_method and self._undelivered == len(data) and _REQUEST_LINE.match(data):
                     raise BadMessage("the method is not supported", 501) from None
                 raise parser_fault(error) from None
         if self._undelivered > MAX_HEAD_BYTES:
@@ -81,8 +84,8 @@ class RequestReader(Wire):
                 raise BadMessage("only HTTP/1.0 and HTTP/1.1 are spoken here", 505)
         elif b"host" not in fields:
             raise BadMessage("the request has no Host")
-        if b", " in fields.get(b"host", b""):
-            raise BadMessage("the request has more than one Host")
+        if fields.get(b"host", b"").strip(_HOST_CHARACTERS):
+            raise BadMessage("the request's Host is malformed, or there are two")
         request.keep_alive = parser.should_keep_alive()
         if b"content-length" in fields or b"transfer-encoding" in fields:
             request.length = _body_length(request)

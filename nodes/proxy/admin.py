@@ -43,6 +43,9 @@ class Admin:
         yield gauge(
             "cachebed_fetches", "Fetches that await their head or are being stored.", len(self._front.flights)
         )
+        yield gauge(
+            "cachebed_waiting_requests", "Requests that share those fetches.", self._front.flights.users()
+        )
         if (local := self._local) is not None:
             yield gauge("cachebed_cache_objects", "Objects held.", len(local.policy))
             yield gauge("cachebed_cache_bytes", "Body bytes held.", local.policy.used)
@@ -50,6 +53,7 @@ class Admin:
             yield gauge(
                 "cachebed_memory_bytes", "Estimated memory of the objects in memory.", local.front.used
             )
+            yield gauge("cachebed_disk_backlog_bytes", "Bytes that wait to be written.", local.backlog)
             events = {event: local.counts[event] for event in _EVENTS}
             yield counter("cachebed_cache_events_total", "What became of objects.", events, "event")
             yield counter("cachebed_disk_write_errors_total", "Failed writes.", local.room.write_errors)

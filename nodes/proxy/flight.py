@@ -46,6 +46,12 @@ class Flight:
         self._requested_at = 0.0
         self._began = 0.0
 
+    @property
+    def takes_followers(self) -> bool:
+        """A spool that will not be kept lets go of its first bytes."""
+        content = None if self.entry is None else self.entry.content
+        return self.joinable and (not isinstance(content, Spool) or content.keepable)
+
     def leave(self, leader: bool) -> None:
         self.users -= 1
         if leader:
@@ -192,7 +198,6 @@ class Flight:
                     spool.append(piece)
                     if spool.size != meta.size and not await spool.settle():
                         return
-                    self.joinable &= spool.keepable
             if meta.size not in (None, spool.size):
                 raise CutOff("the body is not of its declared length")
             error = None

@@ -24,6 +24,9 @@ class Flights:
     def __len__(self) -> int:
         return sum(map(len, self._by_url.values()))
 
+    def users(self) -> int:
+        return sum(flight.users for flights in self._by_url.values() for flight in flights)
+
     def launch(self, flight: Flight) -> None:
         self._by_url.setdefault(flight.query.url, {})[flight] = None
         flight.task = asyncio.get_running_loop().create_task(flight.run())
@@ -42,7 +45,7 @@ class Flights:
     def find(self, query: Query, names: tuple[bytes, ...]) -> Flight | None:
         """A flight whose reply should suit the query, given the fields that the URL is known to vary by."""
         for flight in self._by_url.get(query.url, ()):
-            if flight.joinable:
+            if flight.takes_followers:
                 names = flight.names or names
                 if select(names, flight.query.fields) == select(names, query.fields):
                     return flight

@@ -8,6 +8,7 @@ import fcntl
 import os
 import re
 import time
+from collections import Counter
 from collections.abc import AsyncGenerator, Iterator
 from functools import partial
 from pathlib import Path
@@ -25,7 +26,8 @@ _LOCK_WAIT_S = 1.0  # a process that was just killed may not have let go yet
 
 
 class Directory:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, counts: Counter[str]) -> None:
+        self.counts = counts
         try:
             root.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
@@ -169,6 +171,7 @@ class ObjectFile:
         count = min(READ_BYTES, -(-(stop - offset) // BLOCK) * BLOCK, self.size - offset)
         data = await self.directory.readers.run(partial(self._read_blocks, offset, count))
         if data is None:
+            self.directory.counts["damaged"] += 1
             raise Unreadable("the body is damaged", partial(verified, sums=bytes(self.sums), size=self.size))
         return data[start - offset : stop - offset]
 

@@ -42,9 +42,9 @@ class LocalStore(Store):
         self.on_evict: Callable[[Entry], None] | None = None
         self.counts: Counter[str] = Counter()
         self.index = Index()
-        self._directory = None if path is None else Directory(path)
+        self._directory = None if path is None else Directory(path, self.counts)
         self._max_records = max(65536, policy.capacity // 2048)  # the policy does not count records
-        self._backlog = 0
+        self.backlog = 0  # bytes that wait for the writer
         if path is None:
             self.front = MemoryFront(sys.maxsize)
             self.room = SpoolRoom(None, self.max_object, max(SPOOL_MEMORY, policy.capacity), 0)
@@ -130,7 +130,7 @@ class LocalStore(Store):
             if (copied := await self._copy(entry)) is not None:
                 await self.keep(Entry(meta, copied, entry.source))
             return
-        if self._backlog > MAX_WRITE_BACKLOG:
+        if self.backlog > MAX_WRITE_BACKLOG:
             self.counts["skipped"] += 1
             return
         record = Record(meta, None)
@@ -171,7 +171,7 @@ class LocalStore(Store):
         records = self.index.of(url)
         for record in records:
             self._drop(record)
-        if records or self._backlog:
+        if records or self.backlog:
             await self.flush()  # or a crash could bring the old reply back
 
     def _adoptable(self, content: object) -> bool:
@@ -282,11 +282,11 @@ class LocalStore(Store):
         assert self._directory is not None
         record.entry = entry
         record.writes += 1
-        self._backlog += size + _FILE_OVERHEAD
+        self.backlog += size + _FILE_OVERHEAD
         self._directory.writer.submit(job, partial(self._written, record, size + _FILE_OVERHEAD))
 
     def _written(self, record: Record, cost: int, _: None, error: Exception | None) -> None:
-        self._backlog -= cost
+        self.backlog -= cost
         record.writes -= 1
         if error is not None:
             self.room.write_errors += 1

@@ -6,6 +6,8 @@ from nodes.http.dates import parse_date
 from nodes.http.message import Fields, Headers, without
 
 _TAG = re.compile(rb'"[^"]*"|[^\s,"]+')
+# These describe the stored bytes, which a 304 cannot change.
+_OF_THE_BYTES = frozenset({b"content-digest", b"content-encoding", b"content-md5", b"content-range"})
 CLIENT_VALIDATORS = frozenset({b"if-none-match", b"if-modified-since"})
 # RFC 9110 section 15.4.5, with those that a cache further on needs or that are meant for this client.
 NOT_MODIFIED_FIELDS = frozenset(
@@ -66,4 +68,5 @@ def head_confirms(update: Fields, length: int | None, stored: Fields, size: int 
 
 def updated(stored: Headers, update: Headers) -> Headers:
     """RFC 9111 section 3.2. The old Age goes in any case: it told of the old exchange."""
+    update = without(update, _OF_THE_BYTES)
     return without(stored, {b"age", *(name.lower() for name, _ in update)}) + update
