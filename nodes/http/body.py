@@ -3,6 +3,8 @@
 import asyncio
 from collections.abc import Callable
 
+from nodes.http.errors import detached
+
 HIGH_WATER = 256 * 1024
 
 
@@ -35,7 +37,7 @@ class Body:
 
     def fail(self, error: Exception) -> None:
         if not self.complete and self.error is None:
-            self.error = error
+            self.error = detached(error)
             self._wake()
 
     def _wake(self) -> None:
@@ -56,7 +58,7 @@ class Body:
         """The next piece, or b"" at the end."""
         while not self._buffered and not self.complete:
             if self.error is not None:
-                raise self.error
+                raise detached(self.error)
             self._waiter = asyncio.get_running_loop().create_future()
             await self._waiter
         return self.take()

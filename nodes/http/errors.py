@@ -1,5 +1,18 @@
 """The ways a peer can fail an exchange."""
 
+import copy
+from typing import TypeVar
+
+_Error = TypeVar("_Error", bound=Exception)
+
+
+def detached(error: _Error) -> _Error:
+    """A copy without the traceback, for an error that is kept.
+
+    A traceback holds its frames, and so their buffers and files, until the cycle collector next runs.
+    """
+    return copy.copy(error)
+
 
 class HttpError(Exception):
     """The peer, or the network to it, failed."""

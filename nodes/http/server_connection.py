@@ -9,7 +9,7 @@ import termios
 from collections.abc import Coroutine
 from typing import TYPE_CHECKING
 
-from nodes.http.errors import BadMessage, CutOff, HttpError
+from nodes.http.errors import BadMessage, CutOff, HttpError, detached
 from nodes.http.message import Request
 from nodes.http.reply import Reply
 from nodes.http.request_reader import RequestReader
@@ -50,6 +50,9 @@ class ServerConnection(RequestReader):
         super().connection_lost(exc)
         self._closing = True
         self._requests.clear()
+        if self._incoming is not None:
+            self._incoming.fail(CutOff("the client has gone"))
+            self._incoming = None
         del self._parser  # it refers back to us
         if self._task is not None:
             self._task.cancel()
@@ -93,7 +96,7 @@ class ServerConnection(RequestReader):
 
     def _refuse(self, refusal: BadMessage) -> None:
         """Answer the sound requests before this one, then refuse and close."""
-        self._refusal = refusal
+        self._refusal = detached(refusal)
         self._ended = True
         body, self._incoming = self._incoming, None
         if body is None:

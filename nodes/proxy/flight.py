@@ -9,7 +9,7 @@ from nodes.http.body import Body
 from nodes.http.caching import validation
 from nodes.http.caching.freshness import ERROR_STATUSES
 from nodes.http.caching.vary import select, vary_names
-from nodes.http.errors import CutOff, HttpError
+from nodes.http.errors import CutOff, HttpError, detached
 from nodes.http.message import Headers, without
 from nodes.proxy.backend import Answer, Fetch
 from nodes.proxy.context import Context
@@ -20,9 +20,8 @@ from nodes.store.spool import Spool
 class Flight:
     """Once `ready`, it has an `error`, an `entry` to deliver, or an `answer` for its leader to relay."""
 
-    task: asyncio.Task[None]
-
     def __init__(self, context: Context, fetch: Fetch, stale: Entry | None, may_store: bool) -> None:
+        self.task: asyncio.Task[None] | None = None  # while it runs
         self.context = context
         self.fetch = fetch
         self.query = fetch.query
@@ -58,7 +57,7 @@ class Flight:
             self.has_leader = False
             if self.answer is not None:
                 self.answer.close()
-        if not self.users and not self.unattended:
+        if not self.users and not self.unattended and self.task is not None:
             self.joinable = False
             self.task.cancel()
 
@@ -68,7 +67,7 @@ class Flight:
             answer = await self._ask()
             await self._take(answer)
         except HttpError as error:
-            self.error = error
+            self.error = detached(error)
         finally:
             self.joinable = False
             if self.entry is None and self.answer is None and self.error is None:
@@ -202,7 +201,7 @@ class Flight:
                 raise CutOff("the body is not of its declared length")
             error = None
         except HttpError as failure:
-            error = failure
+            error = detached(failure)
         finally:
             self.context.journal.upstream_bytes += spool.size
             spool.finish(error)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections import OrderedDict
+from functools import partial
 
 from nodes.http.caching.vary import select
 from nodes.proxy.flight import Flight
@@ -30,14 +31,14 @@ class Flights:
     def launch(self, flight: Flight) -> None:
         self._by_url.setdefault(flight.query.url, {})[flight] = None
         flight.task = asyncio.get_running_loop().create_task(flight.run())
-        flight.task.add_done_callback(lambda _: self._land(flight))
+        flight.task.add_done_callback(partial(self._land, flight))
 
-    def _land(self, flight: Flight) -> None:
-        url = flight.query.url
+    def _land(self, flight: Flight, task: asyncio.Task[None]) -> None:
+        url, flight.task = flight.query.url, None
         del self._by_url[url][flight]
         if not self._by_url[url]:
             del self._by_url[url]
-        if not flight.task.cancelled() and (error := flight.task.exception()) is not None:
+        if not task.cancelled() and (error := task.exception()) is not None:
             log.error("failed to fetch or store %r", url, exc_info=error)
         elif flight.shared and flight.entry is not None and flight.entry.freshness.fresh_until > time.time():
             self._solitary.pop(hash(url), None)
@@ -66,5 +67,5 @@ class Flights:
                 flight.may_store = flight.joinable = False
 
     async def finish(self) -> None:
-        if tasks := [flight.task for flights in self._by_url.values() for flight in flights]:
+        if tasks := [flight.task for flights in self._by_url.values() for flight in flights if flight.task]:
             await asyncio.wait(tasks)

@@ -6,7 +6,7 @@ import contextlib
 from nodes.http.body import Body
 from nodes.http.caching.directives import request_directives, seconds
 from nodes.http.dates import current_date
-from nodes.http.errors import HttpError
+from nodes.http.errors import HttpError, detached
 from nodes.http.message import Address, Request, encode_headers, format_address, without
 from nodes.http.target import resolve_reference
 from nodes.proxy.backend import Answer, Fetch, Tunnel
@@ -18,6 +18,7 @@ from nodes.proxy.visit import Visit
 from nodes.store.base import Query
 
 SAFE_METHODS = frozenset({b"GET", b"HEAD", b"OPTIONS", b"TRACE", b"PROPFIND", b"REPORT", b"SEARCH", b"QUERY"})
+CONTINUE_AFTER_S = 1.0
 _SECRET = frozenset({b"authorization", b"cookie", b"proxy-authorization"})
 
 
@@ -75,22 +76,33 @@ async def pass_on(visit: Visit, query: Query, flights: Flights) -> None:
     flight.users, flight.has_leader = 1, True
     flights.launch(flight)
     visit.cache_status = b"fwd=bypass" if request.method in (b"GET", b"HEAD") else b"fwd=method"
+    nudge = None
+    if request.body is not None and request.fields.get(b"expect", b"").lower() == b"100-continue":
+        nudge = asyncio.get_running_loop().call_later(CONTINUE_AFTER_S, _continue_unasked, visit)
     try:
         await flight.ready.wait()
         visit.route = flight.route
         if flight.error is not None:
-            raise flight.error
+            raise detached(flight.error)
         visit.cache_status += b"; fwd-status=%d" % flight.status
         await deliver_flight(visit, flight, stored=flight.shared)
     except HttpError as error:
         if request.body is None or request.body.error is None:  # else the fault is the client's own
             visit.fail(error)
     finally:
+        if nudge is not None:
+            nudge.cancel()
         # Once the origin has the whole request it may act on it, so the invalidation must still follow.
         sent = request.body is None or request.body.complete
         flight.unattended |= sent and request.method not in SAFE_METHODS and not flight.ready.is_set()
         flight.leave(leader=True)
         visit.record()
+
+
+def _continue_unasked(visit: Visit) -> None:
+    """An origin that does not know Expect waits for the body, while the client waits for the origin."""
+    if not visit.reply.sent:
+        visit.reply.inform(100)
 
 
 def _answer_as_last_hop(visit: Visit, request: Request) -> None:

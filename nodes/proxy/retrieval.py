@@ -117,7 +117,8 @@ class Retrieval:
 
     def _flight_to_join(self) -> Flight | None:
         """A Range does not wait for a whole download to reach its bytes."""
-        if not self.waits_left or b"no-cache" in self.asked or b"range" in self.query.fields:
+        reload = b"no-cache" in self.asked or self.asked.get(b"max-age") == b"0"
+        if not self.waits_left or reload or b"range" in self.query.fields:
             return None
         flight = self.flights.find(self.query, self.names)
         if flight is None or (not flight.ready.is_set() and self.flights.is_solitary(self.query.url)):
@@ -128,9 +129,10 @@ class Retrieval:
         visit, query = self.visit, self.query
         self.waits_left -= 1
         flight.users += 1
+        now = time.time()  # a reply is fresh for those who asked in time, however long it then took
         try:
             await flight.ready.wait()
-            entry, now = flight.entry, time.time()
+            entry = flight.entry
             visit.cache_status = self._forwarded(flight) + b"; collapsed"
             if isinstance(flight.error, AddressRefused) or (
                 flight.error and query.remote > flight.query.remote
@@ -147,7 +149,7 @@ class Retrieval:
             if not suits or not entry.freshness.satisfies(self.asked, now):
                 return False
             visit.result = b"TCP_CF_HIT"
-            if flight.task.done():
+            if flight.task is None:
                 self.store.touch(entry)
             else:
                 flight.followers_served += 1

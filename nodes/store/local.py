@@ -24,7 +24,7 @@ from nodes.store.spool import Spool, SpoolRoom
 
 MiB = 1024 * 1024
 MAX_VARIANTS = 64
-MAX_MEMORY_OBJECT = 4 * MiB
+MAX_MEMORY_OBJECT = 2 * MiB
 MAX_WRITE_BACKLOG = 64 * MiB
 SPOOL_MEMORY = 32 * MiB
 _FILE_OVERHEAD = 4096
@@ -171,7 +171,7 @@ class LocalStore(Store):
         records = self.index.of(url)
         for record in records:
             self._drop(record)
-        if records or self.backlog:
+        if records:
             await self.flush()  # or a crash could bring the old reply back
 
     def _adoptable(self, content: object) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from functools import partial
 
+from nodes.http.errors import detached
 from nodes.store.directory import READ_BYTES, Directory, ObjectFile
 from nodes.store.entry import Unreadable
 from nodes.store.format import BLOCK
@@ -38,7 +39,7 @@ class Spool:
         self._limit = limit
         self._large = expected is not None and expected > room.object_memory
         self._filed = 0  # the file has the bytes before this
-        self._tail = bytearray()  # the last bytes
+        self._tail: bytes | bytearray = b""  # the last bytes
         self._memory_taken = self._disk_taken = 0
         self._error: Exception | None = None
         self._positions: dict[object, int] = {}
@@ -51,7 +52,12 @@ class Spool:
         return bytes(self._tail)
 
     def append(self, data: bytes) -> None:
-        self._tail += data
+        if not self._tail:
+            self._tail = data  # most bodies come in one piece, and are never copied
+        elif isinstance(self._tail, bytes):
+            self._tail = bytearray(self._tail) + data
+        else:
+            self._tail += data
         self.size += len(data)
         self.keepable &= self.size <= self._limit
         self._grown.set()
@@ -59,6 +65,7 @@ class Spool:
     def finish(self, error: Exception | None = None) -> None:
         self.complete = error is None
         self._error = error
+        self._tail = bytes(self._tail)
         self._take_room(0, 0)
         self._grown.set()
 
@@ -96,7 +103,7 @@ class Spool:
             self._room.write_errors += 1
             self.keepable = False
         else:
-            del self._tail[:count]
+            self._tail = self._tail[count:]
             self._filed += count
             self._take_room(len(self._tail), self._filed)
 
@@ -104,7 +111,8 @@ class Spool:
         if self.keepable:
             return self.size - max(self._positions.values()) > READ_AHEAD
         slowest = min(self._positions.values())
-        del self._tail[: max(0, slowest - (self.size - len(self._tail)))]
+        if (passed := slowest - (self.size - len(self._tail))) > 0:
+            self._tail = self._tail[passed:]
         return len(self._tail) > READ_BYTES
 
     async def read(self, start: int, stop: int | None) -> AsyncGenerator[bytes, None]:
@@ -118,7 +126,7 @@ class Spool:
                     start += len(piece)
                     yield piece
                 elif self._error is not None:
-                    raise self._error
+                    raise detached(self._error)
                 elif self.complete:
                     return
                 else:

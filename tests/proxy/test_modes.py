@@ -60,7 +60,7 @@ def test_max_object(start_proxy, origin):
 
 @pytest.mark.parametrize("name", ["lru", "lfu", "gdsf", "sieve", "s3-fifo"])
 def test_live_hits_are_exactly_the_policys(start_proxy, origin, name):
-    capacity, rng = 300_000, random.Random(4)
+    capacity, rng = 120_000, random.Random(4)
     proxy, model = (
         start_proxy("--policy", name, "--disk", capacity, "--memory", "50kB"),
         create(name, capacity),

@@ -132,6 +132,15 @@ def test_100_continue_comes_from_the_origin(proxy, origin):
     assert statuses(proxy.exchange(request(refused, *expecting, method="PUT", close=False))) == [413]
 
 
+def test_100_continue_comes_from_the_proxy_if_the_origin_ignores_expect(proxy, origin):
+    url = origin.on("/a", lambda seen: reply(seen.handler.read_body(), {}))
+    with proxy.connect() as sock:
+        sock.sendall(request(url, "Expect: 100-continue", "Content-Length: 4", method="PUT").encode())
+        assert statuses(read_until(sock, b"\r\n\r\n")) == [100]
+        sock.sendall(b"data")
+        assert read_to_end(sock).endswith(b"data")
+
+
 def test_early_hints_are_passed_on_and_not_stored(proxy, origin):
     url = origin.on("/a", head({"Link": "</s.css>"}, 103) + reply(b"x"))
     assert statuses(proxy.exchange(request(url))) == [103, 200]
