@@ -30,7 +30,8 @@ await runTests(suites, fetch, false, process.env.BASE)
 const results = getResults()
 const pass = determineTestResult([{ tests: [{ id: 'x' }] }], 'x', { x: true })
 const name = verdict => verdict === pass ? 'pass' : 'miss'
-console.log(JSON.stringify(suites.flatMap(suite => suite.tests).filter(test => test.id in results).map(test => ({
+const tests = suites.flatMap(suite => suite.tests).filter(test => test.id in results)
+console.log(JSON.stringify(tests.map(test => ({
   id: test.id,
   kind: test.kind || 'required',
   verdict: name(determineTestResult(suites, test.id, results)),

@@ -34,6 +34,13 @@ class Case(NamedTuple):
     target: float | None  # times Squid's rate
 
 
+class Turn(NamedTuple):
+    requests: int
+    rate: float
+    p99_ms: float
+    cpu_us: float  # a request
+
+
 CASES = {
     "memory-8k": Case("/keep/8k", 1000, 256, 1.5),
     "memory-1m": Case("/keep/1m", 32, 256, 3.0),
@@ -44,17 +51,19 @@ CASES = {
 }
 
 WRK_SCRIPT = """
+local rest = " HTTP/1.1\\r\\nHost: localhost\\r\\nUser-Agent: wrk\\r\\nAccept: */*\\r\\n\\r\\n"
 local count, prefix, objects = 0, "", 0
 function init(args) prefix, objects = args[1], tonumber(args[2]) end
 function request()
   count = count + 1
   local number = objects > 0 and count % objects or count
-  return "GET " .. prefix .. number .. " HTTP/1.1\\r\\nHost: localhost\\r\\nUser-Agent: wrk\\r\\nAccept: */*\\r\\n\\r\\n"
+  return "GET " .. prefix .. number .. rest
 end
 function done(summary, latency)
   local e = summary.errors
-  print(string.format('{"requests": %d, "bytes": %.0f, "us": %d, "errors": %d, "p99_us": %d}', summary.requests,
-    summary.bytes, summary.duration, e.connect + e.read + e.write + e.status, latency:percentile(99)))
+  print(string.format('{"requests": %d, "bytes": %.0f, "us": %d, "errors": %d, "p99_us": %d}',
+    summary.requests, summary.bytes, summary.duration,
+    e.connect + e.read + e.write + e.status, latency:percentile(99)))
 end
 """
 
@@ -113,8 +122,7 @@ def proxies(
 
 def measure(
     name: str, process: psutil.Process, case: Case, script: Path, options: argparse.Namespace
-) -> tuple[float, float, float]:
-    """Requests a second, the 99th percentile in ms, and CPU microseconds a request."""
+) -> Turn:
     prefix = f"{case.path}/" if case.objects else f"{case.path}/{time.monotonic_ns()}-"
     wrk = [
         "taskset",
@@ -135,7 +143,8 @@ def measure(
     whole = run["bytes"] >= run["requests"] * SIZES[case.path[-2:]]
     if run["errors"] or not whole or (miss_share > 0.02 if case.objects else miss_share < 0.98):
         sys.exit(f"invalid run of {name}: {run}, with {fetched} requests at the origin")
-    return run["requests"] / run["us"] * 1e6, run["p99_us"] / 1000, cpu / run["requests"] * 1e6
+    count = run["requests"]
+    return Turn(count, count / run["us"] * 1e6, run["p99_us"] / 1000, cpu / count * 1e6)
 
 
 def settle(process: psutil.Process) -> None:
@@ -161,11 +170,15 @@ def run_case(title: str, options: argparse.Namespace) -> str:
             {name: measure(name, process, case, script, options) for name, process in processes.items()}
             for _ in range(options.rounds)
         ]
+        if title == "miss-stored":
+            files = {name: sum(path.is_file() for path in (folder / name).rglob("*")) for name in PORTS}
+            shares = {name: files[name] / sum(one[name].requests for one in rounds) for name in PORTS}
+            title += " (files a request: " + ", ".join(f"{share:.2f}" for share in shares.values()) + ")"
     cells = []
     for name in PORTS:
-        rate, p99, cpu = map(statistics.median, zip(*(one[name] for one in rounds), strict=True))
+        _, rate, p99, cpu = map(statistics.median, zip(*(one[name] for one in rounds), strict=True))
         cells.append(f"{rate:,.0f} ({p99:.0f} ms, {cpu:.0f} µs)")
-    ratios = sorted(one["cachebed"][0] / one["squid"][0] for one in rounds)
+    ratios = sorted(one["cachebed"].rate / one["squid"].rate for one in rounds)
     cells.append(f"{statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
     return f"| {title} | {' | '.join(cells)} | {case.target or ''} |"
 

@@ -5,6 +5,7 @@ import os
 import ssl
 from collections.abc import AsyncIterable, Awaitable, Callable, Iterable
 from functools import cache, partial
+from itertools import chain
 from typing import TypeVar
 
 from nodes.http.client_connection import ClientConnection, Interim, Response
@@ -22,7 +23,10 @@ _Opened = TypeVar("_Opened")
 
 
 class Client:
-    """`timeout_s` is the longest silence of the server, not a limit on the whole exchange."""
+    """`timeout_s` is the longest silence of the server, not a limit on the whole exchange.
+
+    With `spare`, each request tops up its host's idle connections to that number, in the background.
+    """
 
     def __init__(
         self,
@@ -31,6 +35,7 @@ class Client:
         timeout_s: float = 120.0,
         idle_s: float = 60.0,
         max_idle: int = 1024,
+        spare: int = 0,
         resolver: Resolver | None = None,
     ) -> None:
         self.resolver = resolver or Resolver()
@@ -39,6 +44,8 @@ class Client:
         self.timeout_s = timeout_s
         self._idle_s = idle_s
         self._max_idle = max_idle
+        self._spare = spare
+        self._opening: dict[_Place, set[asyncio.Task[ClientConnection]]] = {}
         self._idle_at: dict[_Place, dict[ClientConnection, None]] = {}
         self._idle: dict[ClientConnection, _Place] = {}  # oldest first
 
@@ -80,6 +87,8 @@ class Client:
         if connection is not None and (stream is not None or method not in IDEMPOTENT):
             connection.fail(CutOff("replaced"))  # it may have gone stale, and this cannot be sent twice
             connection = None
+        if self._spare:
+            self._open_spares(place, permit)
         while True:
             connection = connection or await self._open(place, permit)
             try:
@@ -140,6 +149,20 @@ class Client:
         connection.on_gone = self._forget
         return connection
 
+    def _open_spares(self, place: _Place, permit: Permit | None) -> None:
+        missing = self._spare - len(self._idle_at.get(place, ())) - len(self._opening.get(place, ()))
+        for _ in range(missing):
+            task = asyncio.create_task(self._open(place, permit))
+            task.add_done_callback(partial(self._spare_opened, place))
+            self._opening.setdefault(place, set()).add(task)
+
+    def _spare_opened(self, place: _Place, task: asyncio.Task[ClientConnection]) -> None:
+        self._opening[place].remove(task)
+        if not self._opening[place]:
+            del self._opening[place]
+        if not task.cancelled() and task.exception() is None and not task.result().transport.is_closing():
+            self._keep(place, task.result())
+
     def _take_idle(self, place: _Place, permit: Permit | None) -> ClientConnection | None:
         if place not in self._idle_at:
             return None
@@ -150,6 +173,7 @@ class Client:
         return connection
 
     def _keep(self, place: _Place, connection: ClientConnection) -> None:
+        connection.was_idle = True
         self._idle[connection] = place
         self._idle_at.setdefault(place, {})[connection] = None
         if len(self._idle) > self._max_idle:
@@ -163,6 +187,8 @@ class Client:
 
     def close(self) -> None:
         """Close the idle connections."""
+        for task in chain.from_iterable(self._opening.values()):
+            task.cancel()
         for connection in list(self._idle):
             connection.fail(CutOff("the client is closed"))
 

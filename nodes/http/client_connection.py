@@ -54,6 +54,7 @@ class ClientConnection(Wire):
         # Set by the pool: the exchange is over and another may follow; the connection has gone.
         self.on_idle: Callable[[ClientConnection], None] = lambda connection: None
         self.on_gone: Callable[[ClientConnection], None] = lambda connection: None
+        self.was_idle = False
         self._timeout_s = timeout_s
         self._idle_s = idle_s
         self._parser = self._new_parser()
@@ -61,7 +62,7 @@ class ClientConnection(Wire):
         self._upload: asyncio.Task[None] | None = None
         self._interim: Interim | None = None
         self._reason = b""
-        self._exchanges = self._interim_replies = 0
+        self._interim_replies = 0
         self._busy = self._heard = self._bodiless = self._reusable = self._ends_at_close = False
 
     def _new_parser(self) -> httptools.HttpResponseParser:
@@ -77,7 +78,6 @@ class ClientConnection(Wire):
 
     def send(self, head: bytes, bodiless: bool, interim: Interim | None) -> asyncio.Future[Response]:
         self._head = answer = self.loop.create_future()
-        self._exchanges += 1
         self._interim, self._interim_replies = interim, 0
         self._busy, self._heard, self._bodiless = True, False, bodiless
         self._since = self.loop.time()
@@ -195,7 +195,7 @@ class ClientConnection(Wire):
         del self._parser  # it refers back to us
 
     def _closed_early(self) -> HttpError:
-        if self._exchanges > 1 and not self._heard:
+        if self.was_idle and not self._heard:
             return StaleConnection("the server closed a kept-alive connection")
         return CutOff("the server closed the connection before the end of its reply")
 

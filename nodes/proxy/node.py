@@ -37,7 +37,11 @@ async def open_store(options: Namespace) -> LocalStore:
 
 
 def open_upstream(options: Namespace) -> Direct | Parent:
-    client = Client(connect_timeout_s=options.origin_timeout, timeout_s=options.origin_timeout)
+    client = Client(
+        connect_timeout_s=options.origin_timeout,
+        timeout_s=options.origin_timeout,
+        spare=options.spare_connections or 0,
+    )
     guarded = options.reverse is None
     return Direct(client, guarded) if options.parent is None else Parent(client, options.parent, guarded)
 

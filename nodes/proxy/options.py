@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 from pathlib import Path
 
 from nodes.errors import UsageError
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         "--connect-port",
         "PORT",
         "tunnel only to these ports; repeatable (443)",
-        type=checked(_parse_port),
+        type=_whole_number(1, 65535),
         action="append",
     )
     add("--access-log", "FILE", "append a line in Squid's format for each request; - for standard output")
@@ -63,8 +63,14 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         "--max-connections",
         "N",
         "most client connections (%(default)s)",
-        type=checked(_parse_count),
+        type=_whole_number(1, 1_000_000),
         default=Limits.connections,
+    )
+    add(
+        "--spare-connections",
+        "N",
+        "open connections to each origin ahead of need (0)",
+        type=_whole_number(0, 256),
     )
     add("--idle-timeout", "TIME", "longest silence of a client (%(default)s)", type=duration, default="120s")
     add(
@@ -121,16 +127,13 @@ def _parse_name(text: str) -> str:
     return text
 
 
-def _parse_count(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,9}", text) or not int(text):
-        raise UsageError(f"{text!r} is not a whole number above 0")
-    return int(text)
+def _whole_number(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,9}", text) or not least <= int(text) <= most:
+            raise UsageError(f"{text!r} is not a whole number from {least} to {most}")
+        return int(text)
 
-
-def _parse_port(text: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,5}", text) or not 0 < int(text) < 65536:
-        raise UsageError(f"{text!r} is not a port from 1 to 65535")
-    return int(text)
+    return checked(parse)
 
 
 def _parse_timeout(text: str) -> float:

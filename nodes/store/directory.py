@@ -26,8 +26,8 @@ _LOCK_WAIT_S = 1.0  # a process that was just killed may not have let go yet
 
 
 class Directory:
-    def __init__(self, root: Path, counts: Counter[str]) -> None:
-        self.counts = counts
+    def __init__(self, root: Path) -> None:
+        self.counts: Counter[str] = Counter()
         try:
             root.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(root, os.O_RDONLY | os.O_DIRECTORY)

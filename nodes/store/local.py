@@ -40,9 +40,9 @@ class LocalStore(Store):
         self.max_object = policy.capacity if max_object is None else min(max_object, policy.capacity)
         # Told of each object that the policy evicts. Its body stays readable while the entry is held.
         self.on_evict: Callable[[Entry], None] | None = None
-        self.counts: Counter[str] = Counter()
         self.index = Index()
-        self._directory = None if path is None else Directory(path, self.counts)
+        self._directory = None if path is None else Directory(path)
+        self.counts: Counter[str] = Counter() if self._directory is None else self._directory.counts
         self._max_records = max(65536, policy.capacity // 2048)  # the policy does not count records
         self.backlog = 0  # bytes that wait for the writer
         if path is None:

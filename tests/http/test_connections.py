@@ -13,7 +13,7 @@ from nodes.http import errors
 from nodes.http.client import Client
 from nodes.http.resolver import Resolver
 from nodes.http.server import listen
-from tests.proxy.harness import CLOSE, Gate, Origin, reply
+from tests.proxy.harness import CLOSE, Gate, Origin, eventually, reply
 
 
 async def get(client, port, path, **options):
@@ -65,6 +65,19 @@ def test_a_cancelled_request_does_not_leave_its_reply_to_the_next():
         gate = Gate()
         origin.on("/a", [gate, reply(b"a")]), origin.on("/b", reply(b"b"))
         assert uvloop.run(run(origin, gate)) == b"b"
+
+
+def test_spare_connections_are_opened_ahead_and_may_go_stale():
+    async def run(origin):
+        client = Client(spare=2)
+        await get(client, origin.port, b"/a")
+        await asyncio.to_thread(eventually, lambda: client.connections_opened == 3)
+        assert await asyncio.gather(*(get(client, origin.port, b"/a") for _ in range(3))) == [b"a"] * 3
+        client.close()
+
+    with Origin() as origin:
+        origin.on("/a", reply(b"a"), CLOSE, CLOSE, CLOSE, reply(b"a"))
+        uvloop.run(run(origin))
 
 
 def test_a_name_is_looked_up_once(monkeypatch):

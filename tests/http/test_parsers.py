@@ -16,7 +16,8 @@ from nodes.http.message import encode_headers
 from nodes.http.ranges import content_range, parse_content_range, parse_range
 from nodes.http.target import resolve_reference, split_url
 
-WORDS = b"max-age s-maxage no-cache no-store private public max-stale min-fresh stale-if-error bytes W/ 0 7 -1".split()
+WORDS = b"max-age s-maxage no-cache no-store private public max-stale min-fresh".split()
+WORDS += b"stale-if-error bytes W/ 0 7 -1".split()
 WORDS += [
     b"9" * 5000,
     b"Sun, 06 Nov 1994 08:49:37 GMT",
@@ -24,8 +25,8 @@ WORDS += [
     *(bytes([c]) for c in b'=,;" \\-*/:[]?#@%\xb2'),
 ]
 values = st.lists(st.sampled_from(WORDS) | st.binary(max_size=2), max_size=10).map(b"".join)
-NAMES = b"cache-control cdn-cache-control surrogate-control pragma age date expires last-modified etag vary".split()
-NAMES += b"if-none-match if-modified-since if-range".split()
+NAMES = b"cache-control cdn-cache-control surrogate-control pragma age date expires".split()
+NAMES += b"last-modified etag vary if-none-match if-modified-since if-range".split()
 fields = st.dictionaries(st.sampled_from(NAMES), values, max_size=6)
 
 

@@ -1,4 +1,4 @@
-"""Seeded disorder on both sides at once. The collector is off, so anything held by a cycle shows as a leak."""
+"""Seeded disorder on both sides at once. The collector is off, so what a cycle holds shows as a leak."""
 
 import contextlib
 import http.client

@@ -88,7 +88,7 @@ def test_a_reverse_proxy_checks_its_origins_certificate(start_proxy, tls_origin)
 
 def test_chromium_loads_a_page_from_the_cache(start_proxy, origin, tmp_path):
     require(shutil.which("chromium"), "Chromium is not installed")
-    # As a reverse proxy it has one origin, so the browser's own background requests go nowhere else.
+    # A reverse proxy has one origin, so the browser's background requests go nowhere else.
     proxy = start_proxy("--reverse", origin.root)
     origin.on("/", reply(b'<p id=p></p><script src="/s.js"></script>', FRESH | {"Content-Type": "text/html"}))
     script = gzip.compress(b"p.textContent = 'ran ' + 6 * 7")

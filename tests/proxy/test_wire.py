@@ -8,6 +8,7 @@ import pytest
 
 from tests.proxy.harness import CLOSE, FRESH, Gate, chunk, head, read_to_end, read_until, reply
 
+POST = "POST {url} HTTP/1.1\r\nHost: x\r\n"
 CHUNKED = {"Transfer-Encoding": "chunked"}
 
 
@@ -185,26 +186,20 @@ def test_max_forwards(proxy, origin):
 @pytest.mark.parametrize(
     ("text", "status"),
     [
-        (
-            "POST {url} HTTP/1.1\r\nHost: x\r\nContent-Length: 5\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n",
-            400,
-        ),
-        (
-            "POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\nContent-Length: 5\r\n\r\n0\r\n\r\n",
-            400,
-        ),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\nab", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nContent-Length: +1\r\n\r\na", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nContent-Length: 1, 1\r\n\r\na", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nContent-Length:\r\n\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nContent-Length: " + "9" * 30 + "\r\n\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked, identity\r\n\r\n0\r\n\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding:\r\n\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding : chunked\r\n\r\n0\r\n\r\n", 400),
+        (POST + "Content-Length: 5\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n", 400),
+        (POST + "Transfer-Encoding: chunked\r\nContent-Length: 5\r\n\r\n0\r\n\r\n", 400),
+        (POST + "Content-Length: 1\r\nContent-Length: 2\r\n\r\nab", 400),
+        (POST + "Content-Length: +1\r\n\r\na", 400),
+        (POST + "Content-Length: 1, 1\r\n\r\na", 400),
+        (POST + "Content-Length:\r\n\r\n", 400),
+        (POST + "Content-Length: " + "9" * 30 + "\r\n\r\n", 400),
+        (POST + "Transfer-Encoding: chunked, identity\r\n\r\n0\r\n\r\n", 400),
+        (POST + "Transfer-Encoding: gzip, chunked\r\n\r\n0\r\n\r\n", 400),
+        (POST + "Transfer-Encoding:\r\n\r\n", 400),
+        (POST + "Transfer-Encoding : chunked\r\n\r\n0\r\n\r\n", 400),
         ("POST {url} HTTP/1.0\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n", 400),
-        ("POST {url} HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n1\r\nab\r\n0\r\n\r\n", 400),
+        (POST + "Transfer-Encoding: chunked\r\n\r\nzz\r\n", 400),
+        (POST + "Transfer-Encoding: chunked\r\n\r\n1\r\nab\r\n0\r\n\r\n", 400),
         ("GET {url} HTTP/1.1\r\nHost: x\r\nA: b\r\n folded\r\n\r\n", 400),
         ("GET {url} HTTP/1.1\r\nHost: x\r\nA: b\nB: c\r\n\r\n", 400),
         ("GET {url} HTTP/1.1\r\nHost: x\r\nA: b\0c\r\n\r\n", 400),
