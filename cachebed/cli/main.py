@@ -9,6 +9,7 @@ from nodes.errors import RunError, UsageError
 NODE_COMMANDS = {
     "proxy": "Run the caching proxy.",
     "station": "Run a Station of the client-cluster.",
+    "tulip": "Run a server of a Tulip cache array, or give the array an order.",
     "origin": "Run an origin server that makes up its objects.",
     "client": "",  # the lab's own; no summary keeps it out of --help
 }

@@ -1,0 +1,191 @@
+"""One server's view of the others, from their heartbeats, and where it sends a request. No I/O.
+
+The rules that keep a dropped object from coming back:
+- A server gets no request until it has read our drop log.
+- After a start or a pause, we use nothing stored until each peer has been read to its end or found down.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from nodes.tulip.array.drops import DropLog
+from nodes.tulip.array.plan import Plan
+from nodes.tulip.array.ring import MAX_SERVERS
+from nodes.tulip.array.scheme import Scheme
+from nodes.tulip.messages import Beat, Card
+
+BEATS_TO_MISS = 6
+
+
+@dataclass
+class Peer:
+    heard: float
+    card: Card | None = None
+    up: bool = False
+    applied: int = 0  # how far it has read our drop log
+    read: int = 0  # how far we have read its
+    head: int = 0  # and where that ends
+    informed: bool = False  # since it came up, it has read ours to the end
+    unsure_since: float | None = None  # we may have missed something of its
+    owes_us: bool = True
+    owed: bool = False  # we have objects for it to catch up on
+
+    @property
+    def usable(self) -> bool:
+        return self.up and self.informed and self.card is not None and self.card.http is not None
+
+
+class Membership:
+    """Peers are the plan's servers, and any other that keeps in touch: one about to join, or just removed."""
+
+    def __init__(
+        self, address: str, card: Card, scheme: Scheme, drops: DropLog, dead_after: float, now: float
+    ) -> None:
+        self.address, self.card, self.scheme, self.drops = address, card, scheme, drops
+        self.dead_after = dead_after
+        self.interval = dead_after / BEATS_TO_MISS
+        self.plan: Plan | None = None
+        self.peers: dict[str, Peer] = {}
+        self._contacts: list[str] = []
+        self._ticked = now
+        self._unsure = True
+
+    def contact(self, addresses: list[str], now: float) -> None:
+        """Servers to learn the plan from."""
+        self._contacts = addresses
+        self._meet(addresses, now)
+
+    def adopt(self, plan: Plan, now: float) -> None:
+        self.plan = plan if self.plan is None else self.plan.merged(plan)
+        self._meet(self.plan.servers, now)
+
+    def _meet(self, addresses: list[str], now: float) -> None:
+        for address in addresses:
+            if address != self.address and address not in self.peers:
+                self.peers[address] = Peer(now, unsure_since=now if self._unsure else None)
+
+    def beat_for(self, address: str) -> Beat:
+        peer, drops = self.peers[address], self.drops
+        batch, position = drops.since(peer.applied)
+        life = b"" if peer.card is None else peer.card.life
+        return Beat(
+            self.card, self.plan, life, peer.read, peer.owed, batch, position, drops.head, drops.horizon
+        )
+
+    def admits(self, address: str) -> bool:
+        return address != self.address and (address in self.peers or len(self.peers) < 2 * MAX_SERVERS)
+
+    def hear(self, address: str, beat: Beat, now: float) -> bool:
+        """Call it once the beat's drops are applied. Returns whether the peer is new or back."""
+        self._notice_pause(now)
+        peer = self.peers.setdefault(address, Peer(now))
+        reborn = peer.card is None or peer.card.life != beat.card.life
+        back = reborn or not peer.up
+        if reborn:
+            peer.applied = peer.read = peer.head = 0
+        peer.card, peer.up, peer.heard, peer.head = beat.card, True, now, max(peer.head, beat.head)
+        if beat.your_life == self.card.life:  # else it takes us to have read what our former self did
+            peer.applied = max(peer.applied, min(beat.applied, self.drops.head))
+            peer.read = max(peer.read, beat.position)
+            peer.owes_us = beat.owing
+        peer.informed = (peer.informed and not back) or self._has_read_ours(peer, beat)
+        if beat.plan is not None:
+            self.adopt(beat.plan, now)
+        return back
+
+    def _has_read_ours(self, peer: Peer, beat: Beat) -> bool:
+        return beat.your_life == self.card.life and peer.applied == self.drops.head
+
+    def answered(self, address: str, asked_at: float) -> None:
+        """The beat just heard is the answer to one of ours, and so is no older than `asked_at`."""
+        peer = self.peers[address]
+        if peer.unsure_since is not None and asked_at >= peer.unsure_since and peer.read >= peer.head:
+            peer.unsure_since = None
+
+    def in_step(self, address: str) -> bool:
+        peer = self.peers[address]
+        return peer.read >= peer.head and peer.applied == self.drops.head and peer.unsure_since is None
+
+    def lose(self, address: str) -> bool:
+        """Returns whether it was up."""
+        peer = self.peers[address]
+        was_up, peer.up, peer.unsure_since, peer.owed = peer.up, False, None, False
+        return was_up
+
+    def tick(self, now: float) -> list[str]:
+        """Call it every `interval` or more often. Returns the peers that have just fallen silent."""
+        self._notice_pause(now)
+        self._ticked = now
+        silent = [address for address, peer in self.peers.items() if now - peer.heard >= self.dead_after]
+        lost = [address for address in silent if self.lose(address)]
+        wanted = self._contacts if self.plan is None else self.plan.servers
+        for address in silent:
+            if address not in wanted and address not in lost:
+                del self.peers[address]
+        if self.card.warming and self.sure(now) and not any(p.up and p.owes_us for p in self.peers.values()):
+            self.card = replace(self.card, warming=False)
+        return lost
+
+    def _notice_pause(self, now: float) -> None:
+        """If we stood still, the silence was our own, and the others may have given us up."""
+        if now - self._ticked > self.dead_after / 2:
+            self._ticked, self._unsure = now, True
+            self.card = replace(self.card, warming=True)
+            for peer in self.peers.values():
+                if peer.up or peer.unsure_since is not None:
+                    peer.heard = peer.unsure_since = now
+
+    def sure(self, now: float) -> bool:
+        """Whether what we store may be used."""
+        self._notice_pause(now)
+        if self._unsure:
+            self._unsure = any(peer.unsure_since is not None for peer in self.peers.values())
+        return not self._unsure
+
+    @property
+    def up(self) -> set[str]:
+        return {self.address, *(address for address, peer in self.peers.items() if peer.up)}
+
+    def card_of(self, address: str) -> Card | None:
+        """None unless it can be given a request."""
+        if address == self.address:
+            return self.card
+        peer = self.peers.get(address)
+        return peer.card if peer is not None and peer.usable else None
+
+    def holders(self, url: bytes) -> set[str]:
+        """Those that should have a copy: now, or once the move under way is over."""
+        rings = () if self.plan is None else self.plan.rings
+        return {server for ring in rings for server in self.scheme.holders(ring, url)}
+
+    def route(self, url: bytes, client: str) -> list[str]:
+        """The servers to try, in order. We are the last, so there is always one."""
+        ranking = () if self.plan is None else self.scheme.ranking(self.plan.ring, url)
+        route = [server for server in ranking if self.card_of(server) is not None]
+        if (
+            self.scheme.copies == 2
+            and route[1:2] == list(ranking[1:2]) != []
+            and self._spare(route, url, client)
+        ):
+            route[0], route[1] = route[1], route[0]
+        return route[: route.index(self.address) + 1] if self.address in route else [*route, self.address]
+
+    def _spare(self, route: list[str], url: bytes, client: str) -> bool:
+        """Whether the secondary should answer though the primary is up."""
+        primary, secondary = self.card_of(route[0]), self.card_of(route[1])
+        assert primary is not None and secondary is not None
+        if primary.warming != secondary.warming:
+            return primary.warming
+        if primary.shed <= secondary.shed:
+            return False
+        # One client's requests to one site stay together, or they would lose the use of clusters.
+        lot = zlib.crc32(self.scheme.key_of(url) + client.encode()) / 2**32
+        return lot < primary.shed - secondary.shed
+
+    def bear(self, overloaded: bool) -> None:
+        """Call it once an interval: the share to shed climbs under overload, and sinks without."""
+        shed = min(1.0, max(0.0, self.card.shed + (0.1 if overloaded else -0.025)))
+        if shed != self.card.shed:
+            self.card = replace(self.card, shed=shed)

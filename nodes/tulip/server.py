@@ -1,0 +1,180 @@
+"""One server: its parts, and what passes between them."""
+
+import asyncio
+import logging
+import os
+import time
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Awaitable, Callable
+
+from msgspec.structs import replace
+
+from nodes.http.client import Client
+from nodes.http.message import Address
+from nodes.peer import Transport
+from nodes.proxy.access import is_loopback
+from nodes.proxy.node import open_upstream
+from nodes.running import parse_address
+from nodes.station.tasks import Background
+from nodes.store.spool import SpoolRoom
+from nodes.tulip.array.membership import Membership
+from nodes.tulip.array.plan import Plan
+from nodes.tulip.array.ring import Ring
+from nodes.tulip.array.scheme import Scheme
+from nodes.tulip.duplication import Duplicator
+from nodes.tulip.gossip import Gossip
+from nodes.tulip.intake import Intake
+from nodes.tulip.messages import Beat, Card, Copies, Join, Loan, Message, Offer, Part, Remove, Status
+from nodes.tulip.resizing import Resizer
+from nodes.tulip.storage.folder import Folder
+from nodes.tulip.storage.store import ObjectStore
+from nodes.tulip.storage.upkeep import keep_up, write_out
+from nodes.tulip.web.lending import Lending
+from nodes.tulip.web.relay import Relay
+
+MiB = 1 << 20
+
+log = logging.getLogger(__name__)
+
+
+class TulipServer:
+    def __init__(
+        self,
+        options: Namespace,
+        transport: Transport[Message],
+        secret: bytes,
+        folder: Folder,
+        store: ObjectStore,
+    ) -> None:
+        self._options, self._folder = options, folder
+        self.secret, self.store = secret, store
+        self.spans_hosts = not is_loopback(parse_address(transport.address)[0])
+        self.max_object: int = min(options.max_object or options.disk, options.disk // 2)
+        self.room = SpoolRoom(folder.spool, 4 * MiB, 32 * MiB, max(256 * MiB, options.disk))
+        self.requests: Counter[str] = Counter(answered=0, relayed=0)
+        self.outdate_fetches: Callable[[bytes], None] = lambda url: None
+        self._now = asyncio.get_running_loop().time
+        self._tasks = Background()
+        self._purged_until = 0.0
+
+        scheme, drops = Scheme(options.scheme, options.key), folder.drops
+        card = Card(options.name, f"{scheme.name}/{scheme.key}", os.urandom(16))
+        self.members = members = Membership(
+            transport.address, card, scheme, drops, options.dead_after, self._now()
+        )
+        self.gossip = Gossip(members, transport, self)
+        self.duplicator = Duplicator(store, members, transport, options.log_every, options.copy_rate)
+        self.intake = Intake(store, drops, self.room, self.max_object)
+        self.resizer = Resizer(self.gossip, self.duplicator, store)
+        self.lending = Lending(store, transport, drops, options.local_cache)
+        # The holder's own time-out comes first, and its 504 is passed on.
+        client = Client(connect_timeout_s=options.dead_after, timeout_s=2 * options.origin_timeout + 5)
+        borrows, gateway = options.local_cache > 0, options.reverse is not None
+        self.relay = Relay(members, open_upstream(options), client, secret, borrows, gateway)
+
+    def start(self) -> None:
+        members, array = self.members, self._options.array
+        members.contact(array, self._now())
+        if self._folder.plan is not None:
+            self.gossip.propose(self._folder.plan)
+        elif members.address in array:
+            self.gossip.propose(Plan(0, Ring.even(array)))
+        self._tasks.start(self._keep_time())
+        self._tasks.start(self.duplicator.run())
+        self._tasks.start(keep_up(self.store, self._options.upkeep_every))
+
+    def announce(self, listening: Address | None) -> None:
+        """Tell the others where we take requests, or that we no longer do."""
+        if listening is not None and listening[0] in ("0.0.0.0", "::"):
+            listening = (parse_address(self.members.address)[0], listening[1])
+        self.members.card = replace(self.members.card, http=listening)
+        self.gossip.nudge()
+
+    async def hand_over(self) -> None:
+        await self.duplicator.finish()
+        await write_out(self.store, 0)
+
+    def close(self) -> None:
+        self._tasks.cancel()
+        for part in (self.gossip, self.duplicator, self.resizer):
+            part.close()
+
+    async def _keep_time(self) -> None:
+        members, options = self.members, self._options
+        while True:
+            self.gossip.tick()
+            self.resizer.tick()
+            heard = [peer for peer in members.peers.values() if peer.up]
+            if heard and self.gossip.sure() and all(peer.read >= peer.head for peer in heard):
+                self._folder.keep_in_step(time.time() - members.dead_after)
+            began, answered = self._now(), self.requests["answered"]
+            await asyncio.sleep(members.interval)
+            took = self._now() - began
+            slow = max(took - members.interval, self.store.disk.wait_s) > options.overload_wait
+            rate = (self.requests["answered"] - answered) / took
+            members.bear(slow or 0 < options.overload_rate < rate)
+
+    def drop(self, url: bytes, until: float) -> None:
+        """Forbid the copies of a URL requested up to that time, here and, by the log, everywhere."""
+        if url and self._folder.drops.add(url, until):
+            self._folder.keep_drop(url, until)
+        for item in self.store.table.of(url):
+            if item.requested_at <= until:
+                self.store.drop(item)
+        borrowed = self.lending.local.by_url.get(url)
+        if borrowed is not None and borrowed.requested_at <= until:
+            self.lending.local.remove(url)
+
+    # What the transport calls.
+
+    def receive(self, sender: str, message: Message) -> Message | Awaitable[Message] | None:
+        match message:
+            case Beat():
+                return self.gossip.receive(sender, message)
+            case Offer():
+                return self.intake.consider(message)
+            case Copies():
+                return self.intake.take_copies(message)
+            case Part():
+                return self.intake.take_part(sender, message)
+            case Loan():
+                self.lending.take(message)
+            case Status() | Join() | Remove():
+                return self.resizer.obey(message)
+        return None
+
+    def link_lost(self, peer: str, refused: bool) -> None:
+        self.gossip.link_lost(peer, refused)
+
+    # What the gossip calls.
+
+    def apply_drops(self, beat: Beat) -> None:
+        for url, until in beat.drops:
+            if not self._folder.drops.forbids(url, until):
+                self.drop(url, until)
+                self.outdate_fetches(url)
+        if beat.horizon > max(self._folder.in_step_at, self._purged_until):
+            self._purge(beat.horizon)
+
+    def _purge(self, until: float) -> None:
+        """We were away for longer than the drop log reaches back, so any older object may be outdated."""
+        self._purged_until = until
+        for item in self.store.table:
+            if item.requested_at <= until:
+                self.store.drop(item)
+                self.store.counts["purged"] += 1
+        for url in list(self.lending.local.by_url):
+            self.lending.local.remove(url)
+
+    def came_back(self, address: str) -> None:
+        self.duplicator.catch_up(address)
+        self.resizer.prune_soon()
+
+    def fell_away(self, address: str) -> None:
+        self.relay.give_up(address)
+        self.duplicator.forget(address)
+
+    def plan_changed(self, former: Plan | None, plan: Plan) -> None:
+        self._folder.keep_plan(plan)
+        self.resizer.plan_changed(former, plan)

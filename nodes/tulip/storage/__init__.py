@@ -1,0 +1,1 @@
+"""What one server holds: the lookup table, the buffer cache, and clusters on disk."""

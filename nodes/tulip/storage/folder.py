@@ -1,0 +1,127 @@
+"""A server's cache directory: its version mark, its lock, and the small files beside the clusters."""
+
+import contextlib
+import os
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from nodes.errors import RunError, UsageError
+from nodes.files import read_json
+from nodes.store.directory import Directory
+from nodes.tulip.array.drops import Drop, DropLog
+from nodes.tulip.array.plan import Plan
+from nodes.tulip.storage.clusters import ClusterStore
+from nodes.tulip.storage.disk import Disk
+from nodes.tulip.storage.format import VERSION
+from nodes.tulip.storage.journal import Journal
+from nodes.tulip.storage.tables import ClusterTable
+from nodes.tulip.storage.volumes import ClusterFile, ObjectFiles
+from nodes.units import format_size
+
+
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+class Geometry(msgspec.Struct, frozen=True):
+    layout: Literal["clusters", "files"]
+    cluster_size: int
+    format: int = VERSION
+
+    def __str__(self) -> str:
+        return (
+            "a file for each object"
+            if self.layout == "files"
+            else f"{format_size(self.cluster_size)} clusters"
+        )
+
+
+class Folder:
+    """Make it inside the event loop. A directory that is refused is left as it was."""
+
+    def __init__(self, root: Path, geometry: Geometry) -> None:
+        self.root, self._geometry = root, geometry
+        mark = root / "tulip.json"
+        if root.exists() and not root.is_dir():
+            raise UsageError(f"cannot use {root} as the cache directory: it is not a directory")
+        if mark.exists():
+            _check_mark(mark, geometry)
+        elif strangers := [name for name in ("clusters", "files", "spool", "plan") if (root / name).exists()]:
+            raise UsageError(f"{root} has {strangers[0]!r} but no {mark.name}; give another directory")
+        else:
+            try:
+                root.mkdir(parents=True, exist_ok=True)
+                mark.with_suffix(".new").write_bytes(msgspec.json.encode(geometry) + b"\n")
+                mark.with_suffix(".new").replace(mark)
+            except OSError as error:
+                raise UsageError(f"cannot use {root} as the cache directory: {error.strerror}") from None
+        self.spool = Directory(root / "spool")  # it holds the lock
+        for number, _ in self.spool.scan():
+            self.spool.remove(number)
+        self.drops = DropLog()
+        self._drops = Journal[Drop](root / "drops", Drop, self._kept_drops)
+        for url, until in self._drops.read()[0]:
+            if url:
+                self.drops.add(url, until)
+            else:
+                self.drops.horizon = until
+        self._drops.rewrite()
+        self._plan = Journal[Plan](root / "plan", Plan, lambda: [] if self.plan is None else [self.plan])
+        self.plan: Plan | None = next(reversed(self._plan.read()[0]), None)
+        self._plan.rewrite()
+        self._step = root / "in-step"
+        self.in_step_at = self._step.stat().st_mtime if self._step.exists() else 0.0
+
+    def open_clusters(self, size: int, profile: str) -> ClusterStore:
+        cluster_size, disk = self._geometry.cluster_size, Disk(profile, self.root)
+        kind = ClusterFile if self._geometry.layout == "clusters" else ObjectFiles
+        try:
+            volume = kind(disk, self.root, cluster_size, size // cluster_size)
+        except OSError as error:
+            disk.close()
+            raise RunError(f"cannot set aside {format_size(size)} in {self.root}: {error.strerror}") from None
+        return ClusterStore(
+            disk, volume, ClusterTable(size // cluster_size, cluster_size), self.root, Counter()
+        )
+
+    def _kept_drops(self) -> Iterator[Drop]:
+        yield from self.drops.entries
+        yield b"", self.drops.horizon
+
+    def keep_drop(self, url: bytes, until: float) -> None:
+        self._drops.append((url, until))
+
+    def keep_plan(self, plan: Plan) -> None:
+        """The first plan is not kept: until an operator changes the array, --array is what counts."""
+        if plan.epoch:
+            self.plan = plan
+            self._plan.append(plan)
+
+    def keep_in_step(self, at: float) -> None:
+        """At this time the server knew of every drop."""
+        self.in_step_at = at
+        with contextlib.suppress(OSError):
+            self._step.touch()
+            os.utime(self._step, (at, at))
+
+    def close(self) -> None:
+        self._drops.close()
+        self._plan.close()
+        self.spool.close()
+
+
+def _check_mark(mark: Path, wanted: Geometry) -> None:
+    if (found := read_json(mark, _Versioned).format) > VERSION:
+        raise UsageError(
+            f"{mark.parent} holds a Tulip store in format {found}, and this cachebed reads up to format "
+            f"{VERSION}; upgrade, or give another directory"
+        )
+    if (held := read_json(mark, Geometry)) != wanted:
+        raise UsageError(
+            f"{mark.parent} holds {held}, and these flags ask for {wanted}; "
+            "keep --scheme and --cluster-size as they were, or give an empty directory"
+        )

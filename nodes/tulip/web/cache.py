@@ -1,0 +1,91 @@
+"""The front end's store."""
+
+import time
+from typing import TYPE_CHECKING, NamedTuple
+
+from nodes.store.base import Query, Store
+from nodes.store.entry import Entry, Meta
+from nodes.store.spool import Spool
+from nodes.tulip.storage.local_cache import Borrowed
+from nodes.tulip.storage.tables import Item
+from nodes.tulip.web.tickets import BORROWER, ROUTE
+
+if TYPE_CHECKING:
+    from nodes.tulip.server import TulipServer
+
+
+class _Handle(NamedTuple):
+    item: Item
+    found_at: float  # any fetch that outdates the item starts after this
+
+
+class ArrayCache(Store):
+    """A request with a route is another server's, and is answered from the local cache or not at all."""
+
+    def __init__(self, server: "TulipServer") -> None:
+        self._server, self._store, self._lending = server, server.store, server.lending
+        self._gossip = server.gossip
+
+    def peek(self, query: Query) -> Entry | None:
+        if not self._gossip.sure():
+            return None
+        if ROUTE in query.request.fields:
+            return self._lending.find(query)
+        item = self._store.table.find(query.url, query.fields)
+        return None if item is None else self._found(query, item, self._store.at_hand(item))
+
+    async def lookup(self, query: Query) -> Entry | None:
+        if ROUTE in query.request.fields:
+            return None
+        await self._gossip.until(self._gossip.sure)
+        item = self._store.table.find(query.url, query.fields)
+        return None if item is None else self._found(query, item, await self._store.load(item))
+
+    def _found(self, query: Query, item: Item, entry: Entry | None) -> Entry | None:
+        if entry is not None:
+            now = time.time()
+            entry.handle = _Handle(item, now)
+            if (borrower := query.request.fields.get(BORROWER)) and now < entry.freshness.fresh_until:
+                self._lending.lend(borrower.decode(), item)
+        return entry
+
+    def vary_names(self, url: bytes) -> tuple[bytes, ...]:
+        return self._store.table.vary_names(url)
+
+    def touch(self, entry: Entry) -> None:
+        handle = entry.handle
+        if isinstance(handle, Borrowed):
+            self._lending.local.touch(handle)
+            self._store.counts["local_cache_hits"] += 1
+        elif isinstance(handle, _Handle):
+            self._store.touch(handle.item)
+            self._server.duplicator.used(handle.item)
+
+    def spool(self, query: Query, meta: Meta) -> Spool | None:
+        server = self._server
+        if ROUTE in query.request.fields or (meta.size or 0) > server.max_object:
+            return None
+        if meta.loopback and server.spans_hosts and not meta.gateway:
+            return None  # on another host, that URL is another resource
+        return Spool(server.room, server.max_object, meta.size)
+
+    async def put(self, query: Query, entry: Entry) -> None:
+        if (item := await self._store.put(entry)) is not None:
+            entry.handle = _Handle(item, item.requested_at)
+            self._server.duplicator.changed(item)
+
+    async def refresh(self, entry: Entry, meta: Meta) -> None:
+        if isinstance(entry.handle, _Handle):
+            self._store.renew(entry.handle.item, meta)
+
+    def discard(self, entry: Entry) -> None:
+        """An outdated item takes every other copy with it."""
+        handle = entry.handle
+        if isinstance(handle, _Handle) and not handle.item.damaged:
+            self._store.drop(handle.item)
+            self._server.drop(entry.meta.url, max(handle.found_at, entry.meta.requested_at))
+            self._gossip.nudge()
+
+    async def invalidate(self, url: bytes) -> None:
+        self._server.drop(url, max([time.time(), *(item.requested_at for item in self._store.table.of(url))]))
+        await self._gossip.spread_drops()

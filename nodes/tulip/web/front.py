@@ -1,0 +1,66 @@
+"""The proxy's front end, with a choice of server before it."""
+
+import asyncio
+import contextlib
+from typing import TYPE_CHECKING
+
+from nodes.http.message import Request, without
+from nodes.http.reply import Reply
+from nodes.proxy.access import is_loopback
+from nodes.proxy.backend import Backend
+from nodes.proxy.context import Settings
+from nodes.proxy.front import Front, Work
+from nodes.proxy.journal import Journal
+from nodes.store.base import Query
+from nodes.tulip.web.tickets import BORROWER, REFUSED, ROUTE, TICKET, verified
+
+if TYPE_CHECKING:
+    from nodes.tulip.server import TulipServer
+
+
+class ArrayFront(Front):
+    """GET and HEAD go to their URL's server. Other methods go straight to the origin."""
+
+    def __init__(self, server: "TulipServer", settings: Settings, backend: Backend, journal: Journal) -> None:
+        super().__init__(settings, backend, journal)
+        self._server, self._members = server, server.members
+        self._key = server.secret + server.members.card.life
+        self._now = asyncio.get_running_loop().time
+        # Each host has a loopback of its own, and no client may reach another host's.
+        self._apart = server.spans_hosts and settings.reverse is None
+        server.outdate_fetches = self.flights.outdate
+
+    def handle(self, request: Request, reply: Reply) -> Work:
+        if TICKET in request.fields:
+            ticket = verified(request.fields.pop(TICKET), self._key, request)
+            if ticket is None:
+                self._server.store.counts["tickets_refused"] += 1
+                reply.send_text(421, "that ticket is not from this array", [(TICKET, REFUSED)])
+                return None
+            request.headers = without(request.headers, (TICKET,))
+            request.client, request.fields[BORROWER] = ticket.client, ticket.borrower.encode()
+        return super().handle(request, reply)
+
+    def bypasses(self, query: Query) -> bool:
+        server, request = self._server, query.request
+        if BORROWER in request.fields:
+            query.remote |= self._apart
+        elif self._apart and _names_loopback(query.site.address[0]):
+            request.fields[ROUTE] = b""
+            return True
+        elif (route := self._members.route(query.url, request.client))[0] != self._members.address:
+            request.fields[ROUTE] = " ".join(route).encode()
+            relayed = self._store.peek(query) is None
+            server.requests["relayed" if relayed else "answered"] += 1
+            return relayed
+        server.requests["answered"] += 1
+        if server.store.history is not None:
+            server.store.history.note(request.client, query.url, self._now())
+        return False
+
+
+def _names_loopback(host: str) -> bool:
+    if host[-1].isdigit() or ":" in host:
+        with contextlib.suppress(ValueError):
+            return is_loopback(host)
+    return host == "localhost"

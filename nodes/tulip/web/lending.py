@@ -1,0 +1,59 @@
+"""Local caching. A hit for another server's client is answered by HTTP, and its cluster is sent beside it."""
+
+import time
+from collections import OrderedDict
+
+from nodes.http.caching.vary import matches
+from nodes.peer import Transport
+from nodes.store.base import Query
+from nodes.store.entry import Entry, Key, Unreadable
+from nodes.tulip.array.drops import DropLog
+from nodes.tulip.messages import Copy, Loan, Message
+from nodes.tulip.storage.format import Record, checked_meta
+from nodes.tulip.storage.local_cache import LocalCache
+from nodes.tulip.storage.store import ObjectStore
+from nodes.tulip.storage.tables import Item
+
+_ON_ITS_WAY_S = 0.05  # a request this soon after a loan left before the loan arrived
+_FRESH_MARGIN_S = 0.1
+_FOR_THE_HOLDER = frozenset({b"authorization", b"cache-control", b"pragma"})
+
+
+class Lending:
+    def __init__(
+        self, store: ObjectStore, transport: Transport[Message], drops: DropLog, capacity: int
+    ) -> None:
+        self.local = LocalCache(capacity)
+        self.lent_bytes = 0
+        self._store, self._transport, self._drops = store, transport, drops
+        self._lent: OrderedDict[tuple[str, Key], float] = OrderedDict()
+
+    def lend(self, borrower: str, item: Item) -> None:
+        now = time.monotonic()
+        while self._lent and next(iter(self._lent.values())) < now - _ON_ITS_WAY_S:
+            self._lent.popitem(last=False)
+        if (borrower, item.key) in self._lent or not (cluster := self._store.cluster_of(item)):
+            return
+        self._lent.update(
+            ((borrower, each.key), now) for each in cluster if (borrower, each.key) not in self._lent
+        )
+        self.lent_bytes += sum(each.size for each in cluster)
+        self._transport.send(borrower, Loan([Copy(*each.record) for each in cluster if each.record]))
+
+    def take(self, loan: Loan) -> None:
+        try:
+            files = [(checked_meta(c.head, len(c.body)), Record(c.head, c.body)) for c in loan.copies]
+        except Unreadable:
+            self._store.counts["copies_refused"] += 1
+            return
+        self.local.add(each for each in files if not self._drops.forbids(each[0].url, each[0].requested_at))
+
+    def find(self, query: Query) -> Entry | None:
+        """Only a reply that can be sent as it is. Revalidation is the holder's business."""
+        borrowed = self.local.by_url.get(query.url)
+        if borrowed is None or not _FOR_THE_HOLDER.isdisjoint(query.fields):
+            return None
+        entry = borrowed.record.entry("memory", borrowed)
+        fresh = time.time() + _FRESH_MARGIN_S < entry.freshness.fresh_until
+        suits = matches(entry.meta.selector, query.fields) and not (query.remote and entry.meta.loopback)
+        return entry if fresh and suits else None
