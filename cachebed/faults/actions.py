@@ -34,7 +34,12 @@ class Flood(_Timed, frozen=True):
     duration_s: float
 
 
-Action = Signal | Reshape | Cut | Flood
+class Order(_Timed, frozen=True):
+    host: str
+    arguments: list[str]
+
+
+Action = Signal | Reshape | Cut | Flood | Order
 
 
 class FaultSpan(msgspec.Struct, frozen=True):

@@ -111,4 +111,15 @@ class CrossTraffic:
     duration: Amount
 
 
-Fault = Kill | Leave | Pause | Restart | Join | Churn | LinkDown | Degrade | Partition | CrossTraffic
+@dataclass(frozen=True)
+class Command:
+    """An operator runs `cachebed ARGUMENTS` on a host, with the environment of the cache there."""
+
+    at: Amount
+    host: str
+    arguments: Sequence[str]
+
+
+Fault = (
+    Kill | Leave | Pause | Restart | Join | Churn | LinkDown | Degrade | Partition | CrossTraffic | Command
+)

@@ -9,7 +9,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from cachebed.faults import kinds
-from cachebed.faults.actions import Action, Cut, FaultSpan, Flood, Reshape, Signal, Timeline, Verb
+from cachebed.faults.actions import Action, Cut, FaultSpan, Flood, Order, Reshape, Signal, Timeline, Verb
 from nodes.errors import UsageError, unknown
 from nodes.units import format_rate, parse_duration, parse_rate, parse_share
 from topologies.layout import Layout
@@ -40,6 +40,12 @@ def build_timeline(
             case kinds.CrossTraffic():
                 timeline.actions.append(flood := _flood(fault, layout))
                 target = f"{flood.source} to {flood.sink}, {format_rate(flood.rate)}"
+            case kinds.Command():
+                layout.address(fault.host)
+                if fault.host not in served:
+                    continue
+                timeline.actions.append(order := _order(fault))
+                target = " ".join(word for word in order.arguments if not word.startswith("-"))
             case _:
                 hosts = [host for host in _matching(fault.hosts, layout) if host in served]
                 if not hosts:
@@ -108,6 +114,12 @@ def _flood(fault: kinds.CrossTraffic, layout: Layout) -> Flood:
     if not 0 < (rate := parse_rate(fault.rate)) <= MAX_CROSS_TRAFFIC:
         raise UsageError(f"cross traffic must be above 0 and at most {format_rate(MAX_CROSS_TRAFFIC)}")
     return Flood(at, fault.source, fault.sink, rate, until - at)
+
+
+def _order(fault: kinds.Command) -> Order:
+    if isinstance(fault.arguments, str) or not fault.arguments:
+        raise UsageError('a command needs a list of words, such as ["tulip", "remove", "s2"]')
+    return Order(_span(fault)[0], fault.host, [str(word) for word in fault.arguments])
 
 
 def _sides(fault: kinds.Partition, layout: Layout) -> tuple[list[str], list[str]]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 
-from cachebed.faults.actions import Action, Cut, Flood, Reshape, Signal
+from cachebed.faults.actions import Action, Cut, Flood, Order, Reshape, Signal
 from cachebed.lab import sampler
 from cachebed.lab.planning import START_FILE
 from cachebed.lab.supervisor import Supervisor
@@ -103,6 +103,8 @@ class Conductor:
         match action:
             case Signal():
                 self.supervisor.signal(action.verb, action.host)
+            case Order():
+                self.supervisor.run_command(action.host, action.arguments)
             case Reshape():
                 self.network.links[action.link].reshape(action.shapes)
             case Cut():

@@ -18,7 +18,7 @@ import requests
 
 from cachebed.faults.actions import Verb
 from cachebed.results.records import CLIENT_RECORDS
-from cachebed.systems.base import DISK, INPUTS, LOGS, PYTHON, Service
+from cachebed.systems.base import DISK, INPUTS, LOGS, PYTHON, Service, node_command
 from nodes.errors import RunError
 from topologies.namespaces import entered
 from topologies.network import Network
@@ -32,6 +32,7 @@ class _Child:
     service: Service
     process: subprocess.Popen[bytes] | None = None
     may_end: bool = False
+    one_off: bool = False  # it ends by itself, and only a failure counts as a death
 
 
 class Supervisor:
@@ -57,7 +58,7 @@ class Supervisor:
 
     def signal(self, verb: Verb, host: str) -> None:
         for child in self._children:
-            if child.service.host != host or child.service.role == "client":
+            if child.service.host != host or child.service.role == "client" or child.one_off:
                 continue
             if verb in ("pause", "resume"):
                 _send(child, signal.SIGSTOP if verb == "pause" else signal.SIGCONT)
@@ -68,12 +69,22 @@ class Supervisor:
                 if verb != "kill":
                     self._start(child, wipe=verb == "start-wiped")
 
+    def run_command(self, host: str, arguments: Sequence[str]) -> None:
+        environment: dict[str, str] = {}
+        for child in self._children:
+            if child.service.host == host:
+                environment |= child.service.environment
+        command = [*node_command(arguments[0]), *arguments[1:]]
+        service = Service(name=f"{host}-command", host=host, command=command, environment=environment)
+        self._start(child := _Child(service, one_off=True))
+        self._children.append(child)
+
     def deaths(self) -> Iterator[tuple[str, int]]:
         """Each process that has ended unasked since the last call, with its status."""
         for child in self._children:
             if child.process and (status := child.process.poll()) is not None and not child.may_end:
                 child.may_end = True
-                if status or child.service.role != "client":
+                if status or not (child.one_off or child.service.role == "client"):
                     yield child.service.name, status
 
     def running(self) -> list[tuple[Service, int]]:
