@@ -2,6 +2,7 @@
 
 from cachebed.faults.kinds import (
     Churn,
+    Command,
     CrossTraffic,
     Degrade,
     Join,
@@ -18,6 +19,7 @@ from cachebed.scenario.settings import Setting, Settings
 from cachebed.systems.client_cluster import ClientCluster
 from cachebed.systems.direct import Direct
 from cachebed.systems.proxy import Proxy
+from cachebed.systems.tulip import Tulip
 from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.load import Load
 from cachebed.workloads.replay import Replay
@@ -25,15 +27,18 @@ from cachebed.workloads.schedule import Workload
 from cachebed.workloads.sizes import EqualSizes, HeavyTailedSizes
 from cachebed.workloads.web import Web
 from nodes.client.records import Browser
+from topologies.cache_array import CacheArray
 from topologies.campus import Campus
 
 __all__ = [
     "Arm",
     "Browser",
+    "CacheArray",
     "Campus",
     "Churn",
     "Claim",
     "ClientCluster",
+    "Command",
     "CrossTraffic",
     "Degrade",
     "Direct",
@@ -53,6 +58,7 @@ __all__ = [
     "Scenario",
     "Setting",
     "Settings",
+    "Tulip",
     "Web",
     "Workload",
     "figure",

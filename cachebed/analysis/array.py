@@ -1,0 +1,144 @@
+"""Figures of a cache array. They come from the clients' records, but for those that say otherwise."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cachebed.analysis.figures import ratio, spread
+from cachebed.analysis.series import bin_width
+from cachebed.results.reading import ArmRun, Floats
+from nodes.client.records import HIT_OUTCOMES, RequestRecord
+
+Flags = NDArray[np.bool_]
+
+SOURCES = ("local_memory", "remote_memory", "disk", "other")
+
+
+def servers(run: ArmRun) -> dict[str, str]:
+    """The cache hosts, by address."""
+    hosts = (service.host for service in run.plan.services if service.role == "cache")
+    return {run.plan.layout.address(host): host for host in hosts}
+
+
+def asked_server(request: RequestRecord, by_address: dict[str, str]) -> str | None:
+    return by_address.get(request.route.rpartition(":")[0])
+
+
+def growth(run: ArmRun, series: str) -> dict[str, float]:
+    """How much each server's counter grew after the warm-up. One that was restarted counts from then."""
+    warm, grown, born = run.metrics("warm"), {}, "process_start_time_seconds"
+    for server, end in run.metrics("end").items():
+        if (name := f"cachebed_tulip_{series}") in end:
+            before = warm.get(server, {})
+            grown[server] = end[name] - (before.get(name, 0) if before.get(born) == end.get(born) else 0)
+    return grown
+
+
+def total(run: ArmRun, series: str) -> float | None:
+    return sum(grown.values()) if (grown := growth(run, series)) else None
+
+
+def gauges(run: ArmRun, series: str) -> list[float]:
+    name = f"cachebed_tulip_{series}"
+    return [values[name] for values in run.metrics("end").values() if name in values]
+
+
+def hit_sources(run: ArmRun) -> dict[str, Any]:
+    """Shares of all requests. `other` hits waited for the origin: revalidated, or collapsed into a miss."""
+    by_address, requests = servers(run), run.measured_requests
+
+    def source(request: RequestRecord) -> str:
+        if request.outcome not in HIT_OUTCOMES:
+            return "miss"
+        if request.outcome == "hit" and request.detail == "memory":
+            return (
+                "local_memory" if request.served_by == asked_server(request, by_address) else "remote_memory"
+            )
+        return "disk" if request.outcome == "hit" and request.detail == "disk" else "other"
+
+    sources, latency = np.array([source(request) for request in requests]), run.measured.latency_ms
+    shares = {name: float((sources == name).mean()) for name in SOURCES}
+    return {
+        "hits": shares | {"memory": shares["local_memory"] + shares["remote_memory"]},
+        "hit_latency_ms": spread(latency[np.isin(sources, SOURCES[:3])]),
+        "mean_latency_ms": {name: spread(latency[sources == name])["mean"] for name in (*SOURCES, "miss")},
+    }
+
+
+def disk_work(run: ArmRun) -> dict[str, float | None]:
+    """From the servers' metrics."""
+
+    def per_request(*series: str) -> float | None:
+        totals = [amount for name in series if (amount := total(run, name)) is not None]
+        return sum(totals) / len(run.measured) if totals else None
+
+    reads, writes = (f'disk_operations_total{{kind="{kind}"}}' for kind in ("read", "write"))
+    busy, direct = growth(run, "disk_busy_seconds_total"), gauges(run, "direct_io")
+    return {
+        "reads_per_request": per_request(reads),
+        "writes_per_request": per_request(writes),
+        "ios_per_request": per_request(reads, writes),
+        "bytes_per_request": per_request('disk_bytes_total{kind="read"}', 'disk_bytes_total{kind="write"}'),
+        "busiest": ratio(max(busy.values()), run.reached_s - run.plan.warmup_s) if busy else None,
+        "direct_io": min(direct, default=None),
+    }
+
+
+def load_shares(run: ArmRun) -> dict[str, Any]:
+    """From the servers' metrics. `handled` adds the requests that a server only relays."""
+    answered = Counter(growth(run, 'requests_total{how="answered"}'))
+    handled = answered + Counter(growth(run, 'requests_total{how="relayed"}'))
+    figures: dict[str, Any] = {}
+    for name, counts in (("answered", answered), ("handled", handled)):
+        shares = {server: count / counts.total() for server, count in counts.items() if counts.total()}
+        figures |= {name: shares, f"most_{name}": max(shares.values(), default=None)}
+    return figures
+
+
+def repeats(run: ArmRun) -> Flags:
+    """For each request, whether its URL was asked for before: what an infinite cache would hit."""
+    first: dict[str, int] = {}
+    return np.array([first.setdefault(r.url, n) != n for n, r in enumerate(run.requests)], bool)
+
+
+def reach_over_time(run: ArmRun, chosen: Flags | bool = True) -> tuple[Floats, Floats]:
+    """Hits among the chosen requests, in percent of an infinite cache's."""
+    edges = np.arange(0, run.reached_s + 1e-9, width := bin_width(run))
+    hits, possible = (
+        np.histogram(run.columns.at_s[f & chosen], edges)[0] for f in (run.columns.hit, repeats(run))
+    )
+    return edges[:-1] + width / 2, 100 * hits / np.where(possible, possible, np.nan)
+
+
+def hit_ratio_kept(
+    run: ArmRun, start: float, stop: float, chosen: Flags | bool = True
+) -> dict[str, float | None]:
+    """The hit ratio in a span, against that in as long a span before it.
+
+    A cache that is still filling would hide a loss, so each is first divided by an infinite cache's.
+    """
+    at, hit, possible = run.columns.at_s, run.columns.hit, repeats(run)
+    before, during = (at >= 2 * start - stop) & (at < start) & chosen, (at >= start) & (at < stop) & chosen
+    then, now = (ratio(hit[span].sum(), possible[span].sum()) for span in (before, during))
+    return {
+        "hit_ratio_before": ratio(hit[before].sum(), before.sum()),
+        "hit_ratio_during": ratio(hit[during].sum(), during.sum()),
+        "hit_ratio_kept": None if then is None or now is None else ratio(now, then),
+    }
+
+
+def sites_of(run: ArmRun, lost: Iterable[str], before_s: float) -> set[str]:
+    """The sites whose hits for other servers' clients came mostly from the lost servers."""
+    by_address, lost, votes = servers(run), set(lost), Counter[str]()
+    for request in run.requests:
+        remote = request.outcome == "hit" and request.served_by != asked_server(request, by_address)
+        if remote and request.scheduled_s < before_s:
+            votes[site_of(request)] += 1 if request.served_by in lost else -1
+    return set(+votes)
+
+
+def site_of(request: RequestRecord) -> str:
+    return request.url.split("/")[2]

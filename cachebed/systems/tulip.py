@@ -1,0 +1,93 @@
+"""A Tulip cache array, or one of its paper's baselines."""
+
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from cachebed.systems.base import PROXY_PORT, Deployment, Site
+from cachebed.systems.proxy import front_end_service
+from cachebed.systems.secret import lab_secret
+from cachebed.workloads.load import Amount
+from nodes.errors import UsageError
+from nodes.tulip.options import PEER_PORT, parse_options
+from nodes.units import format_size
+from topologies.layout import Layout
+from topologies.paths import Paths
+
+_BASELINES = {"hash": "plain hashing, one copy", "duplicated": "duplicated hashing, two copies"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tulip:
+    """One server on each of `hosts`, or on every cache host. Those in `standby` run outside the array, until
+    a Command has them join. The other fields are flags of `cachebed tulip`; None leaves its default.
+
+    A client's designated server is the nearest. If that fails, the client tries the others.
+    """
+
+    memory: Amount = "32MiB"
+    disk: Amount = "256MiB"
+    scheme: str = "tulip"
+    grouping: str | None = None
+    key: str = "host"
+    cluster_size: Amount | None = None
+    local_cache: Amount | None = None
+    disk_profile: str = "native"
+    log_every: Amount | None = None
+    upkeep_every: Amount | None = None
+    overload_rate: int | None = None
+    hosts: Sequence[str] | None = None
+    standby: Sequence[str] = ()
+
+    def deploy(self, site: Site) -> Deployment:
+        layout = site.layout
+        hosts = list(dict.fromkeys([*(self.hosts or layout.named("cache")), *self.standby]))
+        members = [host for host in hosts if host not in self.standby]
+        if len(members) < 2:
+            raise UsageError('an array needs two servers or more; add hosts with role="cache"')
+        peers = {host: f"{layout.address(host)}:{PEER_PORT}" for host in hosts}
+        flags = {name: value for name, value in vars(self).items() if name not in ("hosts", "standby")}
+        flags["array"] = ",".join(peers[host] for host in members)
+        secret = lab_secret()
+        services = [
+            replace(front_end_service("tulip", host, site, peer=peers[host], **flags), environment=secret)
+            for host in hosts
+        ]
+        command = services[0].command
+        options = parse_options(
+            command[command.index("tulip") + 1 :]
+        )  # a mistake shows before the lab starts
+        return Deployment(_describe(options, len(members)), services, designated_routes(layout, members))
+
+
+def designated_routes(layout: Layout, servers: Sequence[str]) -> dict[str, list[str]]:
+    """The nearest server first, or of those the least taken. The second choices are spread too."""
+    paths, served = Paths(layout), Counter[str]()
+    routes = {}
+    for client in layout.named("client"):
+        reach = paths.starting_at(client)
+        delays = {server: sum(hop.shape.delay for hop in reach.get(server, ())) for server in servers}
+        place = servers.index(own := min(servers, key=lambda server: (delays[server], served[server])))
+        others = [*servers[place + 1 :], *servers[:place]]
+        turn = served[own] % len(others)
+        served[own] += 1
+        routes[client] = [f"{layout.address(s)}:{PROXY_PORT}" for s in (own, *others[turn:], *others[:turn])]
+    return routes
+
+
+def _describe(options: Namespace, count: int) -> str:
+    if options.scheme == "tulip":
+        local = f"{format_size(options.local_cache)} local cache" if options.local_cache else "no local cache"
+        kind = f"Tulip, {options.grouping} grouping, {options.geometry}, {local}"
+    else:
+        kind = f"{_BASELINES[options.scheme]}, {options.geometry}"
+    text = (
+        f"{kind}; {count} servers hashed by {options.key}, each with {format_size(options.memory)} memory "
+        f"and {format_size(options.disk)} disk, profile {options.disk_profile}"
+    )
+    return text + (
+        f"; overloaded above {options.overload_rate} requests a second" * bool(options.overload_rate)
+    )

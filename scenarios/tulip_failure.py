@@ -1,0 +1,55 @@
+"""What a cache array loses when a server fails under load, and then comes back.
+
+`--set fault=` also takes pause, two-apart and two-neighbours.
+"""
+
+from cachebed import Arm, Browser, CacheArray, Claim, Kill, Pause, Restart, Scenario, Setting, figure
+from scenarios.tulip import ArraySettings
+
+VICTIMS = {"kill": ["s2"], "pause": ["s2"], "two-apart": ["s2", "s4"], "two-neighbours": ["s1", "s2"]}
+
+
+class Failure(ArraySettings):
+    fault = Setting.text("kill", "what fails", *VICTIMS)
+    rate = Setting.number(200, "requests a second; the servers that are left must bear them")
+    duration = Setting.duration("32s", "the length of the load; the fault comes at its middle", paper="10min")
+    outage = Setting.duration("6s", "from the fault to the return", paper="1min")
+    pages = Setting.count(600, "pages in the synthetic web", paper=15_000)
+
+
+def scenario(settings: Failure) -> Scenario:
+    at, victims, paused = settings.duration / 2, VICTIMS[settings.fault], settings.fault == "pause"
+    arms = {"hash": "hash", "duplicated": "duplicated", "tulip": "dm-lc"}
+    failed = figure("hash", "errors") + figure("duplicated", "errors")
+    kept = figure("tulip", "outage.hit_ratio_kept")
+    if settings.fault == "two-neighbours":
+        keeping = Claim(
+            "Two neighbours take a subset with them: Tulip loses hits (share kept).", kept, at_most=0.98
+        )
+    else:
+        keeping = Claim("Tulip keeps at least 90% of its hit ratio.", kept, at_least=0.9)
+    return Scenario(
+        topology=CacheArray(settings.servers, settings.clients),
+        workload=settings.workload(warmup=at / 2),
+        faults=[Pause(at, victims, settings.outage)]
+        if paused
+        else [Kill(at, victims), Restart(at + settings.outage, victims)],
+        arms=[Arm(name, settings.system(system)) for name, system in arms.items()],
+        browser=Browser(patience=2.5, retry_after=4),
+        studies=["array_outage"],
+        claims=[
+            Claim("No request to Tulip fails, or gets a wrong body.", figure("tulip", "errors"), at_most=0),
+            Claim("Nor does one to the baselines.", failed, at_most=0),
+            Claim(
+                f"Tulip's other servers take over within {3 if paused else 1} s.",
+                figure("tulip", "outage.take_over_s"),
+                at_most=3 if paused else 1,
+            ),
+            keeping,
+            Claim(
+                "Plain hashing loses a quarter or more of the hits for the lost servers' sites (share kept).",
+                figure("hash", "outage.lost_sites_kept"),
+                at_most=0.75,
+            ),
+        ],
+    )

@@ -1,0 +1,37 @@
+"""An array of cache servers, each with clients of its own, far from one origin."""
+
+from mininet.topo import Topo
+
+from nodes.errors import UsageError
+from nodes.units import parse_duration
+
+
+class CacheArray(Topo):
+    """Servers `s1`.., each on a switch `site1`.. of its own that leads to the switch `core`; clients
+    `c1`.., dealt out among the sites; and the origin `o1` behind the link `uplink`.
+
+    `between` and `to_origin` are round trips from a server. A client is no time from its own server.
+    The last `spare` servers are extra, and have no clients.
+    """
+
+    def build(
+        self,
+        servers: int = 4,
+        clients: int = 8,
+        spare: int = 0,
+        between: str | float = "5ms",
+        to_origin: str | float = "100ms",
+    ) -> None:
+        to_core = parse_duration(between) / 4
+        if servers < 2:
+            raise UsageError("an array needs two servers or more")
+        if parse_duration(to_origin) < 2 * to_core:
+            raise UsageError("the round trip to the origin must be at least half that between servers")
+        self.addSwitch("core")
+        for number in range(1, servers + spare + 1):
+            self.addLink(self.addSwitch(f"site{number}"), "core", delay=to_core)
+            self.addLink(self.addHost(f"s{number}", role="cache"), f"site{number}")
+        for number in range(clients):
+            self.addLink(self.addHost(f"c{number + 1}", role="client"), f"site{number % servers + 1}")
+        delay = parse_duration(to_origin) / 2 - to_core
+        self.addLink(self.addHost("o1", role="origin"), "core", name="uplink", delay=delay)
