@@ -38,6 +38,7 @@ class Flight:
         self.entry: Entry | None = None
         self.answer: Answer | None = None
         self.shared = False  # the entry is for all, not just the leader
+        self.renewed = False  # the entry is the stale one, confirmed
         self.withheld: Headers = []
         self.status = 0
         self.source = ""
@@ -123,7 +124,7 @@ class Flight:
             received_at=time.time(),
         )
         entry = self._without_withheld(stale.with_meta(meta))
-        self.entry = entry
+        self.entry, self.renewed = entry, True
         if not self._storable(entry) or vary_names(entry.fields) != vary_names(stale.fields):
             self.context.store.discard(stale)
         elif self.may_store:

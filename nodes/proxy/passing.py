@@ -85,7 +85,7 @@ async def pass_on(visit: Visit, query: Query, flights: Flights) -> None:
         if flight.error is not None:
             raise detached(flight.error)
         visit.cache_status += b"; fwd-status=%d" % flight.status
-        await deliver_flight(visit, flight, stored=flight.shared)
+        await deliver_flight(visit, flight)
     except HttpError as error:
         if request.body is None or request.body.error is None:  # else the fault is the client's own
             visit.fail(error)

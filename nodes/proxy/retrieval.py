@@ -173,14 +173,13 @@ class Retrieval:
             visit.cache_status = self._forwarded(flight)
             if await self._answer_failure(flight):
                 return
-            renewed = stale is not None and flight.entry is not None and flight.entry.content is stale.content
             if stale is not None:
-                visit.result = b"TCP_REFRESH_UNMODIFIED" if renewed else b"TCP_REFRESH_MODIFIED"
+                visit.result = b"TCP_REFRESH_UNMODIFIED" if flight.renewed else b"TCP_REFRESH_MODIFIED"
                 if flight.status in ERROR_STATUSES:
                     visit.result = b"TCP_REFRESH_FAIL_ERR"
             elif flight.source:
                 visit.result = b"TCP_HIT"
-            await deliver_flight(visit, flight, stored=flight.shared and not renewed)
+            await deliver_flight(visit, flight)
         finally:
             flight.leave(leader=True)
 
@@ -217,12 +216,12 @@ class Retrieval:
         return error is not None
 
 
-async def deliver_flight(visit: Visit, flight: Flight, stored: bool) -> None:
+async def deliver_flight(visit: Visit, flight: Flight) -> None:
     """Give a flight's reply to the client whose request it carried."""
     if flight.answer is not None:
         await relay(visit, flight.answer)
     elif flight.entry is not None:
-        if stored and not flight.source:
+        if flight.shared and not flight.renewed and not flight.source:
             visit.cache_status += b"; stored"
         await deliver(visit, flight.query, flight.entry, flight.withheld)
         flight.unattended = True  # a client content with a 304 does not cost the cache its copy

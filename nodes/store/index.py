@@ -11,14 +11,32 @@ from nodes.store.entry import Entry, Key, Meta
 _ENTRY_OVERHEAD = 2048
 
 
+def _overhead(meta: Meta) -> int:
+    """What an object costs beside its body. Its key weighs more, because that always stays in memory."""
+    key = len(meta.url) + sum(len(name) + len(value or b"") for name, value in meta.selector)
+    return max(2048, 8 * key + sum([len(name) + len(value) for name, value in meta.headers + meta.trailers]))
+
+
 class Record:
-    __slots__ = ("entry", "key", "loading", "number", "requested_at", "selector", "size", "url", "writes")
+    __slots__ = (
+        "entry",
+        "key",
+        "loading",
+        "number",
+        "overhead",
+        "requested_at",
+        "selector",
+        "size",
+        "url",
+        "writes",
+    )
 
     def __init__(self, meta: Meta, number: int | None) -> None:
         self.key = meta.key
         self.url = meta.url
         self.selector = meta.selector
         self.size = meta.size or 0
+        self.overhead = _overhead(meta)
         self.requested_at = meta.requested_at
         self.number = number  # of its file, if it has one
         self.entry: Entry | None = None  # while in the memory front, or while its file is being written
@@ -28,6 +46,7 @@ class Record:
 
 class Index:
     def __init__(self) -> None:
+        self.overhead = 0
         self.by_key: OrderedDict[Key, Record] = OrderedDict()  # oldest first
         self.variants: dict[bytes, list[Record]] = {}  # of the URLs that vary, oldest first
 
@@ -47,11 +66,13 @@ class Index:
 
     def add(self, record: Record) -> None:
         self.by_key[record.key] = record
+        self.overhead += record.overhead
         if record.selector:
             self.variants.setdefault(record.url, []).append(record)
 
     def remove(self, record: Record) -> None:
         del self.by_key[record.key]
+        self.overhead -= record.overhead
         if record.selector:
             self.variants[record.url].remove(record)
             if not self.variants[record.url]:

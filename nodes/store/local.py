@@ -10,7 +10,6 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Callable
-from contextlib import aclosing
 from functools import partial
 from pathlib import Path
 from typing import cast
@@ -18,7 +17,7 @@ from typing import cast
 from nodes.policies import Policy
 from nodes.store.base import Query, Store
 from nodes.store.directory import READ_BYTES, Directory
-from nodes.store.entry import Entry, Key, Meta, Unreadable
+from nodes.store.entry import Entry, Key, Meta
 from nodes.store.index import Index, MemoryFront, Record
 from nodes.store.spool import Spool, SpoolRoom
 
@@ -43,7 +42,7 @@ class LocalStore(Store):
         self.index = Index()
         self._directory = None if path is None else Directory(path)
         self.counts: Counter[str] = Counter() if self._directory is None else self._directory.counts
-        self._max_records = max(65536, policy.capacity // 2048)  # the policy does not count records
+        self._max_overhead = max(128 * MiB, policy.capacity)  # the policy is charged for bodies only
         self.backlog = 0  # bytes that wait for the writer
         if path is None:
             self.front = MemoryFront(sys.maxsize)
@@ -127,8 +126,9 @@ class LocalStore(Store):
         if meta.size is None or meta.size > self.max_object:
             return
         if not isinstance(content, bytes) and not self._adoptable(content):
-            if (copied := await self._copy(entry)) is not None:
-                await self.keep(Entry(meta, copied, entry.source))
+            spool = Spool(self.room, self.max_object, meta.size)
+            if await spool.fill(entry.read()) and spool.size == meta.size:
+                await self.keep(Entry(meta, spool.tail if spool.file is None else spool, entry.source))
             return
         if self.backlog > MAX_WRITE_BACKLOG:
             self.counts["skipped"] += 1
@@ -179,22 +179,6 @@ class LocalStore(Store):
             return False
         return content.keepable and not content.file.kept and content.file.directory is self._directory
 
-    async def _copy(self, entry: Entry) -> bytes | Spool | None:
-        spool = Spool(self.room, self.max_object, entry.meta.size)
-        try:
-            async with aclosing(entry.read()) as pieces:
-                async for piece in pieces:
-                    spool.append(piece)
-                    if not await spool.settle():
-                        return None
-        except Unreadable:
-            return None
-        finally:
-            spool.finish()
-        if spool.size != entry.meta.size:
-            return None
-        return spool.tail if spool.file is None else spool
-
     def _admit(self, record: Record, delay_s: float) -> bool:
         """Put the record in the index, in place of what it outdates, if the policy will have it."""
         names = [name for name, _ in record.selector]
@@ -206,7 +190,7 @@ class LocalStore(Store):
                 self._drop(other)
         if len(self.index.variants.get(record.url, ())) >= MAX_VARIANTS:
             self._drop(siblings[0])
-        if len(self.index.by_key) >= self._max_records:
+        while self.index.overhead + record.overhead > self._max_overhead:
             self._evict(next(iter(self.index.by_key.values())))
         evicted = cast(list[Key], self.policy.insert(record.key, record.size, delay_s))
         for key in evicted:

@@ -6,6 +6,7 @@ full) it becomes a window that follows the slowest reader, so that the readers s
 
 import asyncio
 from collections.abc import AsyncGenerator
+from contextlib import aclosing
 from dataclasses import dataclass
 from functools import partial
 
@@ -68,6 +69,20 @@ class Spool:
         self._tail = bytes(self._tail)
         self._take_room(0, 0)
         self._grown.set()
+
+    async def fill(self, source: AsyncGenerator[bytes, None]) -> bool:
+        """Copy a stored body. False if it cannot be read, or cannot be kept."""
+        try:
+            async with aclosing(source) as pieces:
+                async for piece in pieces:
+                    self.append(piece)
+                    if not await self.settle():
+                        return False
+        except Unreadable:
+            return False
+        finally:
+            self.finish()
+        return True
 
     def _take_room(self, memory: int, disk: int) -> None:
         self._room.memory -= memory - self._memory_taken

@@ -64,6 +64,16 @@ def test_variants_are_bounded_and_give_way_to_a_new_vary(tmp_path):
     uvloop.run(run())
 
 
+def test_empty_bodies_with_long_urls_cannot_fill_memory():
+    async def run():
+        store = await opened(None, 1000)
+        for number in range(1000):
+            await store.keep(Entry(Meta(b"%060000d" % number, 200, b"", [], (), 0, 0, 0), b"", "elsewhere"))
+        assert 0 < len(store.policy) == len(store.index.by_key) < 300
+
+    uvloop.run(run())
+
+
 def test_any_order_of_operations_agrees_with_a_dictionary(tmp_path):
     async def run():
         rng, model, reads = random.Random(6), {}, []
