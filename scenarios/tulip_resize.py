@@ -6,7 +6,7 @@ plain hashing, which moves nothing.
 
 from dataclasses import replace
 
-from cachebed import Arm, CacheArray, Claim, Command, Scenario, Setting, figure
+from cachebed import Arm, CacheArray, Claim, Operate, Scenario, Setting, figure
 from scenarios.tulip import ArraySettings
 
 
@@ -21,7 +21,7 @@ def scenario(settings: Resize) -> Scenario:
     at, new = 0.4 * settings.duration, f"s{settings.servers + 1}"
 
     def arm(name: str, system: str, *order: str) -> Arm:
-        command = Command(at, "s1", ["tulip", *order, "--via=s1:7500"])
+        command = Operate(at, "s1", ["tulip", *order, "--via=s1:7500"])
         return Arm(name, replace(settings.system(system), standby=[new]), faults=[command])
 
     arms = [

@@ -112,7 +112,7 @@ class CrossTraffic:
 
 
 @dataclass(frozen=True)
-class Command:
+class Operate:
     """An operator runs `cachebed ARGUMENTS` on a host, with the environment of the cache there."""
 
     at: Amount
@@ -121,5 +121,5 @@ class Command:
 
 
 Fault = (
-    Kill | Leave | Pause | Restart | Join | Churn | LinkDown | Degrade | Partition | CrossTraffic | Command
+    Kill | Leave | Pause | Restart | Join | Churn | LinkDown | Degrade | Partition | CrossTraffic | Operate
 )

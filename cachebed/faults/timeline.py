@@ -40,7 +40,7 @@ def build_timeline(
             case kinds.CrossTraffic():
                 timeline.actions.append(flood := _flood(fault, layout))
                 target = f"{flood.source} to {flood.sink}, {format_rate(flood.rate)}"
-            case kinds.Command():
+            case kinds.Operate():
                 layout.address(fault.host)
                 if fault.host not in served:
                     continue
@@ -116,7 +116,7 @@ def _flood(fault: kinds.CrossTraffic, layout: Layout) -> Flood:
     return Flood(at, fault.source, fault.sink, rate, until - at)
 
 
-def _order(fault: kinds.Command) -> Order:
+def _order(fault: kinds.Operate) -> Order:
     if isinstance(fault.arguments, str) or not fault.arguments:
         raise UsageError('a command needs a list of words, such as ["tulip", "remove", "s2"]')
     return Order(_span(fault)[0], fault.host, [str(word) for word in fault.arguments])

@@ -23,7 +23,7 @@ _BASELINES = {"hash": "plain hashing, one copy", "duplicated": "duplicated hashi
 @dataclass(frozen=True, kw_only=True)
 class Tulip:
     """One server on each of `hosts`, or on every cache host. Those in `standby` run outside the array, until
-    a Command has them join. The other fields are flags of `cachebed tulip`; None leaves its default.
+    an Operate fault has them join. The other fields are flags of `cachebed tulip`; None leaves its default.
 
     A client's designated server is the nearest. If that fails, the client tries the others.
     """
