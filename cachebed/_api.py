@@ -17,8 +17,10 @@ from cachebed.scenario.claims import Claim, figure
 from cachebed.scenario.model import Arm, Scenario
 from cachebed.scenario.settings import Setting, Settings
 from cachebed.systems.client_cluster import ClientCluster
+from cachebed.systems.command import Command
 from cachebed.systems.direct import Direct
 from cachebed.systems.proxy import Proxy
+from cachebed.systems.squid import Squid, SquidCarp
 from cachebed.systems.tulip import Tulip
 from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.load import Load
@@ -38,6 +40,7 @@ __all__ = [
     "Churn",
     "Claim",
     "ClientCluster",
+    "Command",
     "CrossTraffic",
     "Degrade",
     "Direct",
@@ -58,6 +61,8 @@ __all__ = [
     "Scenario",
     "Setting",
     "Settings",
+    "Squid",
+    "SquidCarp",
     "Tulip",
     "Web",
     "Workload",

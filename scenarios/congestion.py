@@ -16,6 +16,7 @@ from cachebed import (
     Scenario,
     Setting,
     Settings,
+    Squid,
     Web,
     Workload,
     figure,
@@ -55,6 +56,7 @@ def scenario(settings: Congestion) -> Scenario:
             Arm("direct", Direct()),
             Arm("proxy", proxy),
             Arm("cluster", ClientCluster(proxy=proxy)),
+            Arm("squid", Squid(memory=settings.memory, disk=settings.disk), optional=True),
         ],
         studies=["collapse"],
         claims=[

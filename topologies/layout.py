@@ -1,7 +1,8 @@
 """A Mininet `Topo`, checked and given addresses, as plain data that a result can store."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
 from ipaddress import IPv4Network
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,16 @@ class Layout(msgspec.Struct, frozen=True):
         if name not in self.links:
             raise unknown("link", name, self.links)
         return self.links[name]
+
+
+def matching(patterns: Sequence[str], names: Sequence[str], kind: str) -> list[str]:
+    """The names that match shell patterns, each of which must match one."""
+    found: list[str] = []
+    for pattern in patterns:
+        if not (matches := [name for name in names if fnmatchcase(name, pattern)]):
+            raise unknown(kind, pattern, names)
+        found += matches
+    return list(dict.fromkeys(found))
 
 
 def layout_of(topo: "Topo") -> Layout:

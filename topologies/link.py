@@ -8,7 +8,6 @@ import fcntl
 import json
 import os
 import struct
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from mininet.link import Intf, Link
@@ -27,9 +26,7 @@ _BURST_S = 0.001  # lets the bucket make up for a late timer
 _NETEM_LIMIT = 10_000_000
 
 
-class Counters(NamedTuple):
-    sent_bytes: int
-    sent_packets: int
+class QueueState(NamedTuple):
     dropped: int  # by the full queue, or while the link was down
     backlog_bytes: int
 
@@ -106,14 +103,12 @@ class ShapedLink(Link):
             f"{replace} parent 2:1 handle 3: pfifo limit {shape.queue}",
         ]
 
-    def counters(self, side: int) -> Counters:
+    def queue(self, side: int) -> QueueState:
         end = self.ends[side]
         with entered(end.node.pid):
             qdiscs = json.loads(run_checked("tc", "-s", "-j", "qdisc", "show", "dev", end.name))
         queue = next(qdisc for qdisc in qdiscs if qdisc["kind"] == "pfifo")
-        table = Path(f"/proc/{end.node.pid}/net/dev").read_text().splitlines()
-        row = next(line for line in table if line.lstrip().startswith(f"{end}:")).partition(":")[2].split()
-        return Counters(int(row[8]), int(row[9]), queue["drops"], queue["backlog"])
+        return QueueState(queue["drops"], queue["backlog"])
 
 
 def _open_tap(node: Node, name: str) -> int:

@@ -5,6 +5,8 @@ import os
 import subprocess
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 
 from nodes.errors import RunError
 
@@ -27,6 +29,18 @@ def entered(pid: int) -> Iterator[None]:
             yield
         finally:
             _join(home.fileno())
+
+
+class Traffic(NamedTuple):
+    received_bytes: int
+    sent_bytes: int
+    sent_packets: int
+
+
+def device_traffic(pid: int, device: str) -> Traffic:
+    table = Path(f"/proc/{pid}/net/dev").read_text().splitlines()
+    row = next(line for line in table if line.lstrip().startswith(f"{device}:")).partition(":")[2].split()
+    return Traffic(int(row[0]), int(row[8]), int(row[9]))
 
 
 def run_checked(*command: str, stdin: str = "") -> str:

@@ -40,6 +40,10 @@ class Shape(msgspec.Struct, frozen=True):
             raise UsageError("a link's jitter cannot be more than its delay")
         return shape
 
+    def down(self) -> "Shape":
+        """A queue of nothing drops everything, and leaves routes and counters as they are."""
+        return msgspec.structs.replace(self, queue=0)
+
     def __str__(self) -> str:
         parts = [] if self.rate is None else [format_rate(self.rate), f"queue {self.queue}"]
         if self.delay:

@@ -49,8 +49,8 @@ def _effect(
     during = after.where(slice(max(window, len(after.between(fault.at_s, ended)))))
     dip = rise = None
     if len(baseline) >= MIN_BASELINE and len(during):
-        dip = float(baseline.hit.mean() - _running_mean(during.hit.astype(float), window).min())
-        rise = float(_running_mean(during.latency_ms, window).max() - baseline.latency_ms.mean())
+        dip = max(0.0, float(baseline.hit.mean() - _running_mean(during.hit.astype(float), window).min()))
+        rise = max(0.0, float(_running_mean(during.latency_ms, window).max() - baseline.latency_ms.mean()))
     return {
         "kind": fault.kind,
         "target": fault.target,

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from cachebed.analysis.figures import arm_figures
+from cachebed.analysis.figures import Figures, arm_figures
+from cachebed.analysis.repeats import arm_differences, combine
 from cachebed.analysis.validity import check_validity
 from cachebed.analysis.verdicts import judge
-from cachebed.results.reading import Result
+from cachebed.results.reading import ArmRun, Result
 from cachebed.results.records import FORMAT
 from cachebed.studies import find_study
 
@@ -14,26 +15,41 @@ Summary = dict[str, Any]
 
 def summarise(result: Result) -> Summary:
     manifest = result.manifest
-    arms, problems, invalid = {}, [], set()
+    figures: dict[str, dict[int, Figures]] = {}
+    problems: list[str] = []
+    invalid = set()
     for name in manifest.arms:
-        if name not in result.arms:
-            problems.append(f"{name}: not run, as the run ended before its turn")
-            continue
-        run = result.arms[name]
-        failed = [check for check in check_validity(run) if not check.passed]
-        problems += (f"{name}: {check.text}" for check in failed)
-        if failed:
-            invalid.add(name)
-        arms[name] = arm_figures(run)
-        for study in manifest.studies if run.measured_requests else ():
-            arms[name] |= find_study(study).figures(run)
+        runs = result.repeats.get(name, [])
+        own = [f"{result.label(run)}: {c.text}" for run in runs for c in check_validity(run) if not c.passed]
+        if missing := manifest.repeats - len(runs):
+            what = f"{missing} of its repeats were" if runs else "it was"
+            own.append(f"{name}: {what} not run, as the run ended before its turn")
+        problems += own
+        if runs:
+            figures[name] = {run.plan.seed: _figures(run, manifest.studies) for run in result.counted(name)}
+            if own:
+                invalid.add(name)
+    arms = {name: combine(by_seed) for name, by_seed in figures.items()}
+    baseline, *others = list(arms) or [""]
     return {
         "format": FORMAT,
         "scenario": manifest.scenario,
         "seed": manifest.seed,
+        "repeats": manifest.repeats,
         "valid": not problems,
         "problems": problems,
         "notes": list(dict.fromkeys(note for run in result.arms.values() for note in run.plan.notes)),
         "arms": arms,
-        "claims": [judge(claim, arms, invalid) for claim in manifest.claims],
+        "differences": [
+            {"arm": name, "from": baseline, "figures": arm_differences(arms[baseline], arms[name])}
+            for name in others
+        ],
+        "claims": [judge(claim, figures, invalid) for claim in manifest.claims],
     }
+
+
+def _figures(run: ArmRun, studies: list[str]) -> Figures:
+    figures = arm_figures(run)
+    for study in studies if run.measured_requests else ():
+        figures |= find_study(study).figures(run)
+    return figures

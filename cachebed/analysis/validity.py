@@ -111,6 +111,8 @@ def _counts(run: ArmRun) -> tuple[bool, str]:
     }
     if found := [f"{count:,} {what}" for what, count in disagreements.items() if count]:
         return False, f"the clients' and origins' counts disagree: {', '.join(found)}"
+    if plan.hits_from_origins:
+        return True, f"all {len(requests):,} requests have a record; hits are counted from the origins' logs"
     return True, f"{len(requests):,} client records agree with {len(run.origin_log):,} origin log lines"
 
 

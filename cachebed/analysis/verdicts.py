@@ -1,10 +1,12 @@
 """Judging claims on the arms' figures."""
 
 import operator
+import statistics
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from cachebed.analysis.figures import Figures
+from cachebed.analysis.repeats import interval
 from cachebed.scenario.claims import Claim, Measure
 from nodes.errors import unknown
 
@@ -22,17 +24,24 @@ class _NoFigureError(Exception):
     pass
 
 
-def judge(claim: Claim, arms: Mapping[str, Figures], invalid: Collection[str]) -> dict[str, Any]:
-    measured, why = None, None
+def judge(
+    claim: Claim, arms: Mapping[str, Mapping[int, Figures]], invalid: Collection[str]
+) -> dict[str, Any]:
+    """`arms` has each arm's figures by seed. The measure is taken seed by seed, so arms are paired."""
+    values, unclear = [], None
     try:
-        measured = _value(claim.measure, arms)
+        values = [_value(claim.measure, figures) for figures in _by_seed(claim, arms)]
     except _NoFigureError as error:
-        why = str(error)
+        unclear = str(error)
     except ZeroDivisionError:
-        why = "it divides by a figure that is zero"
+        unclear = "it divides by a figure that is zero"
+    measured, spread = statistics.mean(values) if values else None, interval(values)
+    bounds = [bound for bound in (claim.at_least, claim.at_most) if bound is not None]
+    if spread and any(spread[0] < bound < spread[1] for bound in bounds):
+        unclear = "its interval spans the threshold"
     if doubted := [used.arm for used in claim.measure.figures() if used.arm in invalid]:
-        why = f"the run of arm {doubted[0]} is not valid"
-    if why or measured is None:
+        unclear = f"the run of arm {doubted[0]} is not valid"
+    if unclear or measured is None:
         verdict = "unclear"
     else:
         too_low = claim.at_least is not None and measured < claim.at_least
@@ -42,11 +51,22 @@ def judge(claim: Claim, arms: Mapping[str, Figures], invalid: Collection[str]) -
         "text": claim.text,
         "paper": claim.paper,
         "measured": measured,
+        "interval": spread,
         "at_least": claim.at_least,
         "at_most": claim.at_most,
         "verdict": verdict,
-        "why_unclear": why,
+        "why_unclear": unclear,
+        "why": claim.why,
     }
+
+
+def _by_seed(claim: Claim, arms: Mapping[str, Mapping[int, Figures]]) -> list[dict[str, Figures]]:
+    names = [used.arm for used in claim.measure.figures()]
+    for name in names:
+        if name not in arms:
+            raise _NoFigureError(f"arm {name} was not run")
+    seeds = set.intersection(*(set(arms[name]) for name in names))
+    return [{name: arms[name][seed] for name in names} for seed in sorted(seeds)]
 
 
 def _value(measure: Measure | float, arms: Mapping[str, Figures]) -> float:
@@ -54,8 +74,6 @@ def _value(measure: Measure | float, arms: Mapping[str, Figures]) -> float:
         return measure
     if measure.operator != "figure":
         return float(_OPERATORS[measure.operator](*(_value(operand, arms) for operand in measure.operands)))
-    if measure.arm not in arms:
-        raise _NoFigureError(f"arm {measure.arm} was not run")
     value: Any = arms[measure.arm]
     for key in measure.path.split("."):
         if isinstance(value, list):

@@ -14,6 +14,8 @@ COMMANDS: dict[str, str] = {
     "doctor": "doctor",
     "shell": "shell",
     "report": "report",
+    "compare": "compare",
+    "reproduce": "reproduce",
     "trace": "trace",
     "simulate": "simulate",
 }

@@ -1,9 +1,13 @@
-"""Options that several commands share."""
+"""Options and exit statuses that several commands share."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from nodes.errors import RunError, UsageError
+
+NOT_VALID, INTERRUPTED = 3, 130
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `cachebed list`, or FILE.py.")
@@ -11,10 +15,35 @@ ScenarioName = Annotated[
 Scale = Annotated[
     str, typer.Option(metavar="quick|paper", help="Minutes, or the size of the paper's experiment.")
 ]
-Changes = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")]
-Seed = Annotated[
-    int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Seeds the workload, churn and loss.")
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. KEY=A,B,C sweeps it."),
 ]
+Seed = Annotated[int, typer.Option(min=0, max=2**62, metavar="N", help="Seeds the workload, churn and loss.")]
 Trace = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Replay this log, not the synthetic workload.")
 ]
+Repeat = Annotated[
+    int, typer.Option(min=1, max=1000, metavar="N", help="Run on N seeds, and give intervals.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder (default: under results/).")]
+Resume = Annotated[bool, typer.Option("--resume", help="Run only what the folder in --out still lacks.")]
+
+
+def check_out(out: Path | None, resume: bool) -> None:
+    from cachebed.results.folder import check_unused
+
+    if resume and not out:
+        raise UsageError("--resume needs the folder to go on with, as --out DIR")
+    if out and not resume:
+        check_unused(out)
+
+
+def finish(folder: Path, failure: str | None, valid: bool, interrupted: bool) -> None:
+    if failure:
+        raise RunError(failure)
+    if interrupted and not valid:
+        typer.echo(f"To go on, give the same command with: --out {folder} --resume", err=True)
+        raise typer.Exit(INTERRUPTED)
+    if not valid:
+        raise typer.Exit(NOT_VALID)

@@ -19,7 +19,8 @@ def command(
     """Open Mininet's prompt on a scenario's running system."""
     from cachebed.lab.machine import require_lab
     from cachebed.lab.session import open_session
-    from cachebed.scenario.experiment import Choices, set_up
+    from cachebed.scenario.choices import Choices
+    from cachebed.scenario.experiment import set_up
 
     arms = set_up(Choices(scenario, scale, [arm] if arm else (), changes or (), seed, trace)).arms
     require_lab()

@@ -53,3 +53,7 @@ class Timeline(msgspec.Struct, frozen=True):
     actions: list[Action] = []
     faults: list[FaultSpan] = []
     absent: list[str] = []  # hosts that join later
+
+    def impaired_links(self) -> set[str]:
+        reshapes = (action for action in self.actions if isinstance(action, Reshape))
+        return {action.link for action in reshapes if any(shape.impaired for shape in action.shapes)}

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from fnmatch import fnmatchcase
 from random import Random
 from typing import TypeVar
 
-from msgspec.structs import replace
-
 from cachebed.faults import kinds
 from cachebed.faults.actions import Action, Cut, FaultSpan, Flood, Order, Reshape, Signal, Timeline, Verb
-from nodes.errors import UsageError, unknown
+from nodes.errors import UsageError
 from nodes.units import format_rate, parse_duration, parse_rate, parse_share
-from topologies.layout import Layout
+from topologies.layout import Layout, matching
 from topologies.paths import Paths
 
 MAX_CROSS_TRAFFIC = 200e6  # bit/s
@@ -70,12 +67,7 @@ def _span(fault: kinds.Fault) -> tuple[float, float]:
 
 def _matching(patterns: kinds.Hosts, layout: Layout) -> list[str]:
     names = [node.name for node in layout.nodes.values() if node.address]
-    found: list[str] = []
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        if not (matches := [name for name in names if fnmatchcase(name, pattern)]):
-            raise unknown("host", pattern, names)
-        found += matches
-    return list(dict.fromkeys(found))
+    return matching([patterns] if isinstance(patterns, str) else patterns, names, "host")
 
 
 def _listed(hosts: Sequence[str]) -> str:
@@ -142,7 +134,7 @@ def _network_actions(faults: Sequence[kinds.Fault], layout: Layout) -> Iterator[
                     back_options = options.pop("back", {})
                     forward, back = forward.changed(options), back.changed(options | back_options)
             if any(isinstance(fault, kinds.LinkDown) for fault in active):
-                forward, back = replace(forward, queue=0), replace(back, queue=0)
+                forward, back = forward.down(), back.down()
             yield Reshape(time, name, (forward, back))
     partitions = [fault for fault in faults if isinstance(fault, kinds.Partition)]
     for time, cuts in _in_force(partitions):

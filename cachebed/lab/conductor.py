@@ -15,6 +15,7 @@ from cachebed.results.records import (
     EVENTS,
     SAMPLES,
     Calibrated,
+    Captured,
     Died,
     Ended,
     Event,
@@ -26,8 +27,8 @@ from cachebed.results.records import (
 from nodes.errors import RunError
 from nodes.start_signal import Start, start_in, write_start
 from topologies.calibration import calibrate
+from topologies.capture import Capture
 from topologies.cross_traffic import send_cross_traffic
-from topologies.network import Network
 
 _LEAD_S = 0.4  # every client must have seen the start file by time zero
 _POLL_S = 0.1
@@ -41,11 +42,7 @@ class Conductor:
         self.plan, self.supervisor = plan, supervisor
         self._folder, self.scratch, self._stop = folder, scratch, stop
         self._background: list[Future[None]] = []
-        reshapes = (action for action in plan.timeline.actions if isinstance(action, Reshape))
-        adjustable = {action.link for action in reshapes if any(shape.impaired for shape in action.shapes)}
-        self.network = supervisor.network = Network(
-            plan.layout, tcp=plan.tcp, seed=plan.seed, adjustable=adjustable
-        )
+        self.network = supervisor.network
 
     def run(self) -> None:
         plan = self.plan
@@ -57,13 +54,18 @@ class Conductor:
         if self._stop.is_set():
             self._record(Ended(0.0, interrupted=True, usage={}))
             return
+        captures = {link: self._capture(link) for link in plan.captures}
         start = self.begin()
         meter, finished = sampler.Sampler(self.network, self.supervisor, start), threading.Event()
-        sampling = self._in_background(lambda: self._sample(meter, start, finished))
+        sampling = self.sample_in_background(meter, start, finished)
         self._keep_timeline(start)
         ended_at, interrupted = start.elapsed(), self._stop.is_set()
         finished.set()
         sampling.result()
+        for link, (capture, copying) in captures.items():
+            interface_bytes = capture.stop()
+            copying.result()
+            self._record(Captured(link, capture.path.name, interface_bytes))
         self._record(Phase("stopping"))
         self._record(Metrics("end", sampler.read_metrics(self.supervisor)))
         self._record_deaths(start)
@@ -75,6 +77,11 @@ class Conductor:
         write_start(self.scratch / START_FILE, start)
         self._record(Started(start.monotonic, start.wall))
         return start
+
+    def _capture(self, link: str) -> tuple[Capture, Future[None]]:
+        end = self.network.links[link].ends[1]
+        capture = Capture(end.node.pid, end.name, self._folder / f"{link}.pcap")
+        return capture, self._in_background(capture.copy_to_file)
 
     def _keep_timeline(self, start: Start) -> None:
         plan, actions = self.plan, deque(self.plan.timeline.actions)
@@ -113,13 +120,18 @@ class Conductor:
             case Flood(source=source, sink=sink, rate=rate, duration_s=duration):
                 self._in_background(lambda: send_cross_traffic(self.network, source, sink, rate, duration))
 
-    def _sample(self, meter: sampler.Sampler, start: Start, finished: threading.Event) -> None:
-        finished.wait(-start.elapsed())
-        while True:
-            journal.append(self._folder / SAMPLES, meter.take())
-            if finished.is_set():
-                return
-            finished.wait(sampler.INTERVAL_S - start.elapsed() % sampler.INTERVAL_S)
+    def sample_in_background(
+        self, meter: sampler.Sampler, start: Start, finished: threading.Event
+    ) -> Future[None]:
+        def sample() -> None:
+            finished.wait(-start.elapsed())
+            while True:
+                journal.append(self._folder / SAMPLES, meter.take())
+                if finished.is_set():
+                    return
+                finished.wait(sampler.INTERVAL_S - start.elapsed() % sampler.INTERVAL_S)
+
+        return self._in_background(sample)
 
     def _record_deaths(self, start: Start) -> None:
         for name, status in self.supervisor.deaths():

@@ -16,6 +16,7 @@ from nodes.errors import RunError
 from nodes.files import read_json
 from nodes.running import raise_file_limit
 from topologies.namespaces import run_checked
+from topologies.network import Network
 
 
 def _use_lab_names(scratch: Path) -> None:
@@ -46,13 +47,15 @@ def _run(mode: str, folder: Path, scratch: Path, lifeline: int) -> None:
     journal.append(folder / EVENTS, Phase("building"))
     raise_file_limit()
     _use_lab_names(scratch)
+    adjustable = plan.timeline.impaired_links() if mode == "run" else plan.layout.links
+    supervisor.network = Network(plan.layout, tcp=plan.tcp, seed=plan.seed, adjustable=adjustable)
     conductor = Conductor(plan, supervisor, folder, scratch, stop)
     if mode == "run":
         conductor.run()
     else:
         from cachebed.lab.prompt import open_prompt
 
-        open_prompt(conductor, folder / LOGS)
+        open_prompt(conductor, folder)
 
 
 def main(mode: str, folder: str, scratch: str, lifeline: str) -> int:

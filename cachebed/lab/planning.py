@@ -1,7 +1,8 @@
 """From a scenario's arm to a plan and its input files. Every mistake shows here, before anything starts."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
@@ -15,10 +16,11 @@ from nodes.client.records import DIRECT, Assignment, Errand
 from nodes.errors import UsageError
 from nodes.origin.objects import url_digest
 from nodes.units import parse_duration
-from topologies.layout import Layout, layout_of
+from topologies.layout import Layout, layout_of, matching
 from topologies.paths import Paths
 
 START_FILE, HOSTS_FILE = "start.json", "hosts"
+MAX_CAPTURES = 32
 _ORIGIN_PORT = 80
 
 
@@ -27,6 +29,19 @@ class PreparedArm:
     plan: Plan
     schedule: Schedule
     deployment: Deployment
+
+    def capturing(self, patterns: Sequence[str]) -> "PreparedArm":
+        """With these links captured; by default the named links and those of the first cache."""
+        links = self.plan.layout.links
+        chosen = matching(patterns, list(links), "link")
+        if not patterns:
+            cache = next((service.host for service in self.deployment.services), None)
+            chosen = [name for name, link in links.items() if link.watched or cache in link.ends]
+        if not 1 <= len(chosen) <= MAX_CAPTURES:
+            raise UsageError(
+                f"--pcap takes 1 to {MAX_CAPTURES} links, not {len(chosen)}; choose with --pcap-link"
+            )
+        return replace(self, plan=msgspec.structs.replace(self.plan, captures=chosen))
 
     def write_inputs(self, folder: Path) -> None:
         """The origins' catalogues, the clients' assignments, and the names that lead to the origins."""
@@ -99,6 +114,7 @@ def prepare(scenario: Scenario, arm: Arm, workload: Workload, schedule: Schedule
         layout=layout,
         services=services,
         timeline=timeline,
+        hits_from_origins=deployment.hits_from_origins,
     )
     return PreparedArm(plan, schedule, deployment)
 

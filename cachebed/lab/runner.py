@@ -1,9 +1,9 @@
-"""Running an experiment's arms in turn, each in a lab of its own."""
+"""Running one arm in a lab of its own, and watching it."""
 
 import signal
 import subprocess
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,7 +12,6 @@ from cachebed.lab.session import LAB_LOG, open_session
 from cachebed.report.progress import Progress
 from cachebed.report.terminal import console
 from cachebed.results import journal
-from cachebed.results.folder import arm_folder
 from cachebed.results.records import EVENTS, LOGS, Event, Failed
 
 _STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -38,24 +37,18 @@ def interruptible() -> Iterator[threading.Event]:
             signal.signal(number, handler)
 
 
-def run_arms(arms: Sequence[PreparedArm], result: Path, interrupted: threading.Event) -> str | None:
-    """Returns why an arm failed, which ends the run; otherwise None."""
-    screen = console(stderr=True)
-    for arm in arms:
-        if interrupted.is_set():
-            break
-        folder = arm_folder(result, arm.plan.arm)
-        progress = Progress(screen, arm.plan, folder)
-        with open_session(arm, folder) as session, progress.live:
-            while session.process.returncode is None:
-                with suppress(subprocess.TimeoutExpired):
-                    session.process.wait(0.5)
-                if interrupted.is_set():
-                    session.ask_to_stop()
-                progress.update()
-        if status := session.process.returncode:
-            return f"arm {arm.plan.arm} failed: {_failure(folder, status)}"
-    return None
+def run_arm(arm: PreparedArm, folder: Path, label: str, interrupted: threading.Event) -> str | None:
+    """Returns why it failed, or None."""
+    progress = Progress(console(stderr=True), arm.plan, folder, label)
+    with open_session(arm, folder) as session, progress.live:
+        while session.process.returncode is None:
+            with suppress(subprocess.TimeoutExpired):
+                session.process.wait(0.5)
+            if interrupted.is_set():
+                session.ask_to_stop()
+            progress.update()
+    status = session.process.returncode
+    return f"arm {arm.plan.arm} failed: {_failure(folder, status)}" if status else None
 
 
 def _failure(folder: Path, status: int) -> str:

@@ -2,16 +2,19 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from math import isfinite
 
 import psutil
+from mininet.link import Intf
 
 from cachebed.lab.supervisor import Supervisor
 from cachebed.results.records import LinkSample, Sample, Usage
 from nodes.start_signal import Start
 from topologies.link import ShapedLink
+from topologies.namespaces import Traffic, device_traffic
 from topologies.network import Network
 
 INTERVAL_S = 0.5
@@ -31,7 +34,11 @@ class Sampler:
         network = self._network
         watched = {name: network.links[name] for name, link in network.layout.links.items() if link.watched}
         now = self._start.elapsed()
-        links = {name: (_link_sample(link, 0), _link_sample(link, 1)) for name, link in watched.items()}
+        # All at once: reading a queue starts a process, and the bytes must belong to `now`.
+        sent = {end: device_traffic(end.node.pid, end.name) for link in watched.values() for end in link.ends}
+        links = {
+            name: (_link_sample(link, 0, sent), _link_sample(link, 1, sent)) for name, link in watched.items()
+        }
         (then, busy_then, total_then), (busy, total) = self._last, _machine_time()
         self._last = (now, busy, total)
         busiest, seconds = max(self._cpu_since_last().items(), key=lambda item: item[1], default=("", 0.0))
@@ -65,8 +72,11 @@ class Sampler:
         return used
 
 
-def _link_sample(link: ShapedLink, side: int) -> LinkSample:
-    return LinkSample(*link.counters(side), rate=link.shapes[side].rate)
+def _link_sample(link: ShapedLink, side: int, sent: Mapping[Intf, Traffic]) -> LinkSample:
+    traffic = sent[link.ends[side]]
+    return LinkSample(
+        traffic.sent_bytes, traffic.sent_packets, *link.queue(side), rate=link.shapes[side].rate
+    )
 
 
 def _machine_time() -> tuple[float, float]:

@@ -18,7 +18,7 @@ import requests
 
 from cachebed.faults.actions import Verb
 from cachebed.results.records import CLIENT_RECORDS
-from cachebed.systems.base import DISK, INPUTS, LOGS, PYTHON, Service, node_command
+from cachebed.systems.base import CONFIG, DISK, INPUTS, LOGS, PYTHON, Service, filled, node_command
 from nodes.errors import RunError
 from topologies.namespaces import entered
 from topologies.network import Network
@@ -49,12 +49,21 @@ class Supervisor:
             stage = list(group)
             for child in stage:
                 self._start(child)
-            deadline = time.monotonic() + READY_WITHIN_S
-            for child in stage:
-                while not self._is_ready(child.service):
-                    self._check_still_starting(child, deadline)
-                    if stop.wait(0.03):
-                        return
+            self._wait_until_ready(stage, stop)
+            if stop.is_set():
+                return
+
+    def wait_for_hosts(self, hosts: Sequence[str]) -> None:
+        there = [c for c in self._children if c.service.host in hosts and c.service.role != "client"]
+        self._wait_until_ready(there, threading.Event())
+
+    def _wait_until_ready(self, children: Sequence[_Child], stop: threading.Event) -> None:
+        deadline = time.monotonic() + READY_WITHIN_S
+        for child in children:
+            while not self._is_ready(child.service):
+                self._check_still_starting(child, deadline)
+                if stop.wait(0.03):
+                    return
 
     def signal(self, verb: Verb, host: str) -> None:
         for child in self._children:
@@ -125,14 +134,11 @@ class Supervisor:
             # Moved aside, not deleted: deleting many files would delay the faults that follow.
             disk.rename(disk.with_name(f"{service.name}.wiped.{time.monotonic_ns()}"))
         disk.mkdir(parents=True, exist_ok=True)
-        command = list(service.command)
-        for token, value in (
-            (PYTHON, sys.executable),
-            (DISK, disk),
-            (LOGS, self._logs),
-            (INPUTS, self._scratch),
-        ):
-            command = [word.replace(token, str(value)) for word in command]
+        config = self._scratch / f"{service.name}.conf"
+        places = {PYTHON: sys.executable, DISK: disk, LOGS: self._logs, INPUTS: self._scratch, CONFIG: config}
+        command = [filled(word, places) for word in service.command]
+        if service.config:
+            config.write_text(filled(service.config, places))
         if not shutil.which(command[0]):
             raise RunError(f"{service.name} cannot start: there is no program {command[0]!r}")
         with self._log_of(service).open("ab") as log:

@@ -54,6 +54,7 @@ class Line:
     dashed: bool = False
     joined: bool = True
     marked: bool = False
+    error: ArrayLike | None = None  # half the height of a bar on each point
 
 
 def colour_of(index: int) -> str:
@@ -83,6 +84,9 @@ def draw_lines(axes: Axes, lines: Sequence[Line], *, log_x: bool = False, log_y:
             markersize=4,
             linewidth=1.5,
         )
+        if line.error is not None and np.any(line.error):
+            colour = line.colour or colour_of(index)
+            axes.errorbar(line.x, line.y, line.error, fmt="none", ecolor=colour, capsize=3, linewidth=1)
     if log_x and any((np.asarray(line.x, float) > 0).any() for line in lines):
         axes.set_xscale("log")
         _plain_numbers(axes.xaxis)

@@ -4,8 +4,8 @@ from collections import Counter
 
 from cachebed.analysis.figures import Figures
 from cachebed.analysis.summary import Summary
-from cachebed.report.numbers import milliseconds, percent, size
-from cachebed.report.tables import recovery_text
+from cachebed.report.numbers import count, milliseconds, percent, size
+from cachebed.report.tables import recovery_text, tally
 from cachebed.results.reading import ArmRun, Result
 from cachebed.studies import find_study
 
@@ -30,9 +30,7 @@ def findings(result: Result, summary: Summary) -> list[str]:
     if len(faults) <= _MOST_FAULTS:
         sentences += faults
     if verdicts := Counter(claim["verdict"] for claim in summary["claims"]):
-        sentences.append(
-            f"Claims: {verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear."
-        )
+        sentences.append(f"Claims: {tally(verdicts)}.")
     return [*sentences, *summary["notes"]]
 
 
@@ -43,10 +41,10 @@ def _about_arm(name: str, arm: Figures) -> str:
             f"served {percent(arm['hit_ratio'])} of requests and {percent(arm['byte_hit_ratio'])} of bytes "
             f"({size(arm['saved_bytes'])}) from cache"
         )
-    failures = f"{arm['errors']:,}" if arm["errors"] else "none"
+    failures = count(arm["errors"]) if arm["errors"] else "none"
     return (
         f"Arm {name} {caching}. Half its requests took under {milliseconds(arm['latency_ms']['p50'])}, "
-        f"and {failures} of {arm['requests']:,} failed."
+        f"and {failures} of {count(arm['requests'])} failed."
     )
 
 
@@ -67,6 +65,6 @@ def _about_fault(name: str, fault: Figures) -> str:
         "no effect": "service stayed within its normal range",
     }.get(recovery, f"service was back to normal {recovery} after it began")
     return (
-        f"In {name}, {fault['kind']} ({fault['target']}) at {fault['at_s']:g} s: {fault['failed']:,} "
-        f"requests failed and {fault['retried']:,} were retried; {ending}."
+        f"In {name}, {fault['kind']} ({fault['target']}) at {fault['at_s']:g} s: {ending}. "
+        f"Requests failed: {count(fault['failed'])}; retried: {count(fault['retried'])}."
     )

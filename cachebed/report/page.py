@@ -19,9 +19,20 @@ class Mark:
 
 
 @dataclass(frozen=True)
+class Link:
+    """To another file of the same result."""
+
+    text: str
+    path: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
 class Table:
     header: Sequence[str]
-    rows: Sequence[Sequence[str | Mark]]
+    rows: Sequence[Sequence[str | Mark | Link]]
     caption: str = ""
     text_columns: int = 1  # the columns after these hold numbers
     folded: bool = False  # shown only when its caption is clicked

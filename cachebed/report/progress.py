@@ -30,8 +30,10 @@ _PHASES = {
 class Progress:
     """A live line on a terminal; elsewhere, a plain line now and then."""
 
-    def __init__(self, screen: Console, plan: Plan, folder: Path) -> None:
-        self._screen, self._plan = screen, plan
+    def __init__(
+        self, screen: Console, plan: Plan, folder: Path, label: str, plain_line_every_s: float | None = None
+    ) -> None:
+        self._screen, self._plan, self._label = screen, plan, label
         self._events = Tail[Event](folder / records.EVENTS, Event)
         self._samples = Tail[Sample](folder / records.SAMPLES, Sample)
         files = (
@@ -39,9 +41,10 @@ class Progress:
         )
         self._clients = [Tail[RequestRecord](file, RequestRecord) for file in files]
         self._faults = deque(plan.timeline.faults)
-        self._recent: deque[tuple[float, RequestRecord]] = deque()
+        self._recent: list[RequestRecord] = []
         self._latest: deque[Sample] = deque(maxlen=3)
-        self._phase, self._failed, self._next_line_s = "", 0, _PLAIN_LINE_EVERY_S
+        self._line_every_s = plain_line_every_s or max(_PLAIN_LINE_EVERY_S, plan.duration_s / 30)
+        self._phase, self._failed, self._next_line_s = "", 0, self._line_every_s
         self._zero: float | None = None
         self.live = Live(console=screen, auto_refresh=False, transient=True)
 
@@ -56,15 +59,15 @@ class Progress:
         if self._screen.is_terminal:
             row = Table.grid(padding=(0, 1))
             row.add_row(
-                styled(self._plan.arm), ProgressBar(self._plan.duration_s, now, width=12), styled(status)
+                styled(self._label), ProgressBar(self._plan.duration_s, now, width=12), styled(status)
             )
             self.live.update(row, refresh=True)
         elif now >= self._next_line_s and not self._phase:
-            self._next_line_s += max(_PLAIN_LINE_EVERY_S, self._plan.duration_s / 30)
+            self._next_line_s = (now // self._line_every_s + 1) * self._line_every_s
             self._say(status)
 
     def _say(self, text: str) -> None:
-        self._screen.print(styled(f"{self._plan.arm}: {text}"), soft_wrap=True)
+        self._screen.print(styled(f"{self._label}: {text}"), soft_wrap=True)
 
     def _announce(self, event: Event) -> None:
         match event:
@@ -81,13 +84,15 @@ class Progress:
     def _status(self, now: float) -> str:
         for tail in self._clients:
             for record in tail.read():
-                self._recent.append((now, record))
+                self._recent.append(record)
                 self._failed += bool(record.error)
-        while self._recent and self._recent[0][0] < now - _RECENT_S:
-            self._recent.popleft()
+        self._recent = [r for r in self._recent if r.scheduled_s + r.total_ms / 1000 > now - _RECENT_S]
         parts = [f"{now:.0f}/{self._plan.duration_s:.0f} s"]
-        if recent := [record for _, record in self._recent]:
-            parts.append(f"hits {sum(record.outcome in HIT_OUTCOMES for record in recent) / len(recent):.0%}")
+        if recent := self._recent:
+            if not self._plan.hits_from_origins:
+                parts.append(
+                    f"hits {sum(record.outcome in HIT_OUTCOMES for record in recent) / len(recent):.0%}"
+                )
             parts.append(f"median {milliseconds(median(record.total_ms for record in recent))}")
         self._latest += self._samples.read()
         if len(self._latest) > 1:

@@ -24,16 +24,15 @@ Runs = Mapping[str, ArmRun]
 
 def run_page(result: Result, summary: Summary) -> bytes:
     manifest, runs, arms = result.manifest, measured_runs(result), summary["arms"]
-    banner: list[Block] = [Mark("This run is valid: it passed every check under Validity.", "good")]
-    if not summary["valid"]:
-        banner = [
-            Mark("This run is not valid. Do not rely on its figures.", "bad"),
-            Bullets(summary["problems"]),
-        ]
     sections = [
-        Section("Findings", [*banner, Bullets(findings(result, summary))]),
-        Section("Figures", _with_rows(tables.comparison_table(arms), tables.link_table(arms))),
-        Section("Claims", _with_rows(tables.claim_table(summary["claims"]))),
+        Section("Findings", [*tables.validity_banner(summary), Bullets(findings(result, summary))]),
+        Section(
+            "Figures",
+            tables.with_rows(
+                tables.comparison_table(arms), *tables.repeat_tables(summary), tables.link_table(arms)
+            ),
+        ),
+        Section("Claims", tables.with_rows(tables.claim_table(summary["claims"]))),
         Section("Network", _network(result.arms)),
     ]
     if runs:
@@ -41,18 +40,19 @@ def run_page(result: Result, summary: Summary) -> bytes:
             sections += find_study(study).sections(runs, {arm: arms[arm] for arm in runs})
         sections += [Section("Latency", _latency(runs, arms)), Section("Over time", _over_time(runs))]
     sections += [
-        Section("Faults", _with_rows(tables.fault_table(arms))),
-        Section("Validity", _validity(result.arms)),
+        Section("Faults", tables.with_rows(tables.fault_table(arms))),
+        Section(
+            "Validity",
+            _validity({result.label(run): run for each in result.repeats.values() for run in each}),
+        ),
         Section("Settings", _settings(result)),
     ]
     about = " ".join(manifest.about.split())
+    if manifest.repeats > 1:
+        about += f" Tables are means of {manifest.repeats} repeats; charts over time show the first."
     return render_page(
         manifest.scenario, f"{about} Run on {manifest.started}, seed {manifest.seed}.", sections
     )
-
-
-def _with_rows(*candidates: Table) -> list[Block]:
-    return [table for table in candidates if table.rows]
 
 
 def _network(runs: Runs) -> list[Block]:
@@ -118,7 +118,7 @@ def _validity(runs: Runs) -> list[Block]:
             )
         for name, used in ended.usage.items() if (ended := run.event(Ended)) else ():
             usage.append([arm, name, f"{used.cpu_s:.1f} s", size(used.peak_memory)])
-    return _with_rows(
+    return tables.with_rows(
         Table(
             ["Arm", "Check", "Result", "Evidence"],
             checks,
@@ -150,7 +150,7 @@ def _settings(result: Result) -> list[Block]:
     return [
         "To repeat this run:",
         Code(manifest.command),
-        *_with_rows(
+        *tables.with_rows(
             Table(["Setting", "Value", "Meaning"], settings, f"At scale {manifest.scale}.", text_columns=3),
             Table(["Condition", "Arms", "Value"], conditions, text_columns=3),
             Table(["Machine", "Version"], list(manifest.machine.items()), text_columns=2),

@@ -1,32 +1,76 @@
 """The tables that the terminal and the page both show, from summary.json alone."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
 
 from cachebed.analysis.figures import Figures
 from cachebed.analysis.recovery import MIN_BASELINE
-from cachebed.report.numbers import NONE, milliseconds, number, percent, size
-from cachebed.report.page import Mark, Table
+from cachebed.analysis.repeats import numbers_in
+from cachebed.analysis.summary import Summary
+from cachebed.report.numbers import (
+    HEADLINES,
+    NONE,
+    count,
+    difference_text,
+    milliseconds,
+    number,
+    percent,
+    plus_minus,
+    size,
+)
+from cachebed.report.page import Block, Bullets, Mark, Table
 
 _TONES = {"holds": "good", "fails": "bad", "unclear": "unsure"}
-_COLUMNS: dict[str, Callable[[Figures], str]] = {
-    "Requests": lambda arm: f"{arm['requests']:,}",
-    "Failed": lambda arm: f"{arm['errors']:,}",
-    "Hit ratio": lambda arm: percent(arm["hit_ratio"]),
-    "Byte hit ratio": lambda arm: percent(arm["byte_hit_ratio"]),
-    "Mean latency": lambda arm: milliseconds(arm["latency_ms"]["mean"]),
-    "Median": lambda arm: milliseconds(arm["latency_ms"]["p50"]),
-    "p95": lambda arm: milliseconds(arm["latency_ms"]["p95"]),
-    "p99": lambda arm: milliseconds(arm["latency_ms"]["p99"]),
-    "From origins": lambda arm: size(arm["origin_bytes"]),
-}
+_BOUNDS = {"at_least": "≥", "at_most": "≤"}
+_WITH_INTERVALS = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean", "latency_ms.p95")
+
+
+def with_rows(*candidates: Table) -> list[Block]:
+    return [table for table in candidates if table.rows]
+
+
+def validity_banner(summary: Summary) -> list[Block]:
+    if summary["valid"]:
+        return [Mark("This run is valid: it passed every check.", "good")]
+    return [Mark("This run is not valid. Do not rely on its figures.", "bad"), Bullets(summary["problems"])]
 
 
 def comparison_table(arms: Mapping[str, Figures]) -> Table:
-    rows = [[name, *(cell(arm) for cell in _COLUMNS.values())] for name, arm in arms.items()]
-    return Table(
-        ["Arm", *_COLUMNS], rows, "The warm-up is left out. A failed request counts as the client's time-out."
-    )
+    rows = []
+    for name, arm in arms.items():
+        values = dict(numbers_in(arm))
+        rows.append(
+            [name, count(arm["requests"]), *(h.show(values.get(path)) for path, h in HEADLINES.items())]
+        )
+    header = ["Arm", "Requests", *(headline.title for headline in HEADLINES.values())]
+    return Table(header, rows, "The warm-up is left out. A failed request counts as the client's time-out.")
+
+
+def repeat_tables(summary: Summary) -> list[Table]:
+    """None without repeats."""
+    means = []
+    for name, arm in summary["arms"].items():
+        if arm["intervals"]:
+            values, shows = dict(numbers_in(arm)), {path: HEADLINES[path].show for path in _WITH_INTERVALS}
+            cells = (
+                show(values.get(p)) + plus_minus(arm["intervals"].get(p), show) for p, show in shows.items()
+            )
+            means.append([name, *cells])
+    differences = [
+        [
+            f"{each['arm']} less {each['from']}",
+            *(difference_text(p, each["figures"][p]) for p in _WITH_INTERVALS),
+        ]
+        for each in summary.get("differences", ())
+        if all(path in each["figures"] for path in _WITH_INTERVALS)
+    ]
+    titles = [HEADLINES[path].title for path in _WITH_INTERVALS]
+    paired = "Paired by seed. * marks an interval that leaves out zero."
+    tables = [
+        Table(["Mean of repeats", *titles], means, "± is a 95% Student-t interval."),
+        Table(["Difference", *titles], differences, paired),
+    ]
+    return tables if means else []
 
 
 def link_table(arms: Mapping[str, Figures]) -> Table:
@@ -37,7 +81,7 @@ def link_table(arms: Mapping[str, Figures]) -> Table:
             size(link["bytes"]),
             percent(link["utilisation"]),
             milliseconds(link["queue_delay_ms"]["mean"]),
-            f"{link['dropped_packets']:,}",
+            count(link["dropped_packets"]),
             percent(link["drop_ratio"]),
         ]
         for name, arm in arms.items()
@@ -61,8 +105,8 @@ def fault_table(arms: Mapping[str, Figures]) -> Table:
             name,
             f"{fault['kind']} ({fault['target']})",
             f"{fault['at_s']:g} s",
-            f"{fault['failed']:,}",
-            f"{fault['retried']:,}",
+            count(fault["failed"]),
+            count(fault["retried"]),
             NONE if fault["hit_ratio_dip"] is None else f"{fault['hit_ratio_dip'] * 100:.0f} points",
             milliseconds(fault["latency_rise_ms"]),
             recovery_text(fault),
@@ -79,19 +123,32 @@ def fault_table(arms: Mapping[str, Figures]) -> Table:
     return Table(header, rows, caption, text_columns=2)
 
 
+def tally(verdicts: Counter[str]) -> str:
+    return f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"
+
+
 def verdict_mark(verdict: str) -> Mark:
     return Mark(verdict, _TONES[verdict])
 
 
-def claim_table(claims: list[dict[str, Any]]) -> Table:
+def measured_text(claim: Figures) -> str:
+    return number(claim["measured"]) + plus_minus(claim["interval"], number)
+
+
+def claim_table(claims: list[Figures], explained: bool = True) -> Table:
     rows: list[list[str | Mark]] = []
     for claim in claims:
-        bounds = [
-            f"{sign} {number(claim[key])}"
-            for sign, key in (("≥", "at_least"), ("≤", "at_most"))
-            if claim[key] is not None
-        ]
+        bounds = [f"{sign} {number(claim[key])}" for key, sign in _BOUNDS.items() if claim[key] is not None]
         text = claim["text"] + (f" (Unclear: {claim['why_unclear']}.)" if claim["why_unclear"] else "")
-        verdict = verdict_mark(claim["verdict"])
-        rows.append([text, number(claim["paper"]), ", ".join(bounds), number(claim["measured"]), verdict])
+        if explained and claim["why"] and claim["measured"] is not None:
+            text += f"\nWhy it differs: {claim['why']}"
+        rows.append(
+            [
+                text,
+                number(claim["paper"]),
+                ", ".join(bounds),
+                measured_text(claim),
+                verdict_mark(claim["verdict"]),
+            ]
+        )
     return Table(["Claim", "Paper", "Needs", "Measured", "Verdict"], rows)

@@ -5,7 +5,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from cachebed.report.page import Mark, Table
+from cachebed.report.page import Link, Mark, Table
 
 _STYLES = {"good": "green", "bad": "bold red", "unsure": "yellow"}
 _WIDTH_IN_A_FILE = 120
@@ -18,7 +18,7 @@ def console(stderr: bool = False) -> Console:
     return screen
 
 
-def styled(cell: str | Mark) -> Text:
+def styled(cell: str | Mark | Link) -> Text:
     plain = "".join(letter if letter.isprintable() else " " for letter in str(cell))
     return Text(plain, style=_STYLES[cell.tone] if isinstance(cell, Mark) else "")
 

@@ -1,35 +1,71 @@
 """Making a result folder, without ever touching an existing result."""
 
+import fcntl
 import os
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
-from cachebed.results.records import MANIFEST, Manifest
+from cachebed.results.records import FORMAT
 from nodes.errors import UsageError
+from nodes.files import read_json
+
+T = TypeVar("T")
 
 
-def arm_folder(result: Path, arm: str) -> Path:
-    return result / "arms" / arm / "1"  # the repeat's number
+class _Versioned(msgspec.Struct):
+    format: int
+
+
+def arm_folder(result: Path, arm: str, repeat: int) -> Path:
+    return result / "arms" / arm / str(repeat)
+
+
+def read_stored(folder: Path, name: str, expected: type[T]) -> T:
+    if not (folder / name).is_file():
+        raise UsageError(f"{folder} is not a result folder: it has no {name}")
+    if (found := read_json(folder / name, _Versioned).format) != FORMAT:
+        raise UsageError(f"{folder} has result format {found}; this cachebed reads {FORMAT}. Upgrade it.")
+    return read_json(folder / name, expected)
+
+
+def is_unused(out: Path) -> bool:
+    return not out.exists() or (out.is_dir() and not any(out.iterdir()))
 
 
 def check_unused(out: Path) -> None:
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise UsageError(f"{out} exists already, and results are never overwritten; choose another --out")
+    if not is_unused(out):
+        raise UsageError(
+            f"{out} exists already, and results are never overwritten; choose another --out, or add --resume"
+        )
 
 
-def create_result(out: Path | None, manifest: Manifest) -> Path:
+@contextmanager
+def claimed(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
+    """The folder to fill, which no other run may write meanwhile. By default a new one under results/."""
     try:
-        folder = out or _new_folder(f"{manifest.scenario}-{time.strftime('%Y%m%d-%H%M%S')}")
-        check_unused(folder)
+        folder = out or _new_folder(f"{name}-{time.strftime('%Y%m%d-%H%M%S')}")
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / MANIFEST).touch(exist_ok=False)  # of two runs with one --out, only one passes here
+        lock = os.open(folder, os.O_RDONLY)
     except OSError as error:
         raise UsageError(f"cannot make {error.filename}: {error.strerror}; choose another --out") from None
-    write_json(folder / MANIFEST, manifest)
-    return folder
+    with ExitStack() as stack:
+        stack.callback(os.close, lock)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise UsageError(f"another run is writing {folder}; choose another --out") from None
+        except OSError:  # some shared folders have no locks
+            pass
+        if not resume:
+            check_unused(folder)
+        stack.callback(hand_back, folder)
+        yield folder
 
 
 def _new_folder(name: str) -> Path:

@@ -5,17 +5,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.results import records
-from cachebed.results.folder import arm_folder
+from cachebed.results.folder import arm_folder, read_stored
 from cachebed.results.journal import Tail
 from cachebed.results.records import Ended, Event, Manifest, Metrics, Plan, Sample
 from cachebed.results.requests_file import gather_requests, read_requests
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
-from nodes.errors import UsageError
 from nodes.files import read_json
 from nodes.origin.log import OriginLine
 
@@ -53,7 +51,12 @@ class ArmRun:
     samples: list[Sample]
     requests: list[RequestRecord]  # warm-up included
     origin_log: list[OriginLine]
-    logs: Path | None = None  # the folder of the nodes' own logs
+    folder: Path = Path()
+
+    @property
+    def logs(self) -> Path:
+        """The folder of the nodes' own logs."""
+        return self.folder / records.LOGS
 
     def event(self, kind: type[_E]) -> _E | None:
         return next((event for event in self.events if isinstance(event, kind)), None)
@@ -107,35 +110,41 @@ class ArmRun:
 @dataclass(frozen=True)
 class Result:
     manifest: Manifest
-    arms: dict[str, ArmRun]  # those that were started
+    repeats: dict[str, list[ArmRun]]  # of the arms that were started
 
+    def counted(self, arm: str) -> list[ArmRun]:
+        """A repeat that was cut short enters no mean, unless there is no other."""
+        return [run for run in self.repeats[arm] if run.complete] or self.repeats[arm][:1]
 
-class _Versioned(msgspec.Struct):
-    format: int
+    @property
+    def arms(self) -> dict[str, ArmRun]:
+        """Each arm's first repeat, which the charts show."""
+        return {arm: self.counted(arm)[0] for arm in self.repeats}
+
+    def label(self, run: ArmRun) -> str:
+        return run.plan.arm if self.manifest.repeats == 1 else f"{run.plan.arm}, seed {run.plan.seed}"
 
 
 def read_result(folder: Path) -> Result:
-    if not (folder / records.MANIFEST).is_file():
-        raise UsageError(f"{folder} is not a result folder: it has no {records.MANIFEST}")
-    if (found := read_json(folder / records.MANIFEST, _Versioned).format) != records.FORMAT:
-        raise UsageError(
-            f"{folder} has result format {found}; this cachebed reads {records.FORMAT}. Upgrade it."
-        )
-    manifest = read_json(folder / records.MANIFEST, Manifest)
-    folders = {arm: arm_folder(folder, arm) for arm in manifest.arms}
-    return Result(
-        manifest, {arm: _read_arm(path) for arm, path in folders.items() if (path / records.PLAN).exists()}
-    )
+    manifest = read_stored(folder, records.MANIFEST, Manifest)
+    repeats: dict[str, list[ArmRun]] = {}
+    for arm in manifest.arms:
+        for repeat in range(1, manifest.repeats + 1):
+            if (arm_folder(folder, arm, repeat) / records.PLAN).exists():
+                repeats.setdefault(arm, []).append(_read_arm(arm_folder(folder, arm, repeat)))
+    return Result(manifest, repeats)
 
 
 def _read_arm(folder: Path) -> ArmRun:
-    gather_requests(folder)
+    plan = read_json(folder / records.PLAN, Plan)
     origin_logs = sorted((folder / records.LOGS).glob(f"*{records.ORIGIN_LOG}"))
+    origin_log = [line for path in origin_logs for line in Tail[OriginLine](path, OriginLine).read()]
+    gather_requests(folder, origin_log if plan.hits_from_origins else None)
     return ArmRun(
-        plan=read_json(folder / records.PLAN, Plan),
+        plan=plan,
         events=Tail[Event](folder / records.EVENTS, Event).read(),
         samples=Tail[Sample](folder / records.SAMPLES, Sample).read(),
         requests=sorted(read_requests(folder), key=lambda request: request.id),
-        origin_log=[line for path in origin_logs for line in Tail[OriginLine](path, OriginLine).read()],
-        logs=folder / records.LOGS,
+        origin_log=origin_log,
+        folder=folder,
     )

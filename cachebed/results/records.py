@@ -14,7 +14,8 @@ from topologies.link_check import LinkCheck
 
 FORMAT = 1
 
-MANIFEST, SUMMARY, REPORT = "run.json", "summary.json", "report.html"
+MANIFEST, SWEEP, SUMMARY, REPORT = "run.json", "sweep.json", "summary.json", "report.html"
+REPRODUCTION = "reproduce.json"
 PLAN, EVENTS, SAMPLES, REQUESTS, LOGS = "plan.json", "events.jsonl", "samples.jsonl", "requests.csv", "logs"
 CLIENT_RECORDS, ORIGIN_LOG = ".requests.jsonl", ".origin.jsonl"
 
@@ -38,6 +39,27 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     studies: list[str]
     machine: dict[str, str]
     paper: str = ""
+    repeats: int = 1  # with the seeds seed, seed + 1, ...
+
+
+class SweepPoint(msgspec.Struct, frozen=True):
+    label: str
+    folder: str  # a result folder of its own, inside the sweep's
+    values: dict[str, str]
+
+
+class Reproduced(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    command: str
+    scenarios: list[str]  # each a result folder inside
+
+
+class Sweep(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    scenario: str
+    seed: int
+    command: str
+    points: list[SweepPoint]
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
@@ -60,6 +82,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     layout: Layout
     services: list[Service]
     timeline: Timeline
+    hits_from_origins: bool = False
+    captures: list[str] = []  # links
 
 
 class _Event(msgspec.Struct, frozen=True, tag=str.lower):
@@ -102,11 +126,17 @@ class Ended(_Event, frozen=True):
     usage: dict[str, Usage]
 
 
+class Captured(_Event, frozen=True):
+    link: str
+    file: str
+    interface_bytes: int  # sent and received meanwhile, by the interface's own counters
+
+
 class Failed(_Event, frozen=True):
     reason: str
 
 
-Event = Phase | Calibrated | Started | Died | Metrics | Ended | Failed
+Event = Phase | Calibrated | Started | Died | Metrics | Ended | Captured | Failed
 
 
 class LinkSample(msgspec.Struct, frozen=True, array_like=True):

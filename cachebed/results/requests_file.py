@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -9,18 +10,24 @@ import msgspec
 from cachebed.results.folder import write_whole
 from cachebed.results.journal import Tail
 from cachebed.results.records import CLIENT_RECORDS, LOGS, REQUESTS
-from nodes.client.records import RequestRecord
+from nodes.client.records import DIRECT, RequestRecord
 from nodes.errors import UsageError
+from nodes.origin.log import OriginLine
 
 _COLUMNS = RequestRecord.__struct_fields__
 
 
-def gather_requests(folder: Path) -> None:
-    """Merges the clients' own files, which a run that was killed leaves behind too."""
+def gather_requests(folder: Path, judge_by: Sequence[OriginLine] | None = None) -> None:
+    """Merges the clients' own files, which a run that was killed leaves behind too.
+
+    With `judge_by`, the origins' log says what was a hit, and not the cache's own word.
+    """
     if (folder / REQUESTS).exists():
         return
     parts = sorted((folder / LOGS).glob(f"*{CLIENT_RECORDS}"))
     records = [record for part in parts for record in Tail[RequestRecord](part, RequestRecord).read()]
+    if judge_by is not None:
+        _judge_hits(records, judge_by)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_COLUMNS)
@@ -31,6 +38,17 @@ def gather_requests(folder: Path) -> None:
     write_whole(folder / REQUESTS, text.getvalue().encode())
     for part in parts:
         part.unlink()
+
+
+def _judge_hits(records: Sequence[RequestRecord], origin_log: Sequence[OriginLine]) -> None:
+    fetched = {line.request_id for line in origin_log if line.status != 304}
+    asked = {line.request_id for line in origin_log}
+    for record in records:
+        if not record.error and record.route != DIRECT:
+            record.outcome = (
+                "miss" if record.id in fetched else "revalidated" if record.id in asked else "hit"
+            )
+            record.served_by = "origin" if record.outcome == "miss" else "cache"
 
 
 def read_requests(folder: Path) -> list[RequestRecord]:

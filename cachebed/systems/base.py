@@ -1,5 +1,6 @@
 """What the lab asks of a cache system: which processes to run, and where each client sends its requests."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -7,6 +8,7 @@ from typing import Literal, Protocol
 import msgspec
 
 from cachebed.workloads.schedule import Schedule
+from nodes.client.records import DIRECT
 from topologies.layout import Layout
 
 # The runner replaces these in a service's arguments.
@@ -14,6 +16,7 @@ PYTHON = "{python}"
 DISK = "{disk}"  # the service's own folder; a restart with wipe=True empties it
 LOGS = "{logs}"  # kept in the result
 INPUTS = "{inputs}"
+CONFIG = "{config}"
 
 PROXY_PORT = 3128
 ADMIN_ADDRESS = "127.0.0.1:9100"  # each host has a loopback of its own
@@ -29,6 +32,12 @@ class Service(msgspec.Struct, frozen=True, kw_only=True):
     metrics_url: str | None = None  # Prometheus text, read after the warm-up and at the end
     stage: int = 1  # lower stages are ready before it starts; origins are stage 0
     environment: dict[str, str] = {}
+    config: str = ""  # written to CONFIG before each start, with the same replacements
+
+
+def filled(text: str, places: Mapping[str, object]) -> str:
+    """Replaces just these tokens; `str.format` would trip over any other brace."""
+    return re.sub(r"\{\w+\}", lambda token: str(places.get(token[0], token[0])), text)
 
 
 def node_command(node: str, **options: object) -> list[str]:
@@ -57,6 +66,19 @@ class Deployment:
     services: Sequence[Service]
     routes: Mapping[str, Sequence[str]]  # client host -> ADDRESS:PORT or DIRECT, in the order tried
     fetches_on_hits: bool = False  # it may race the origin, so a hit can have a line in the origin's log
+    hits_from_origins: bool = False  # it sends no Cache-Status, so a hit is what no origin was asked for
+
+
+def proxy_routes(
+    site: Site, hosts: Sequence[str], fall_back: bool = False, port: int = PROXY_PORT, *, spread: bool = False
+) -> dict[str, list[str]]:
+    """Every client tries `hosts` in order; with `spread`, each from a different one."""
+    proxies = [f"{site.layout.address(host)}:{port}" for host in hosts]
+    routes = {}
+    for number, client in enumerate(site.layout.named("client")):
+        first = number % len(proxies) if spread and proxies else 0
+        routes[client] = proxies[first:] + proxies[:first] + [DIRECT] * fall_back
+    return routes
 
 
 class CacheSystem(Protocol):

@@ -13,10 +13,10 @@ from cachebed.systems.base import (
     Service,
     Site,
     node_command,
+    proxy_routes,
 )
 from cachebed.workloads.load import Amount
 from nodes import policies
-from nodes.client.records import DIRECT
 from nodes.units import format_size, parse_size
 from topologies.layout import SUBNET
 
@@ -39,12 +39,10 @@ class Proxy:
             front_end_service("proxy", host, site, memory=memory, disk=disk, policy=policy)
             for host in self.hosts
         ]
-        routes = [f"{site.layout.address(host)}:{PROXY_PORT}" for host in self.hosts]
         description = f"caching proxy: {format_size(memory)} memory, {format_size(disk)} disk, {self.policy}"
         if self.fall_back:
-            routes.append(DIRECT)
             description += "; clients go direct while it is down"
-        return Deployment(description, services, dict.fromkeys(site.layout.named("client"), routes))
+        return Deployment(description, services, proxy_routes(site, self.hosts, self.fall_back))
 
 
 def front_end_service(node: str, host: str, site: Site, *, stage: int = 1, **options: object) -> Service:

@@ -33,6 +33,7 @@ ARMS = {
     "a": {"latency_ms": {"mean": 50}, "errors": 0, "faults": [{"recovery_s": None}]},
     "b": {"errors": 200},
 }
+BY_SEED = {name: {1: figures} for name, figures in ARMS.items()}
 MEAN = figure("a", "latency_ms.mean")
 
 
@@ -49,13 +50,13 @@ MEAN = figure("a", "latency_ms.mean")
     ],
 )
 def test_verdicts(measure, bounds, verdict, measured, why):
-    judged = judge(Claim("text", measure, **bounds), ARMS, invalid=())
+    judged = judge(Claim("text", measure, **bounds), BY_SEED, invalid=())
     assert (judged["verdict"], judged["measured"]) == (verdict, measured)
     assert why in (judged["why_unclear"] or "")
 
 
 def test_an_invalid_run_proves_nothing():
-    assert judge(Claim("text", MEAN, at_most=99), ARMS, invalid={"a"})["verdict"] == "unclear"
+    assert judge(Claim("text", MEAN, at_most=99), BY_SEED, invalid={"a"})["verdict"] == "unclear"
 
 
 def test_a_claim_must_be_able_to_fail():

@@ -1,6 +1,7 @@
 import pytest
 
-from cachebed.scenario.experiment import Choices, set_up
+from cachebed.scenario.choices import Choices
+from cachebed.scenario.experiment import set_up
 from cachebed.scenario.script import bundled, load_script
 from nodes.errors import UsageError
 from tests.support.labs import cachebed, write_scenario
@@ -20,6 +21,9 @@ from tests.support.labs import cachebed, write_scenario
         (["congestion", "--trace", "absent.log"], "absent.log"),
         (["congestion", "--sed", "1"], "--seed"),
         (["proxy-failure", "--set", "outage=1h"], "after the load ends"),
+        (["congestion", "--set", "uplink=5Mbit,9Mbt"], "did you mean 'Mbit'?"),
+        (["congestion", "--pcap-link", "uplnk"], "did you mean 'uplink'?"),
+        (["congestion", "--resume"], "--out DIR"),
         (["absent.py"], "no scenario file"),
     ],
 )

@@ -12,7 +12,6 @@ import threading
 import time
 from contextlib import suppress
 
-import msgspec
 import pytest
 from mininet.topo import Topo
 
@@ -21,7 +20,7 @@ from topologies import probes
 from topologies.calibration import calibrate
 from topologies.campus import Campus
 from topologies.layout import layout_of
-from topologies.namespaces import entered
+from topologies.namespaces import device_traffic, entered
 from topologies.network import Network
 
 pytestmark = pytest.mark.lab
@@ -138,14 +137,19 @@ def test_jitter_spreads_delay_and_keeps_order():
 def burst():
     network = dumbbell({"rate": "500kbit", "delay": "100ms", "queue": 20})
     arrived = send(network, 60, size=probes.PAYLOAD_BYTES, wait=1.2)
-    return len(arrived), network.links["middle"].counters(0)._asdict()
+    link = network.links["middle"]
+    return (
+        len(arrived),
+        link.queue(0).dropped,
+        device_traffic(network["r1"].pid, link.ends[0].name).sent_bytes,
+    )
 
 
 def test_the_queue_holds_its_length_and_counts_its_drops():
-    arrived, counters = run_isolated(burst)
+    arrived, dropped, sent_bytes = run_isolated(burst)
     assert 20 <= arrived <= 25  # the bucket passes two at once, and one each 24 ms
-    assert counters["dropped"] == 60 - arrived
-    assert counters["sent_bytes"] == arrived * 1514
+    assert dropped == 60 - arrived
+    assert sent_bytes == arrived * 1514
 
 
 def long_pipe():
@@ -164,7 +168,7 @@ def changed_midway():
     goodput = sorted(probes.goodput(network, "a", "b", 2.4e6, 0.005) for _ in range(3))[1]
     link = network.links["middle"]
     shapes = link.shapes
-    link.reshape(tuple(msgspec.structs.replace(shape, queue=0) for shape in shapes))
+    link.reshape(tuple(shape.down() for shape in shapes))
     while_down = len(send(network, 10, 0.001, wait=0.1))
     link.reshape(shapes)
     return len(under_way), delay, goodput, while_down, len(send(network, 10, 0.001))

@@ -1,0 +1,1 @@
+"""More than one run: repeats, sweeps, and every paper at once."""

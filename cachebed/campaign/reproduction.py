@@ -1,0 +1,44 @@
+"""Every paper's scenarios, each into a result folder of its own."""
+
+import shlex
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+from cachebed.campaign.campaign import Campaign
+from cachebed.results.folder import is_unused, read_stored, write_json
+from cachebed.results.records import REPRODUCTION, Reproduced
+from cachebed.scenario.choices import Choices
+from cachebed.scenario.script import bundled, load_script
+from nodes.errors import UsageError
+
+
+def paper_scenarios() -> list[str]:
+    scripts = map(load_script, bundled())
+    return [script.name for script in scripts if script.scenario(script.settings_type()).paper]
+
+
+class Reproduction:
+    def __init__(self, names: Sequence[str], scale: str, seed: int, repeats: int) -> None:
+        choices = [Choices(name, scale, seed=seed, repeats=repeats) for name in names or paper_scenarios()]
+        self._campaigns = {campaign.manifest.scenario: campaign for campaign in map(Campaign, choices)}
+        if len(self._campaigns) < len(choices):
+            raise UsageError("two of the scenarios have the same name")
+        options = ["--scale", scale, "--seed", str(seed), "--repeat", str(repeats)]
+        self._command = shlex.join(["cachebed", "reproduce", *names, *options])
+
+    def describe(self) -> str:
+        minutes = sum(campaign.load_s for campaign in self._campaigns.values()) / 60
+        return f"{', '.join(self._campaigns)}: {minutes:.0f} min of load"
+
+    def run(self, folder: Path, interrupted: threading.Event) -> str | None:
+        """Goes on past a scenario that fails, and returns the first such failure."""
+        earlier = [] if is_unused(folder) else read_stored(folder, REPRODUCTION, Reproduced).scenarios
+        scenarios = list(dict.fromkeys([*earlier, *self._campaigns]))
+        write_json(folder / REPRODUCTION, Reproduced(command=self._command, scenarios=scenarios))
+        failures = [
+            f"{name}: {failure}"
+            for name, campaign in self._campaigns.items()
+            if not interrupted.is_set() and (failure := campaign.run(folder / name, interrupted, f"{name} "))
+        ]
+        return next(iter(failures), None)

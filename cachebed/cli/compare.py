@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
+
+
+def command(
+    first: Folder,
+    second: Folder,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
+) -> None:
+    """Set two results side by side: the second less the first."""
+    import msgspec
+
+    from cachebed.analysis.comparison import compare
+    from cachebed.report.comparison import print_comparison
+
+    comparison = compare(first, second)
+    if as_json:
+        typer.echo(msgspec.json.format(msgspec.json.encode(comparison)).decode())
+    else:
+        print_comparison(comparison)

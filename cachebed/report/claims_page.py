@@ -1,0 +1,82 @@
+"""One page of every paper's claims, as HTML and as Markdown."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from cachebed.analysis.summary import Summary
+from cachebed.report import tables
+from cachebed.report.page import Bullets, Code, Link, Mark, Section, Table, render_page
+from cachebed.results.records import FORMAT, REPORT, Manifest, Reproduced
+
+_TITLE = "The papers' claims"
+
+
+def claims_summary(
+    reproduced: Reproduced, manifests: Mapping[str, Manifest], parts: Mapping[str, Summary]
+) -> Summary:
+    problems = [f"{name}: {problem}" for name, part in parts.items() for problem in part["problems"]]
+    problems += (f"{name}: not run" for name in reproduced.scenarios if name not in parts)
+    claims = [
+        claim | {"scenario": name, "paper_title": manifests[name].paper or "No paper"}
+        for name, part in parts.items()
+        for claim in part["claims"]
+    ]
+    return {"format": FORMAT, "valid": not problems, "problems": problems, "arms": {}, "claims": claims}
+
+
+def claims_findings(summary: Summary) -> list[str]:
+    return [
+        f"{title}: {tables.tally(Counter(claim['verdict'] for claim in claims))}."
+        for title, claims in _by_paper(summary).items()
+    ]
+
+
+def _by_paper(summary: Summary) -> dict[str, list[Summary]]:
+    papers: dict[str, list[Summary]] = {}
+    for claim in summary["claims"]:
+        papers.setdefault(claim["paper_title"], []).append(claim)
+    return papers
+
+
+def _table(claims: Sequence[Summary]) -> Table:
+    plain = tables.claim_table(list(claims))
+    links = [Link(claim["scenario"], f"{claim['scenario']}/{REPORT}") for claim in claims]
+    rows = [[link, *row] for link, row in zip(links, plain.rows, strict=True)]
+    return Table(["Scenario", *plain.header], rows, text_columns=2)
+
+
+def _method(manifests: Mapping[str, Manifest]) -> list[str]:
+    machines = {
+        ", ".join(f"{key} {value}" for key, value in each.machine.items()) for each in manifests.values()
+    }
+    repeats = {each.repeats for each in manifests.values()}
+    spread = "± is a 95% Student-t interval over the repeats."
+    if 1 in repeats:
+        spread += " A figure without one is a single run, whose spread is unknown."
+    return [spread, *(f"Measured on: {machine}." for machine in sorted(machines))]
+
+
+def claims_page(reproduced: Reproduced, manifests: Mapping[str, Manifest], summary: Summary) -> bytes:
+    sections = [
+        Section("Findings", [*tables.validity_banner(summary), Bullets(claims_findings(summary))]),
+        *(Section(title, [_table(claims)]) for title, claims in _by_paper(summary).items()),
+        Section("Method", [Code(reproduced.command), *_method(manifests)]),
+    ]
+    return render_page(_TITLE, "Each claim, the paper's figure, ours, and why they differ.", sections)
+
+
+def claims_markdown(reproduced: Reproduced, manifests: Mapping[str, Manifest], summary: Summary) -> bytes:
+    lines = [f"# {_TITLE}", "", f"Written by `{reproduced.command}`.", *_method(manifests), ""]
+    if not summary["valid"]:
+        lines += ["**Not valid:**", "", *(f"- {_escaped(problem)}" for problem in summary["problems"]), ""]
+    lines += [*(f"- {_escaped(finding)}" for finding in claims_findings(summary)), ""]
+    for title, claims in _by_paper(summary).items():
+        table = _table(claims)
+        rows = [table.header, ["---"] * len(table.header), *table.rows]
+        lines += [f"## {_escaped(title)}", "", *(f"| {' | '.join(map(_escaped, row))} |" for row in rows), ""]
+    return "\n".join(lines).encode()
+
+
+def _escaped(cell: str | Mark | Link) -> str:
+    return re.sub(r"([\\|<>\[\]*`])", r"\\\1", " ".join(str(cell).split()))

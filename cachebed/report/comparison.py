@@ -1,0 +1,50 @@
+"""`cachebed compare` in the terminal."""
+
+from typing import Any
+
+from cachebed.report.numbers import HEADLINES, NONE, difference_text
+from cachebed.report.page import Mark, Table
+from cachebed.report.tables import measured_text, verdict_mark
+from cachebed.report.terminal import console, print_table, styled
+
+
+def print_comparison(comparison: dict[str, Any]) -> None:
+    screen = console()
+    for letter, folder, problems in zip("AB", comparison["folders"], comparison["problems"], strict=True):
+        state = Mark(f"NOT valid: {problems[0]}", "bad") if problems else Mark("valid", "good")
+        screen.print(styled(f"{letter}: {folder},"), styled(state))
+    screen.print()
+    conditions = [
+        [key, *(value or NONE for value in values)] for key, values in comparison["conditions"].items()
+    ]
+    print_table(screen, Table(["Differs in", "A", "B"], conditions, text_columns=3))
+    rows = [
+        [
+            " / ".join(dict.fromkeys(arm["names"])),
+            HEADLINES[path].title,
+            *map(HEADLINES[path].show, figure["values"]),
+            difference_text(path, figure),
+        ]
+        for arm in comparison["arms"]
+        for path, figure in arm["figures"].items()
+    ]
+    print_table(screen, Table(["Arm", "Figure", "A", "B", "B less A"], rows, text_columns=2))
+    claims: list[list[str | Mark]] = [
+        [
+            old["text"],
+            measured_text(old),
+            verdict_mark(old["verdict"]),
+            measured_text(new),
+            verdict_mark(new["verdict"]),
+        ]
+        for old, new in comparison["claims"]
+    ]
+    print_table(screen, Table(["Claim", "A", "", "B", ""], claims))
+    if comparison["unmatched"]:
+        screen.print(styled(f"In only one of the two: {', '.join(comparison['unmatched'])}."))
+    figures = [figure for arm in comparison["arms"] for figure in arm["figures"].values()]
+    if not any(figure["interval"] for figure in figures):
+        screen.print("Without --repeat on both sides, a difference may be chance.")
+    else:
+        how = "paired by seed" if all(figure["paired"] for figure in figures) else "by Welch's rule"
+        screen.print(f"± is a 95% Student-t interval, {how}; * marks one that leaves out zero.")
