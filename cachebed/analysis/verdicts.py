@@ -60,6 +60,11 @@ def judge(
     }
 
 
+def judge_once(claim: Claim, arms: Mapping[str, Figures]) -> dict[str, Any]:
+    """On figures that have no repeats and no run to doubt, such as simulated ones."""
+    return judge(claim, {name: {0: figures} for name, figures in arms.items()}, ())
+
+
 def _by_seed(claim: Claim, arms: Mapping[str, Mapping[int, Figures]]) -> list[dict[str, Figures]]:
     names = [used.arm for used in claim.measure.figures()]
     for name in names:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 
-from cachebed.analysis.verdicts import judge
+from cachebed.analysis.verdicts import judge_once
 from cachebed.report.charts import Line, bar_chart, line_chart
 from cachebed.report.numbers import number, percent
 from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Section, Table, render_page
@@ -91,7 +91,7 @@ def _claims(by_size: dict[int, list[Result]]) -> list[Block]:
         row: list[str | Mark] = [text[0].upper() + text[1:]]
         for group in by_size.values():
             arms = {result.policy: {"simulated": result.as_json()} for result in group}
-            judged = judge(claim, arms, ())
+            judged = judge_once(claim, arms)
             mark = verdict_mark(judged["verdict"])
             row.append(replace(mark, text=f"{mark.text} ({number(judged['measured'])})"))
         if first[0].split == PAPER_SPLIT or claim.paper is None:  # the paper's figures are for its own split

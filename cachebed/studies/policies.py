@@ -46,7 +46,7 @@ def _waited_s(request: RequestRecord) -> float:
 def _logged_downloads(run: ArmRun) -> dict[str, deque[float]]:
     """URL -> the times of its misses in the proxy's log. A client's times would add its own lag to them."""
     times: dict[str, deque[float]] = defaultdict(deque)
-    for path in run.logs.glob("*.access.log") if run.logs else ():
+    for path in run.logs.glob("*.access.log"):
         with path.open(encoding="utf-8", errors="replace") as lines:
             for line in lines:
                 if " TCP_MISS/200 " in line and not isinstance(fields := parse_squid(line), str):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cachebed.analysis.verdicts import judge
+from cachebed.analysis.verdicts import judge_once
 from cachebed.simulation.claims import PAPER_POLICIES, agreement_claim, response_delay_claims
 from cachebed.simulation.in_flight import Arrival, replay_in_flight
 from nodes.policies import create
@@ -37,7 +37,7 @@ def arm(delay_s=100, hit_ratio=0.5, normalised_s=1.0):
 
 def verdicts(**changed):
     arms = dict.fromkeys(PAPER_POLICIES, arm()) | changed
-    return [judge(claim, arms, ())["verdict"] for claim in response_delay_claims("live")]
+    return [judge_once(claim, arms)["verdict"] for claim in response_delay_claims("live")]
 
 
 def test_the_claims_hold_on_figures_like_the_papers_and_fail_on_a_tie():
@@ -50,7 +50,7 @@ def test_the_claims_hold_on_figures_like_the_papers_and_fail_on_a_tie():
 def test_agreement_is_judged_on_the_widest_gap():
     gaps = {"lru": 0.001, "delay": -0.03}
     arms = {name: arm() | {"simulated": {"hit_ratio": 0.5 + gap}} for name, gap in gaps.items()}
-    judged = judge(agreement_claim(arms), arms, ())
+    judged = judge_once(agreement_claim(arms), arms)
     assert (judged["verdict"], judged["measured"]) == ("fails", pytest.approx(0.03))
 
 
