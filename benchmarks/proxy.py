@@ -23,7 +23,7 @@ import psutil
 
 from benchmarks import servers
 
-PORTS = {"cachebed": 8001, "squid": 8002, "nginx": 8003}
+PORTS = {"cachebed": 8001, "squid-aufs": 8002, "squid-ufs": 8003, "nginx": 8004}
 SIZES = {"8k": 8 * 1024, "1m": 1024 * 1024}
 
 
@@ -109,7 +109,8 @@ def proxies(
     server_core, load_core = options.cores
     commands = {
         "cachebed": servers.cachebed(folder, PORTS["cachebed"], memory_mib),
-        "squid": servers.squid(folder, PORTS["squid"], memory_mib, options.squid_store),
+        "squid-aufs": servers.squid(folder, PORTS["squid-aufs"], memory_mib, "aufs"),
+        "squid-ufs": servers.squid(folder, PORTS["squid-ufs"], memory_mib, "ufs"),
         "nginx": servers.nginx_cache(folder, PORTS["nginx"]),
     }
     with contextlib.ExitStack() as stack:
@@ -178,7 +179,10 @@ def run_case(title: str, options: argparse.Namespace) -> str:
     for name in PORTS:
         _, rate, p99, cpu = map(statistics.median, zip(*(one[name] for one in rounds), strict=True))
         cells.append(f"{rate:,.0f} ({p99:.0f} ms, {cpu:.0f} µs)")
-    ratios = sorted(one["cachebed"].rate / one["squid"].rate for one in rounds)
+    squid = max(
+        "squid-aufs", "squid-ufs", key=lambda name: statistics.median(one[name].rate for one in rounds)
+    )
+    ratios = sorted(one["cachebed"].rate / one[squid].rate for one in rounds)
     cells.append(f"{statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
     return f"| {title} | {' | '.join(cells)} | {case.target or ''} |"
 
@@ -187,9 +191,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", choices=CASES, action="append", help="repeatable (all)")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--seconds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=2)
     parser.add_argument("--connections", type=int, default=32)
-    parser.add_argument("--squid-store", choices=("aufs", "ufs"), default="aufs")
     options = parser.parse_args()
     options.cores = sorted(os.sched_getaffinity(0))[:2]
     if len(options.cores) < 2:
@@ -202,7 +205,7 @@ def main() -> None:
             "Idle:", ", ".join(f"{name} {resident_mb(process):.0f} MB" for name, process in processes.items())
         )
     print("Requests a second (99th percentile, CPU a request):\n")
-    print("| case | cachebed | Squid | nginx | cachebed / Squid | target |\n|---|---|---|---|---|---|")
+    print(f"| case | {' | '.join(PORTS)} | cachebed / faster Squid | target |\n" + "|---" * 7 + "|")
     for title in options.case or CASES:
         print(run_case(title, options), flush=True)
 

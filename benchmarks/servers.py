@@ -90,7 +90,8 @@ def cachebed(folder: Path, port: int, memory_mib: int) -> list[str]:
 
 
 def squid(folder: Path, port: int, memory_mib: int, store: str = "aufs") -> list[str]:
-    config = folder / "squid.conf"
+    name = f"squid-{store}"
+    config = folder / f"{name}.conf"
     config.write_text(f"""
 http_port 127.0.0.1:{port} accel defaultsite=localhost no-vhost
 cache_peer 127.0.0.1 parent {ORIGIN_PORT} 0 no-query no-digest no-netdb-exchange originserver default
@@ -98,10 +99,10 @@ http_access allow all
 connect_retries 3
 cache_mem {memory_mib} MB
 maximum_object_size_in_memory 4 MB
-cache_dir {store} {folder}/squid 4096 16 64
-access_log stdio:{folder}/squid.log squid
+cache_dir {store} {folder}/{name} 4096 16 64
+access_log stdio:{folder}/{name}.log squid
 buffered_logs on
-cache_log {folder}/squid-cache.log
+cache_log {folder}/{name}-cache.log
 pid_filename none
 netdb_filename none
 pinger_enable off
@@ -109,8 +110,9 @@ visible_hostname squid
 dns_nameservers 127.0.0.1
 max_filedescriptors 4096
 """)
-    subprocess.run(["squid", "-N", "-z", "-f", config], check=True, capture_output=True)
-    return ["squid", "-N", "-f", str(config)]
+    command = ["squid", "-N", "-n", store, "-f", str(config)]
+    subprocess.run([*command, "-z"], check=True, capture_output=True)
+    return command
 
 
 def nginx(folder: Path, name: str, http: str) -> list[str]:
