@@ -26,10 +26,10 @@ from cachebed import (
 
 class Churning(Settings):
     clients = Setting.count(24, "client hosts, each with a Station", paper=100, least=3)
-    rate = Setting.number(100, "requests a second, from all clients together")
+    rate = Setting.number(50, "requests a second, from all clients together")
     duration = Setting.duration("48s", "the length of the load", paper="8min")
-    objects = Setting.count(500, "objects in the synthetic web", paper=5000)
-    large = Setting.share("6%", "the share of them that are over 1 MB")
+    objects = Setting.count(300, "objects in the synthetic web", paper=5000)
+    large = Setting.share("8%", "the share of them that are over 1 MB")
     proxy = Setting.size("8MB", "the proxy's cache", paper="80MB")
     mean_up = Setting.duration("30s", "how long a Station stays up, under churn", paper="5min")
     mean_down = Setting.duration("3s", "and how long it stays down", paper="30s")

@@ -1,7 +1,6 @@
 """What a proxy gains when the clients' spare disks hold its large objects.
 
-After "Reducing Outgoing Traffic of Proxy Cache by Using Client-Cluster". The proxy is as small beside
-the objects of the run as the paper's 200 MB is beside those of its Trace 1.
+The proxy is as small beside the objects of the run as the paper's 200 MB is beside those of its Trace 1.
 """
 
 from dataclasses import replace
@@ -24,23 +23,77 @@ from cachebed import (
 
 class Cluster(Settings):
     clients = Setting.count(24, "client hosts, each with a Station", paper=100)
-    rate = Setting.number(14, "requests a second from each client", paper=3.5)
-    duration = Setting.duration("33s", "the length of the load, of which a third warms up", paper="2000s")
-    proxy = Setting.size("5MB", "the proxy's cache", paper="200MB")
+    rate = Setting.number(7, "requests a second from each client", paper=1.75)
+    duration = Setting.duration("39s", "the length of the load, of which a third warms up", paper="4000s")
+    proxy = Setting.size("2MB", "the proxy's cache", paper="200MB")
     quota = Setting.size("40MB", "each Station's disk")
-    large = Setting.size("1MB", "larger objects go to the cluster")
+    shrink = Setting.count(
+        4, "large means over 1 MB divided by this; they are that much more numerous", paper=1
+    )
+    block = Setting.size("32KiB", "the size of a block")
     uplink = Setting.rate("100Mbit", "the uplink's rate")
     lan = Setting.rate("500Mbit", "the rate of each host's link to the switch")
 
 
+_ARCS = "A Station's share of SHA-1 keys is the length of its arc of the ring, and arcs deviate by about 70%."
+_FEW = "Placement cannot know which blocks will be popular, and in a short run a Station serves only dozens."
+_HITS, _BYTE_HITS, _LATENCY = (
+    figure("cluster", path) - figure("proxy", path)
+    for path in ("hit_ratio", "byte_hit_ratio", "latency_ms.mean")
+)
+
+# "About" is read as within a fifth of the paper's figure, or better.
+CLAIMS = [
+    Claim(
+        "The hit ratio rises by about 10 points.",
+        _HITS,
+        at_least=0.08,
+        paper=0.1,
+        why="The gain is the room that large objects leave in the proxy, so it follows their share of bytes.",
+    ),
+    Claim(
+        "The byte hit ratio rises by 10 to 15 points.",
+        _BYTE_HITS,
+        at_least=0.1,
+        paper=0.1,
+        why="A small LRU proxy seldom hits a large object, while the Stations have room for all of them.",
+    ),
+    Claim(
+        "Mean latency falls by about 20 ms.",
+        0 - _LATENCY,
+        at_least=16,
+        paper=20,
+        why="The saving is the extra hits times the origins' round trip: 67 ms here, and not given in the "
+        "paper. Every request also passes through one more process, its Station.",
+    ),
+    *(
+        Claim(
+            f"With {keys}, {what} deviate by under about 4% among Stations.",
+            figure(arm, f"stations.{load}.deviation"),
+            at_most=0.048,
+            paper=paper,
+            why=why,
+        )
+        for arm, keys, load, what, paper, why in (
+            ("cluster", "the paper's keys", "stored_bytes", "bytes stored", 0.0165, _ARCS),
+            ("cluster", "the paper's keys", "served", "requests", 0.0212, _ARCS),
+            ("cluster-even", "even placement", "stored_bytes", "bytes stored", 0.0165, ""),
+            ("cluster-even", "even placement", "served", "requests", 0.0212, _FEW),
+        )
+    ),
+    Claim(
+        "With backup too, the hit ratio comes within 2 points of an infinite cache's.",
+        figure("cluster-backup", "infinite.hit_ratio") - figure("cluster-backup", "hit_ratio"),
+        at_most=0.02,
+    ),
+]
+
+
 def scenario(settings: Cluster) -> Scenario:
     rate, duration = settings.rate * settings.clients, settings.duration
-    web = KaistWeb(round(rate * duration), round(rate * duration / 3))
+    web = KaistWeb(round(rate * duration), round(rate * duration / 3), settings.shrink)
     proxy = Proxy(disk=settings.proxy)
-    cluster = ClientCluster(proxy=proxy, quota=settings.quota, large=settings.large)
-
-    paths = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean")
-    hits, byte_hits, latency = (figure("cluster", path) - figure("proxy", path) for path in paths)
+    cluster = ClientCluster(proxy=proxy, quota=settings.quota, large=web.large, block_size=settings.block)
 
     return Scenario(
         topology=Campus(settings.clients, {"rate": settings.uplink, "queue": 500}, {"rate": settings.lan}),
@@ -52,28 +105,6 @@ def scenario(settings: Cluster) -> Scenario:
             Arm("cluster-even", replace(cluster, placement="even")),
         ],
         studies=["cluster"],
-        # "About" is read as within a fifth of the paper's figure, or better.
-        claims=[
-            Claim("The hit ratio rises by about 10 points.", hits, at_least=0.08, paper=0.1),
-            Claim("The byte hit ratio rises by 10 to 15 points.", byte_hits, at_least=0.1, paper=0.1),
-            Claim("Mean latency falls by about 20 ms.", 0 - latency, at_least=16, paper=20),
-            *(
-                Claim(
-                    f"With {keys}, {what} deviate by under about 4% among Stations.",
-                    figure(arm, f"stations.{load}.deviation"),
-                    at_most=0.048,
-                    paper=paper,
-                )
-                for arm, keys in (("cluster", "the paper's keys"), ("cluster-even", "even placement"))
-                for load, what, paper in (
-                    ("stored_bytes", "bytes stored", 0.0165),
-                    ("served", "requests", 0.0212),
-                )
-            ),
-            Claim(
-                "With backup too, the hit ratio comes within 2 points of an infinite cache's.",
-                figure("cluster-backup", "infinite.hit_ratio") - figure("cluster-backup", "hit_ratio"),
-                at_most=0.02,
-            ),
-        ],
+        paper="Reducing Outgoing Traffic of Proxy Cache by Using Client-Cluster",
+        claims=CLAIMS,
     )

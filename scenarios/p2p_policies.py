@@ -1,7 +1,7 @@
 """Which storage and replacement policies pay when the Stations' disks are too small for everything.
 
-After "Efficient Caching Policies for the P2P Web Caching". The first four arms have no central proxy,
-and each adds one policy to the one before. The last adds the proxy.
+The first four arms have no central proxy, and each adds one policy to the one before. The last adds
+the proxy.
 """
 
 from dataclasses import replace
@@ -24,11 +24,12 @@ from cachebed import (
 
 class Policies(Settings):
     clients = Setting.count(24, "client hosts, each with a Station", paper=100)
-    rate = Setting.number(12, "requests a second from each client", paper=3.5)
-    duration = Setting.duration("25s", "the length of the load, of which 40% warms up", paper="2000s")
-    quota = Setting.size("1.5MB", "each Station's disk; together, about half of the objects", paper="20MB")
-    proxy = Setting.size("4MB", "the central proxy's cache", paper="200MB")
-    shrink = Setting.count(4, "large objects are this many times smaller, and more numerous", paper=1)
+    rate = Setting.number(6, "requests a second from each client", paper=1.75)
+    duration = Setting.duration("28s", "the length of the load, of which 40% warms up", paper="4000s")
+    quota = Setting.size("600kB", "each Station's disk; together, about half of the objects", paper="20MB")
+    proxy = Setting.size("1.3MB", "the central proxy's cache", paper="200MB")
+    shrink = Setting.count(8, "large objects are this many times smaller, and more numerous", paper=1)
+    block = Setting.size("16KiB", "the size of a block", paper="32KiB")
     chances = Setting.count(8, "the n of n-chance")
 
 
@@ -36,7 +37,13 @@ def scenario(settings: Policies) -> Scenario:
     rate, duration = settings.rate * settings.clients, settings.duration
     web = KaistWeb(round(rate * duration), round(rate * duration * 0.4), settings.shrink)
     alike = ClientCluster(
-        proxy=None, quota=settings.quota, large=web.large, placement="home", evict="lru", chances=0
+        proxy=None,
+        quota=settings.quota,
+        large=web.large,
+        block_size=settings.block,
+        placement="home",
+        evict="lru",
+        chances=0,
     )
     blocks = replace(alike, placement="hash")
     small_first = replace(blocks, evict="small-first")
@@ -58,6 +65,7 @@ def scenario(settings: Policies) -> Scenario:
             Arm("n-chance", n_chance),
             Arm("central", replace(n_chance, proxy=Proxy(disk=settings.proxy))),
         ],
+        paper="Efficient Caching Policies for the P2P Web Caching",
         studies=["cluster"],
         # The paper gives no figures, so a gain must be one point or more.
         claims=[

@@ -130,7 +130,7 @@ def _work(arms: list[str], figures: ArmFigures) -> Section:
         ["Mean hops of a Station's lookup", *(numbers.number(c["mean_hops"]) for c in each)],
         ["log16 of the number of Stations", *(numbers.number(c["log16_n"]) for c in each)],
         *(
-            [title, *(f"{c['events'].get(event, 0):,}" for c in each)]
+            [title, *(f"{c['events'].get(event, 0):,.0f}" for c in each)]
             for event, title in _EVENTS.items()
             if event == "false_positives" or any(event in c["events"] for c in each)
         ),

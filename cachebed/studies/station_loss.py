@@ -55,7 +55,7 @@ class _StationLoss(Study):
         return [
             f"In arm {arm}, from the first fault on, the origins sent "
             f"{numbers.size(sum(loss['refetched_bytes']))} of large objects again: "
-            f"{loss['range_requests']:,} Range requests and {loss['whole_objects']:,} whole objects."
+            f"{loss['range_requests']:,.0f} Range requests and {loss['whole_objects']:,.0f} whole objects."
             for arm in runs
             if (loss := figures[arm]["loss"])["refetched_bytes"]
         ]

@@ -1,7 +1,8 @@
 """A web shaped after Trace 1 of "Reducing Outgoing Traffic of Proxy Cache by Using Client-Cluster".
 
 The paper gives a mean object of 16 kB, most hits near 256 bytes, an infinite cache's hit ratio of
-69%, and 2.1 of 3.5 GB in objects over 1 MB, whose hits are 0.2% of requests. It gives no skew; 0.8 is
+69%
+and byte hit ratio of 64%, and 2.1 of 3.5 GB in objects over 1 MB, whose hits are 0.2% of requests. It gives no skew; 0.8 is
 usual for a proxy.
 """
 
@@ -21,6 +22,7 @@ INFINITE_HIT_RATIO = 0.6919
 ZIPF = 0.8
 SITES = 100
 LARGE, LARGE_SHARE, LARGE_SPREAD = 1_000_000, 0.003, 16  # Pareto with alpha 1, up to 16 times LARGE
+ALL_SMALL = 0.01  # the most popular objects; this brings the byte hit ratio down to the trace's
 SMALL_MEDIAN, SMALL_SIGMA = 2000, 1.5
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -49,13 +51,14 @@ class KaistWeb:
         return LARGE // self.shrink
 
     def visits(self, seed: int) -> Iterator[Visit]:
-        popularity = _popularity(self._catalogue_size())
+        catalogue = self._catalogue_size()
+        popularity = _popularity(catalogue)
         cumulative, random = np.cumsum(popularity).tolist(), Random(f"{seed}/visits")
         objects: dict[int, WebObject] = {}
         while True:
             [rank] = random.choices(range(len(cumulative)), cum_weights=cumulative)
             if rank not in objects:
-                objects[rank] = self._object(rank, seed)
+                objects[rank] = self._object(rank, seed, round(catalogue * ALL_SMALL))
             yield Visit(random.getrandbits(30), (objects[rank],))
 
     def describe(self) -> str:
@@ -69,11 +72,12 @@ class KaistWeb:
     def note(self, requests: int, exhausted: bool) -> None:
         return None
 
-    def _object(self, rank: int, seed: int) -> WebObject:
+    def _object(self, rank: int, seed: int, all_small: int) -> WebObject:
         random, stride = Random(f"{seed}/object/{rank}"), round(1 / (LARGE_SHARE * self.shrink))
         url = f"http://site{random.randrange(SITES) + 1}.test/{seed}/object{rank + 1}"
-        if rank % stride == stride // 2:
-            quantile = (0.5 + rank // stride * _GOLDEN) % 1
+        number, place = divmod(rank - all_small, stride)
+        if number >= 0 and place == stride // 2:
+            quantile = (0.5 + number * _GOLDEN) % 1
             return WebObject(url, 1 + round(self.large / (1 - quantile * (1 - 1 / LARGE_SPREAD))))
         while (size := round(random.lognormvariate(math.log(SMALL_MEDIAN), SMALL_SIGMA))) > self.large:
             pass

@@ -84,7 +84,7 @@ class Member:
                 self._flush()
             return self._desk.lookup(message, self._leaving)
         elif isinstance(message, m.Change):
-            return None if self._leaving else self._home.apply(message)
+            return self._desk.change(message, self._leaving)
         elif isinstance(message, m.Direct) and not (self._leaving and isinstance(message, m.Put | m.Offer)):
             return self._desk.direct(message)
         return None

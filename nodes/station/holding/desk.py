@@ -55,6 +55,12 @@ class Desk:
                 self._copies.release(key, request.avoid)
                 return m.Done()
 
+    def change(self, request: m.Change, leaving: bool) -> Answer:
+        peer = self._routes.next_hop(request.key, request.avoid)
+        if peer != self._routes.address:
+            return Next(peer)
+        return None if leaving else self._home.apply(request)
+
     def direct(self, request: m.Direct) -> Answer:
         shelf = self._stock.shelf
         match request:

@@ -14,7 +14,7 @@ from nodes.station.holding.stock import Stock
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import Cluster
 from nodes.station.objects.index import Index
-from nodes.station.objects.model import Header, Item, Pointer, Position
+from nodes.station.objects.model import MAX_COUNT, Header, Item, Pointer, Position
 from nodes.station.pastry.messages import Message
 
 SALT_TRIES = 4
@@ -125,7 +125,7 @@ class Home:
 
     async def _save(self, old: Header | None, new: Header, avoid: Collection[str]) -> bool:
         if old:
-            new = replace(new, revision=max(new.revision, old.revision + 1))
+            new = replace(new, revision=max(new.revision, min(old.revision + 1, MAX_COUNT)))
             kept = self._copies.others(new.key, self._copies.count(label_of(new)), avoid)
             for peer in self._copies.others(new.key, self._copies.count(label_of(old)), avoid):
                 if peer not in kept:

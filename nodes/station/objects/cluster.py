@@ -13,6 +13,7 @@ from nodes.station.pastry.router import Router
 from nodes.station.tasks import Background, for_each
 
 CHANGE_TIMEOUTS = 8  # a home may have a queue for the object, and asks others in turn
+LIGHT = 32 * 1024  # cheaper to carry along every hop than to find the home first
 
 
 class Site(NamedTuple):
@@ -34,13 +35,17 @@ class Cluster:
         return None
 
     async def change(self, request: m.Change) -> bool:
-        """Whether the home accepted. Not retried elsewhere: two homes would lose each other's work."""
-        found = await self.router.route(m.Find(key=request.key))
-        patience = self.router.timeout * CHANGE_TIMEOUTS
-        answer = await self.router.ask(found.peer, replace(request, avoid=found.avoid), patience)
-        if not isinstance(answer, m.Done):
-            raise PeerError(f"{found.peer} did not take the change")
-        return answer.accepted
+        """Whether the object's home accepted it."""
+        if isinstance(request, m.Commit) and (body := request.header.body) is not None and len(body) < LIGHT:
+            arrival = await self.router.route(request)
+        else:
+            # Found first, so that a silent Station on the way costs one time-out, and not the home's many.
+            found = await self.router.route(m.Find(key=request.key))
+            patience = self.router.timeout * CHANGE_TIMEOUTS
+            arrival = await self.router.route(replace(request, avoid=found.avoid), found.peer, patience)
+        if not isinstance(arrival.answer, m.Done):
+            raise PeerError(f"{arrival.peer} did not take the change")
+        return arrival.answer.accepted
 
     async def drop(self, url: bytes, version: bytes | None = None) -> None:
         await self.change(m.Drop(url, version, key=sha1(url)))

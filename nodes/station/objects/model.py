@@ -15,7 +15,8 @@ from nodes.station.settings import MAX_BLOCK_SIZE
 
 LEVELS = 3
 
-Count = Annotated[int, Meta(ge=0, le=2**62)]
+MAX_COUNT = 2**62
+Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]
 Url = Annotated[bytes, Meta(max_length=1 << 16)]
 Version = Annotated[bytes, Meta(max_length=16)]
 

@@ -5,6 +5,7 @@ lost, its bytes come from the origin, and go back into the cluster.
 """
 
 import asyncio
+import contextlib
 from collections import deque
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from itertools import islice
@@ -55,7 +56,8 @@ class Reader:
                 yield data[max(0, start - first) : stop - first]
         except Changed:
             self._cluster.counters["objects_spoiled"] += 1
-            self._cluster.background.start(self._cluster.drop(header.url, header.version))
+            with contextlib.suppress(PeerError):  # before the client learns of it, and asks again
+                await self._cluster.drop(header.url, header.version)
             raise
         finally:
             for task in [*window, *self._runs.values()]:

@@ -1,0 +1,95 @@
+"""The client-cluster at sizes that a lab cannot reach: `python -m benchmarks.cluster [TRACE]`.
+
+The ring and the Stations are the real code on a network in memory. The hit ratios come from a model:
+an LRU proxy, beside one that leaves large objects to a cluster with room for all.
+"""
+
+import asyncio
+import math
+import statistics
+import sys
+import tempfile
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+
+from cachebed import KaistWeb, Replay
+from nodes import policies
+from nodes.origin.objects import WebObject
+from nodes.station.settings import Placement, Settings
+from tests.peer.memory import run_virtual
+from tests.station.campus import Campus
+from tests.station.ring_simulator import Simulator
+
+TRACE_1_REQUESTS = 699_280
+STATIONS, BLOCKS_EACH, OBJECT_BLOCKS = 100, 640, 100  # the paper's Table 2: 21 MB on each of 100
+
+
+def ring() -> None:
+    simulator = Simulator(seed=1)
+    simulator.grow(1000)
+    simulator.seconds_to_mend(60)
+
+    def report(when: str) -> None:
+        right, hops = simulator.lookups(10_000)
+        ideal = math.log(len(simulator.rings), 16)
+        print(f"{when}: {right:.2%} at the true home, {hops:.2f} hops (log16 N = {ideal:.2f})")
+
+    report("1,000 Stations")
+    simulator.kill(333)
+    print(f"a third killed: every leaf set is right after {simulator.seconds_to_mend(60):.0f} s")
+    report("then")
+    simulator.run(15)
+    report("15 s later")
+
+
+async def balance(folder: Path, placement: Placement) -> None:
+    campus = Campus(folder, Settings(large=1024, block_size=1024, placement=placement), seed=1)
+    for _ in range(STATIONS):
+        campus.start()
+    await campus.settle()
+    for number in range(STATIONS * BLOCKS_EACH // OBJECT_BLOCKS):
+        await campus.store(b"http://site.test/%d" % number, OBJECT_BLOCKS * 1024)
+    await asyncio.sleep(1)
+    holders = [member for member, _, _ in campus.blocks()]
+    loads = [holders.count(member) for member in campus.members.values()]
+    deviation = statistics.pstdev(loads) / statistics.mean(loads)
+    print(f"placement {placement}: {min(loads)} to {max(loads)} blocks a Station, deviation {deviation:.1%}")
+    for address in list(campus.members):
+        campus.kill(address)
+
+
+def ratios(requests: Sequence[WebObject], capacity: int, large: float) -> str:
+    proxy, cluster = policies.create("lru", capacity), set()
+    warm, hits, hit_bytes = len(requests) // 3, 0, 0
+    for number, wanted in enumerate(requests):
+        if wanted.size > large:
+            hit = wanted.url in cluster
+            cluster.add(wanted.url)
+        elif not (hit := proxy.touch(wanted.url)):
+            proxy.insert(wanted.url, wanted.size, 0.0)
+        if hit and number >= warm:
+            hits, hit_bytes = hits + 1, hit_bytes + wanted.size
+    return f"{hits / (len(requests) - warm):.1%} / {hit_bytes / sum(r.size for r in requests[warm:]):.1%}"
+
+
+def model(name: str, requests: Sequence[WebObject], sizes_mb: Sequence[int]) -> None:
+    print(f"{name}, hit ratio / byte hit ratio; infinite {ratios(requests, 1, 0)}")
+    for size in sizes_mb:
+        alone, helped = (ratios(requests, size * 10**6, large) for large in (math.inf, Settings.large))
+        print(f"  {size} MB: proxy {alone}, with the cluster {helped}")
+
+
+def main() -> None:
+    web = KaistWeb(TRACE_1_REQUESTS, TRACE_1_REQUESTS // 3)
+    model("Trace 1's shape", [v.objects[0] for v in islice(web.visits(1), web.requests)], (50, 200, 500))
+    for trace in sys.argv[1:]:
+        model(Path(trace).name, [visit.objects[0] for visit in Replay(trace).visits(1)], (8, 32, 128))
+    ring()
+    for placement in ("hash", "even"):
+        with tempfile.TemporaryDirectory() as folder:
+            run_virtual(balance(Path(folder), placement))
+
+
+if __name__ == "__main__":
+    main()
