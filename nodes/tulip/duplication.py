@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from contextlib import aclosing
 
 from nodes.peer import PeerError, Transport
-from nodes.station.tasks import Background
 from nodes.store.entry import Unreadable
+from nodes.tasks import Background
 from nodes.tulip.array.membership import Membership
 from nodes.tulip.messages import Copies, Copy, Done, Message, Offer, Part, Purpose, Want
 from nodes.tulip.storage.format import Record, encode_head

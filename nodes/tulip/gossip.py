@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from nodes.peer import PeerError, Transport
-from nodes.station.tasks import Background
+from nodes.tasks import Background
 from nodes.tulip.array.membership import Membership
 from nodes.tulip.array.plan import Plan
 from nodes.tulip.messages import Beat, Message

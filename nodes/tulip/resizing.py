@@ -9,7 +9,7 @@ import time
 from functools import partial
 
 from nodes.errors import UsageError, unknown
-from nodes.station.tasks import Background
+from nodes.tasks import Background
 from nodes.tulip.array.plan import Plan
 from nodes.tulip.array.ring import Ring
 from nodes.tulip.duplication import Duplicator

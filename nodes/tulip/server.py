@@ -16,8 +16,8 @@ from nodes.peer import Transport
 from nodes.proxy.access import is_loopback
 from nodes.proxy.node import open_upstream
 from nodes.running import parse_address
-from nodes.station.tasks import Background
 from nodes.store.spool import SpoolRoom
+from nodes.tasks import Background
 from nodes.tulip.array.membership import Membership
 from nodes.tulip.array.plan import Plan
 from nodes.tulip.array.ring import Ring

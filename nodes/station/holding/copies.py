@@ -13,7 +13,7 @@ from nodes.station.pastry.messages import Message
 from nodes.station.pastry.router import Router
 from nodes.station.pastry.routes import Routes
 from nodes.station.settings import EXTRA_COPIES
-from nodes.station.tasks import for_each
+from nodes.tasks import for_each
 
 OFFER_SIZE = 2000
 

@@ -10,7 +10,7 @@ from nodes.station.holding.folder import Folder, pack
 from nodes.station.holding.shelf import Kind, Shelf, Slot, label_of
 from nodes.station.objects.model import Item
 from nodes.station.settings import Settings
-from nodes.station.tasks import Background
+from nodes.tasks import Background
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from nodes.station.objects import messages as m
 from nodes.station.objects.model import Block, Header, Pointer
 from nodes.station.pastry.keys import sha1
 from nodes.station.pastry.router import Router
-from nodes.station.tasks import Background, for_each
+from nodes.tasks import Background, for_each
 
 CHANGE_TIMEOUTS = 8  # a home may have a queue for the object, and asks others in turn
 LIGHT = 32 * 1024  # cheaper to carry along every hop than to find the home first

@@ -15,8 +15,8 @@ from nodes.station.objects.cluster import Cluster
 from nodes.station.objects.index import Index
 from nodes.station.objects.messages import Restored
 from nodes.station.objects.model import Block, Header, Pointer, Position
-from nodes.station.tasks import for_each
 from nodes.store.entry import Unreadable
+from nodes.tasks import for_each
 
 WINDOW = 16
 RUN = 32  # blocks per Range request where their index is lost
