@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 def _missing_for_labs():
     from cachebed.lab.machine import examine
 
-    return [finding.text for finding in examine() if finding.state == "missing"]
+    return [finding.text for finding in examine() if finding.state in ("missing", "sudo")]
 
 
 @pytest.fixture(scope="session")

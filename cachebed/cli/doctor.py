@@ -10,4 +10,5 @@ def command() -> None:
         typer.echo(f"{finding.state:8}{finding.subject:12}{finding.text}")
     if any(finding.state == "missing" for finding in findings):
         raise typer.Exit(1)
-    typer.echo("\nThis machine can run labs.")
+    how = ", and will use sudo for them" if any(finding.state == "sudo" for finding in findings) else ""
+    typer.echo(f"\nThis machine can run labs{how}.")

@@ -4,7 +4,6 @@ The kernel removes every process, interface and mount in them when that process 
 """
 
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -67,15 +66,12 @@ def namespace_problem() -> str | None:
     done = subprocess.run(trial, env=lab_environment(), capture_output=True, text=True, check=False)
     if done.returncode == 0:
         return None
-    problem = f"cannot make namespaces ({' '.join(done.stderr.split())}). "
+    cause = " ".join(done.stderr.split())
     if os.geteuid() == 0:
-        return problem + "In a container, start it with --privileged; or use `vagrant up`."
+        return f"cannot make namespaces ({cause}). In a container, use --privileged; or use `vagrant up`."
+    problem = f"an ordinary user cannot make namespaces here ({cause})."
     for key, forbidding, allowing in _USER_NAMESPACE_SWITCHES:
         switch = Path("/proc/sys", *key.split("."))
         if switch.exists() and switch.read_text().strip() == forbidding:
-            return problem + f"Run `{with_sudo()}`, or allow them with `sudo sysctl {key}={allowing}`."
-    return problem + f"Run `{with_sudo()}`."
-
-
-def with_sudo() -> str:
-    return "sudo " + shlex.join([sys.executable, "-m", "cachebed", *sys.argv[1:]])
+            return f"{problem} `sudo sysctl {key}={allowing}` would allow it, for every user."
+    return problem

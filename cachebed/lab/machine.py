@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,16 +20,20 @@ from cachebed.lab.isolation import (
     lab_environment,
     missing_packages,
     namespace_problem,
-    with_sudo,
 )
+from cachebed.lab.sudo import restart_with_sudo
 from nodes.errors import RunError
 from nodes.units import format_size
 
 
 class Finding(NamedTuple):
     subject: str
-    state: Literal["ok", "note", "missing"]
+    state: Literal["ok", "note", "sudo", "missing"]  # "sudo": missing for this user, but not for root
     text: str
+
+
+def _closed_to_us(subject: str, text: str) -> Finding:
+    return Finding(subject, "sudo" if os.geteuid() else "missing", text)
 
 
 def scratch_root() -> Path:
@@ -48,7 +53,7 @@ def examine() -> Iterator[Finding]:
         return
     yield Finding("programs", "ok", ", ".join(PROGRAMS))
     if problem := namespace_problem():
-        yield Finding("namespaces", "missing", problem)
+        yield _closed_to_us("namespaces", problem)
         return
     yield Finding("namespaces", "ok", "as root" if os.geteuid() == 0 else "as an ordinary user, without sudo")
     yield from _kernel()
@@ -62,7 +67,10 @@ def examine() -> Iterator[Finding]:
 
 
 def require_lab() -> None:
+    """May start the whole command again under sudo, so call it before writing anything."""
     for finding in examine():
+        if finding.state == "sudo":
+            restart_with_sudo(finding.text, ["-P", "-m", "cachebed", *sys.argv[1:]])
         if finding.state == "missing":
             raise RunError(f"{finding.subject}: {finding.text}")
 
@@ -85,11 +93,10 @@ def _kernel() -> Iterator[Finding]:
             "delay", "note", "no netem, so the tap delay line is used; try `sudo modprobe sch_netem`"
         )
     else:
-        mend = "`sudo modprobe sch_netem`" + (
-            f", or `{with_sudo()}`" if os.geteuid() else " or `modprobe tun`"
-        )
-        yield Finding(
-            "delay", "missing", f"there is no netem, and /dev/net/tun cannot be opened. Run {mend}."
+        yield _closed_to_us(
+            "delay",
+            "there is no netem, and /dev/net/tun cannot be opened. "
+            "`sudo modprobe sch_netem` or `sudo chmod 666 /dev/net/tun` may mend that.",
         )
 
 
