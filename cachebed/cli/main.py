@@ -10,6 +10,7 @@ NODE_COMMANDS = {
     "proxy": "Run the caching proxy.",
     "station": "Run a Station of the client-cluster.",
     "tulip": "Run a server of a Tulip cache array, or give the array an order.",
+    "mesh": "Run a proxy of the mesh.",
     "origin": "Run an origin server that makes up its objects.",
     "client": "",  # the lab's own; no summary keeps it out of --help
 }

@@ -1,0 +1,80 @@
+"""The stored proxy graph. With it a flood runs down one tree, and reaches each proxy once."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from nodes.mesh.messages import MAX_NODES, Announcement
+
+
+class _Tree(NamedTuple):
+    parents: dict[str, str]
+    depth: int
+    whole: bool  # every proxy that these name has announced itself
+
+
+class Graph:
+    """When not `stored` it knows only this node, which is enough to tell neighbours who ours are."""
+
+    def __init__(self, address: str, stored: bool) -> None:
+        self.known = {address: Announcement(address, 0, [])}
+        self._address, self._stored = address, stored
+        self._news: dict[str, Announcement] = {}
+        self._trees: dict[str, _Tree] = {}
+
+    def set_neighbours(self, neighbours: Iterable[str]) -> None:
+        own = self.known[self._address]
+        if (listed := sorted(neighbours)) != own.neighbours:
+            self._accept(Announcement(own.node, own.serial + 1, listed))
+
+    def learn(self, announcement: Announcement) -> None:
+        if not self._stored:
+            return
+        known = self.known.get(announcement.node)
+        if known and (announcement.serial, announcement.neighbours) <= (known.serial, known.neighbours):
+            return
+        if known and known.node == self._address:
+            # From before a restart. No clock orders the two lives, so ours must count past it.
+            announcement = Announcement(known.node, min(announcement.serial + 1, 2**62), known.neighbours)
+        elif not known and len(self.known) >= MAX_NODES:
+            self.known = {node: self.known[node] for node in self._tree(self._address).parents}
+            self._news = {node: news for node, news in self._news.items() if node in self.known}
+            if len(self.known) >= MAX_NODES:
+                return
+        self._accept(announcement)
+
+    def take_news(self) -> list[Announcement]:
+        news, self._news = list(self._news.values()), {}
+        return news
+
+    def onward(self, root: str, neighbours: Iterable[str]) -> list[str]:
+        """The neighbours that are ours to reach in a flood from `root`: all, unless the graph says less."""
+        if root not in self.known:
+            return list(neighbours)
+        parents, me = self._tree(root).parents, self._address
+        return [each for each in neighbours if me not in parents or parents.get(each, me) == me]
+
+    def depth(self) -> int | None:
+        """Hops to the furthest proxy, if the graph is known to its edges."""
+        tree = self._tree(self._address)
+        return tree.depth if tree.whole else None
+
+    def _accept(self, announcement: Announcement) -> None:
+        self.known[announcement.node] = self._news[announcement.node] = announcement
+        self._trees.clear()
+
+    def _tree(self, root: str) -> _Tree:
+        """Breadth first in a fixed order, so that all who know the same graph draw the same tree."""
+        if root not in self._trees:
+            parents, ring, depth, whole = {root: root}, [root], -1, True
+            while ring:
+                inner, ring, depth = ring, [], depth + 1
+                for node in inner:
+                    for other in self.known[node].neighbours:
+                        if other not in self.known:
+                            whole = False
+                        # A dead node's last word still names its neighbours, so both ends must agree.
+                        elif other not in parents and node in self.known[other].neighbours:
+                            parents[other] = node
+                            ring.append(other)
+            self._trees[root] = _Tree(parents, depth, whole)
+        return self._trees[root]

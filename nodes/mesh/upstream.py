@@ -1,0 +1,143 @@
+"""Where a mesh proxy's miss goes: to the mesh and the origin at once, or to the mesh first."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, suppress
+
+from nodes.http.errors import AddressRefused, CutOff, HttpError
+from nodes.http.message import Address, Headers, without
+from nodes.http.ranges import parse_content_range, range_header
+from nodes.mesh.messages import Wanted, key_of
+from nodes.mesh.peer import Peer, RemoteBody
+from nodes.mesh.search import Hit
+from nodes.mesh.sharing import entry_of, wanted_by
+from nodes.proxy.backend import Answer, Fetch, Tunnel, Upstream
+from nodes.proxy.delivery import PARTIAL_AND_CONDITIONAL
+from nodes.station.tasks import Background
+from nodes.store.entry import Entry, Unreadable
+
+_WORTH_DRAINING = 256 * 1024  # a longer body costs more than the connection it would save
+
+
+class MeshUpstream:
+    def __init__(self, origin: Upstream, peer: Peer, race: bool, gateway: bool) -> None:
+        self.counts: Counter[str] = Counter()
+        self._origin, self._peer, self._race, self._gateway = origin, peer, race, gateway
+        self._background = Background()
+
+    async def tunnel(self, address: Address, remote: bool, headers: Headers) -> Tunnel:
+        return await self._origin.tunnel(address, remote, headers)
+
+    async def fetch(self, fetch: Fetch) -> Answer:
+        wanted = wanted_by(fetch, self._gateway)
+        if wanted is None or not self._peer.node.neighbours.up:
+            return await self._origin.fetch(fetch)
+        searched = self._search(fetch, wanted)
+        line = self._peer.node.lines.lines.get(key_of(wanted.url))
+        if self._race and not (line and line.via and (line.size or 0) > _WORTH_DRAINING):
+            return await self._first_of(searched, fetch)
+        return await searched or await self._origin.fetch(fetch)
+
+    def _search(self, fetch: Fetch, wanted: Wanted) -> asyncio.Future[Answer | None]:
+        searched: asyncio.Future[Answer | None] = asyncio.get_running_loop().create_future()
+        asked_at = time.time()
+
+        def done(hit: Hit | None) -> None:
+            if not searched.done():
+                searched.set_result(hit and self._answer(fetch, wanted, hit, asked_at))
+
+        self._peer.node.searching.start(wanted, done)
+        return searched
+
+    def _answer(self, fetch: Fetch, wanted: Wanted, hit: Hit, asked_at: float) -> Answer | None:
+        entry = entry_of(hit.document, wanted, asked_at, time.time())
+        if entry is None or (entry.meta.loopback and fetch.query.remote):
+            self.counts["unusable"] += 1
+            return None
+        entry.content, meta = RemoteBody(self._peer, hit.id, hit.document), entry.meta
+        return Answer(
+            meta.status,
+            meta.headers,
+            entry.fields,
+            meta.size,
+            self._body(fetch, entry),
+            reason=meta.reason,
+            route=b"SIBLING_HIT/-",
+            loopback=meta.loopback,
+            source=f"mesh-{hit.hops}",
+        )
+
+    async def _first_of(self, searched: asyncio.Future[Answer | None], fetch: Fetch) -> Answer:
+        inform = fetch.interim
+        if inform is not None:  # once the mesh has answered, the client is on to its next request
+            fetch.interim = lambda status, headers: None if _won(searched) else inform(status, headers)
+        asked = asyncio.create_task(self._origin.fetch(fetch))
+        try:
+            await asyncio.wait([searched, asked], return_when=asyncio.FIRST_COMPLETED)
+            if asked.done() and isinstance(asked.exception(), AddressRefused):
+                return asked.result()
+            # The mesh may stand in for a dead origin.
+            if (searched.done() or asked.exception() is not None) and (answer := await searched):
+                self.counts["races_won"] += 1
+                self._discard(asked)
+                return answer
+            return await asked
+        except asyncio.CancelledError:
+            self._discard(asked)
+            raise
+        finally:
+            searched.cancel()
+
+    def _discard(self, asked: asyncio.Task[Answer]) -> None:
+        """A short reply is read to its end: giving up would cost the warm connection."""
+
+        async def drain() -> None:
+            with suppress(HttpError):
+                answer, read = await asked, 0
+                try:
+                    if (answer.length or 0) <= _WORTH_DRAINING:
+                        async for piece in answer.body:
+                            if (read := read + len(piece)) > _WORTH_DRAINING:
+                                break
+                finally:
+                    answer.close()
+
+        self._background.start(drain())
+
+    async def _body(self, fetch: Fetch, entry: Entry) -> AsyncGenerator[bytes, None]:
+        position = 0
+        with suppress(Unreadable):
+            async with aclosing(entry.read()) as pieces:
+                async for piece in pieces:
+                    position += len(piece)
+                    yield piece
+            return
+        self.counts["resumed"] += 1
+        async with aclosing(self._rest_from_origin(fetch, entry, position)) as pieces:
+            async for piece in pieces:
+                yield piece
+
+    async def _rest_from_origin(self, fetch: Fetch, entry: Entry, start: int) -> AsyncGenerator[bytes, None]:
+        """Only under the same strong tag, so that two versions never mix."""
+        tag, size = entry.fields.get(b"etag", b"W/"), entry.meta.size or 0
+        if tag.startswith(b"W/"):
+            raise CutOff("the way to the replica broke")
+        headers = without(fetch.headers, PARTIAL_AND_CONDITIONAL)
+        headers += [range_header((start, size)), (b"If-Range", tag)]
+        answer = await self._origin.fetch(Fetch(fetch.query, b"GET", headers))
+        try:
+            rest = parse_content_range(answer.fields.get(b"content-range")) == ((start, size), size)
+            if answer.fields.get(b"etag") != tag or answer.status != (206 if rest else entry.meta.status):
+                raise CutOff("the way to the replica broke, and the origin has another version")
+            skip = 0 if rest else start
+            async for piece in answer.body:
+                yield piece[skip:]
+                skip = max(0, skip - len(piece))
+        finally:
+            answer.close()
+
+
+def _won(searched: asyncio.Future[Answer | None]) -> bool:
+    return searched.done() and not searched.cancelled() and searched.result() is not None
