@@ -19,6 +19,7 @@ from cachebed.scenario.settings import Setting, Settings
 from cachebed.systems.client_cluster import ClientCluster
 from cachebed.systems.command import Command
 from cachebed.systems.direct import Direct
+from cachebed.systems.mesh import Mesh
 from cachebed.systems.proxy import Proxy
 from cachebed.systems.squid import Squid, SquidCarp
 from cachebed.systems.tulip import Tulip
@@ -31,6 +32,7 @@ from cachebed.workloads.web import Web
 from nodes.client.records import Browser
 from topologies.cache_array import CacheArray
 from topologies.campus import Campus
+from topologies.mesh import Grid, Regions
 
 __all__ = [
     "Arm",
@@ -45,6 +47,7 @@ __all__ = [
     "Degrade",
     "Direct",
     "EqualSizes",
+    "Grid",
     "HeavyTailedSizes",
     "Join",
     "KaistWeb",
@@ -52,10 +55,12 @@ __all__ = [
     "Leave",
     "LinkDown",
     "Load",
+    "Mesh",
     "Operate",
     "Partition",
     "Pause",
     "Proxy",
+    "Regions",
     "Replay",
     "Restart",
     "Scenario",

@@ -19,9 +19,9 @@ from nodes.peer import PeerError, TcpTransport
 from nodes.proxy.access import is_loopback
 from nodes.proxy.metrics import Metric, counter, gauge
 from nodes.running import parse_address
-from nodes.station.tasks import Background
 from nodes.store.entry import Entry, Unreadable
 from nodes.store.local import LocalStore
+from nodes.tasks import Background
 
 PULL_WINDOW = 16  # pieces asked for ahead
 PULL_TIMEOUT_S = 10.0

@@ -15,8 +15,8 @@ from nodes.mesh.search import Hit
 from nodes.mesh.sharing import entry_of, wanted_by
 from nodes.proxy.backend import Answer, Fetch, Tunnel, Upstream
 from nodes.proxy.delivery import PARTIAL_AND_CONDITIONAL
-from nodes.station.tasks import Background
 from nodes.store.entry import Entry, Unreadable
+from nodes.tasks import Background
 
 _WORTH_DRAINING = 256 * 1024  # a longer body costs more than the connection it would save
 

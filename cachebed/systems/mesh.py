@@ -1,0 +1,122 @@
+"""The proxy mesh, on every `cache` host of any layout."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from cachebed.systems.base import PROXY_PORT, Deployment, Service, Site
+from cachebed.systems.proxy import front_end_service
+from cachebed.systems.secret import lab_secret
+from cachebed.workloads.load import Amount
+from nodes import policies
+from nodes.client.records import DIRECT
+from nodes.errors import UsageError, unknown
+from nodes.mesh.host import Config
+from nodes.mesh.options import SEARCHES
+from nodes.units import format_duration, format_size, parse_duration, parse_size
+from topologies.layout import Layout
+from topologies.paths import Paths
+
+PEER_PORT = 7500
+_SEEDS = 3
+_PROXIES_TRIED = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mesh:
+    """Caches with links to each other are neighbours; the rest choose their own. Sizes are for each.
+
+    With `cooperate=False` the same hosts run plain proxies.
+    """
+
+    disk: Amount = "256MiB"
+    memory: Amount = "32MiB"
+    policy: str = "lru"
+    cooperate: bool = True
+    search: str = "race"
+    copy: str = Config.copy
+    hops: int = Config.hops
+    deadline: Amount | None = None
+    degree: int = Config.degree
+    graph: bool = True
+    spare_connections: int = 0
+    fall_back: bool = False
+
+    def deploy(self, site: Site) -> Deployment:
+        layout, paths = site.layout, Paths(site.layout)
+        caches = layout.named("cache")
+        if not caches:
+            raise UsageError('the topology has no cache; add some with addHost(NAME, role="cache")')
+        if self.search not in SEARCHES:
+            raise unknown("search", self.search, SEARCHES)
+        Config("", degree=self.degree, hops=self.hops, deadline_s=self._deadline_s, copy=self.copy)
+        policies.find(self.policy)
+        secret = lab_secret()
+        services = [replace(self._service(site, paths, host), environment=secret) for host in caches]
+        routes = {client: self._routes(layout, paths, client) for client in layout.named("client")}
+        racing = self.cooperate and self.search == "race"
+        return Deployment(self._describe(len(caches)), services, routes, fetches_on_hits=racing)
+
+    @property
+    def _deadline_s(self) -> float | None:
+        return None if self.deadline is None else parse_duration(self.deadline)
+
+    def _service(self, site: Site, paths: Paths, host: str) -> Service:
+        layout, caches = site.layout, site.layout.named("cache")
+        options: dict[str, object] = {
+            "memory": parse_size(self.memory),
+            "disk": parse_size(self.disk),
+            "policy": Path(self.policy).resolve() if self.policy.endswith(".py") else self.policy,
+            "spare_connections": self.spare_connections or None,
+        }
+        if not self.cooperate:
+            return front_end_service("proxy", host, site, stage=1, **options)
+        links = paths.hops_from(host)
+        wired = [hop.receiver for hop in links if hop.receiver in caches]
+        seeds = [] if wired else [each for each in caches if each in paths.starting_at(host)][:_SEEDS]
+        options |= {
+            "peer": peer_address(layout, host),
+            "neighbour": [peer_address(layout, each) for each in wired],
+            "join": [peer_address(layout, each) for each in seeds],
+            "degree": self.degree,
+            "bandwidth": max((hop.shape.rate or 0 for hop in links), default=0) or None,
+            "search": self.search,
+            "copy": self.copy,
+            "hops": self.hops,
+            "deadline": self._deadline_s,
+            "no_graph": not self.graph,
+        }
+        return front_end_service("mesh", host, site, stage=1, **options)
+
+    def _routes(self, layout: Layout, paths: Paths, client: str) -> list[str]:
+        """The nearest proxies. Clients take turns among those that are equally near."""
+        caches, reach = layout.named("cache"), paths.starting_at(client)
+        turn = layout.named("client").index(client) % len(caches)
+        nearest = sorted(
+            (cache for cache in caches[turn:] + caches[:turn] if cache in reach),
+            key=lambda cache: round(sum(hop.shape.delay for hop in reach[cache]), 6),
+        )
+        routes = [f"{layout.address(cache)}:{PROXY_PORT}" for cache in nearest[:_PROXIES_TRIED]]
+        return [*routes, DIRECT] if self.fall_back else routes
+
+    def _describe(self, count: int) -> str:
+        parts = [f"{format_size(parse_size(self.disk))} each", self.policy]
+        if self.cooperate:
+            parts += [
+                "racing the origin" if self.search == "race" else "waiting before asking the origin",
+                f"{self.hops} hops",
+                f"copying rule {self.copy}",
+                "graph stored" if self.graph else "no stored graph",
+            ]
+            if self._deadline_s:
+                parts.append(f"deadline {format_duration(self._deadline_s)}")
+        if self.spare_connections:
+            parts.append(f"{self.spare_connections} spare connections to an origin")
+        if self.fall_back:
+            parts.append("clients go direct as a last resort")
+        return f"{count} {'mesh' if self.cooperate else 'separate'} proxies: {', '.join(parts)}"
+
+
+def peer_address(layout: Layout, host: str) -> str:
+    return f"{layout.address(host)}:{PEER_PORT}"

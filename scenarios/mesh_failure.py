@@ -1,0 +1,90 @@
+"""How the proxy mesh comes through crashes, a frozen proxy and a split.
+
+Random proxies are killed and rejoin empty; one is paused; then the two halves are cut apart and healed.
+In arm grid the neighbours are given. In arm self-formed any proxy can reach any other, and chooses.
+"""
+
+from random import Random
+
+from cachebed import (
+    Arm,
+    Browser,
+    Claim,
+    EqualSizes,
+    Grid,
+    Kill,
+    Load,
+    Mesh,
+    Partition,
+    Pause,
+    Regions,
+    Restart,
+    Scenario,
+    Setting,
+    Settings,
+    Web,
+    Workload,
+    figure,
+)
+
+
+class MeshFailure(Settings):
+    side = Setting.count(8, "there are side x side proxies", least=2)
+    killed = Setting.share("10%", "the share of them that is killed")
+    draw = Setting.count(1, "seeds the choice of victims")
+    documents = Setting.count(2000, "documents of 1,000 bytes, with Zipf popularity 0.7", paper=10_000)
+    cache = Setting.share("1%", "the share of them that each proxy holds")
+    rate = Setting.count(80, "requests a second", paper=100)
+    duration = Setting.duration("100s", "the length of the load", paper="1000s")
+    search = Setting.text("race", "ask the origin with the mesh, or after it", "race", "wait")
+    copy = Setting.text("requester", "who keeps a copy", "requester", "path", "single", "worth")
+
+
+def scenario(settings: MeshFailure) -> Scenario:
+    step, count = settings.duration / 100, settings.side**2
+    proxies = [f"p{number}" for number in range(1, count + 1)]
+    victims = min(count, 1 + max(1, round(settings.killed * count)))
+    paused, *killed = Random(settings.draw).sample(proxies, victims)
+    half = settings.side // 2 * settings.side
+    web = Web(pages=settings.documents, sites=1, zipf=0.7, embedded=0, sizes=EqualSizes(1000))
+    mesh = Mesh(
+        disk=max(1, round(settings.cache * settings.documents)) * 1000,
+        search=settings.search,
+        copy=settings.copy,
+        spare_connections=4,
+        fall_back=True,
+    )
+    arms = [Arm("grid", mesh), Arm("self-formed", mesh, topology=Regions(count))]
+    return Scenario(
+        topology=Grid(settings.side, failover=True),
+        workload=Workload(web, Load.steady(settings.rate, settings.duration), warmup=24 * step),
+        # A miss over a new connection is silent for 5.8 s, and must not pass for a dead proxy.
+        browser=Browser(timeout=30, connect_patience=1.5, patience=7 if mesh.search == "race" else 10),
+        latency="first_byte",
+        faults=[
+            Kill(34 * step, killed),
+            Restart(44 * step, killed, wipe=True),
+            Pause(56 * step, paused, duration=10 * step),
+            Partition(74 * step, proxies[:half], duration=10 * step, others=proxies[half:]),
+        ],
+        arms=arms,
+        studies=["mesh"],
+        claims=[
+            claim
+            for name in (arm.name for arm in arms)
+            for claim in (
+                Claim(f"No request fails in arm {name}.", figure(name, "errors"), at_most=0),
+                Claim(
+                    f"In arm {name}, service is back to normal within 10 s of the split's healing (seconds).",
+                    figure(name, "faults.3.recovery_s") - 10 * step,
+                    at_most=10,
+                ),
+                Claim(
+                    f"Arm {name} ends as one graph (its separate parts).",
+                    figure(name, "mesh.graph.end.parts"),
+                    at_least=1,
+                    at_most=1,
+                ),
+            )
+        ],
+    )
