@@ -12,6 +12,7 @@ class Campus(Topo):
 
     `lan`, `uplink` and each origin are link options. An origin may also be just its one-way delay.
     The uplink runs from `isp` to `gateway`, so its `back` options shape uploads.
+    With more `caches` than one, `proxy2`.. stand beside `proxy`.
     """
 
     def build(
@@ -20,12 +21,16 @@ class Campus(Topo):
         uplink: Mapping[str, Any] | None = None,
         lan: Mapping[str, Any] | None = None,
         origins: Sequence[str | float | Mapping[str, Any]] = ("5ms", "20ms", "60ms"),
+        caches: int = 1,
     ) -> None:
         lan = {"rate": "100Mbit", **(lan or {})}
         self.addSwitch("lan")
         for number in range(1, clients + 1):
             self.addLink(self.addHost(f"c{number}", role="client"), "lan", **lan)
-        self.addLink(self.addHost("proxy", role="cache"), "lan", **lan)
+        for number in range(1, caches + 1):
+            self.addLink(
+                self.addHost(f"proxy{number}" if number > 1 else "proxy", role="cache"), "lan", **lan
+            )
         self.addLink(self.addHost("gateway", role="router"), "lan", **lan)
         # Between two routers: a sender's own TCP would hold back and hide the queue.
         uplink = {"rate": "10Mbit", "delay": "5ms", "queue": 100, **(uplink or {})}
