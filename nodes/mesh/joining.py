@@ -77,8 +77,8 @@ class Joining:
 
     def _missing(self) -> int:
         config, table = self._config, self._neighbours.table
-        if config.neighbours and not config.seeds:
-            return 0  # its place in the graph was given
+        if not config.seeds:
+            return 0  # its place in the graph was given, or it is the first and waits to be chosen
         # Newcomers alone could fill the table, and make an island of it.
         return max(config.degree - len(table), 0 if self._seed_met else 1)
 

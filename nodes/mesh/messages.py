@@ -14,11 +14,12 @@ MAX_DEGREE = 64
 MAX_NODES = 1024  # in a stored graph
 MAX_ADVERTS = 4096  # in one update
 MAX_URL = 8192
+MAX_SECONDS = 1e12
 PIECE = 32 * 1024
 
 Number = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Hops = Annotated[int, Meta(ge=0, le=MAX_HOPS)]
-Seconds = Annotated[float, Meta(ge=0, le=1e12)]
+Seconds = Annotated[float, Meta(ge=0, le=MAX_SECONDS)]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]  # a peer's HOST:PORT
 Names = Annotated[list[Name], Meta(max_length=MAX_DEGREE)]
 Url = Annotated[bytes, Meta(max_length=MAX_URL)]

@@ -11,7 +11,16 @@ from random import Random
 from nodes.mesh.graph import Graph
 from nodes.mesh.host import Config, Host
 from nodes.mesh.lines import Lines
-from nodes.mesh.messages import MAX_ADVERTS, MAX_DEGREE, Advert, Announcement, Detach, Resync, Update
+from nodes.mesh.messages import (
+    MAX_ADVERTS,
+    MAX_DEGREE,
+    MAX_SECONDS,
+    Advert,
+    Announcement,
+    Detach,
+    Resync,
+    Update,
+)
 
 HEARTBEAT_S = 1.0
 SILENCE_S = 3.0  # beyond what the distance explains
@@ -154,7 +163,7 @@ class Neighbours:
         if not (adverts or withdrawn or news) and now - neighbour.sent_at < HEARTBEAT_S:
             return
         neighbour.sent_at = now
-        echo = None if neighbour.stamp_offset is None else now + neighbour.stamp_offset
+        echo = None if neighbour.stamp_offset is None else min(now + neighbour.stamp_offset, MAX_SECONDS)
         for start in range(0, max(len(adverts), len(withdrawn), 1), MAX_ADVERTS):
             part = slice(start, start + MAX_ADVERTS)
             update = Update(

@@ -20,7 +20,9 @@ from nodes.mesh.neighbours import Neighbour, Neighbours
 from nodes.mesh.recent import Recent
 
 TRAIL_S, MAX_TRAILS = MAX_DEADLINE_S, 50_000
-_SLACK_S = 0.05  # for the work at each proxy
+# For the work at the proxies. A link nearly always leads to a replica, which may be on a slow disk. A flood
+# seldom finds one, and then mostly one too new to have a link, which is still in memory.
+_LINK_SLACK_S, _FLOOD_SLACK_S = 0.1, 0.005
 
 
 class Hit(NamedTuple):
@@ -32,8 +34,8 @@ class Hit(NamedTuple):
 class _Search:
     __slots__ = ("done", "ends_at", "flooded", "key", "wanted")
 
-    def __init__(self, wanted: Wanted, ends_at: float, done: Callable[[Hit | None], None]) -> None:
-        self.wanted, self.key, self.ends_at = wanted, key_of(wanted.url), ends_at
+    def __init__(self, wanted: Wanted, key: int, ends_at: float, done: Callable[[Hit | None], None]) -> None:
+        self.wanted, self.key, self.ends_at = wanted, key, ends_at
         self.done: Callable[[Hit | None], None] | None = done
         self.flooded = False
 
@@ -71,14 +73,17 @@ class Searching:
 
     def start(self, wanted: Wanted, done: Callable[[Hit | None], None]) -> None:
         """Calls `done` once, by the deadline."""
-        config = self._config
-        deadline = config.deadline_s or self._time_for(min(config.hops, self._graph.depth() or MAX_HOPS))
-        search = _Search(wanted, self._host.now() + deadline, done)
-        line = self._lines.lines.get(search.key)
+        config, key = self._config, key_of(wanted.url)
+        line = self._lines.lines.get(key)
+        reach = min(config.hops, self._graph.depth() or MAX_HOPS)
+        slack = _FLOOD_SLACK_S + (_LINK_SLACK_S if line and line.via else 0)
+        deadline = config.deadline_s or min(MAX_DEADLINE_S, self._time_for(reach) + slack)
+        search = _Search(wanted, key, self._host.now() + deadline, done)
         if line is not None and self._follow(self._begin(search, None)):
             self.counts["followed"] += 1
             # A dead proxy on the way says nothing.
-            self._host.later(self._time_for(line.distance + 1), partial(self._flood_for, search))
+            patience = self._time_for(line.distance) + _LINK_SLACK_S
+            self._host.later(patience, partial(self._flood_for, search))
         else:
             self._flood_for(search)
         if search.done:
@@ -149,7 +154,7 @@ class Searching:
 
     def _time_for(self, hops: int) -> float:
         slowest = max((each.rtt for each in self._neighbours.up.values()), default=0.0)
-        return min(MAX_DEADLINE_S, (hops + 0.5) * slowest + _SLACK_S)
+        return (hops + 0.5) * slowest
 
     def _begin(self, search: _Search, root: str | None) -> _Trail:
         now, number = self._host.now(), self._random.getrandbits(63)

@@ -44,7 +44,7 @@ def test_duplicates_are_dropped_and_the_stored_graph_spares_them():
 
 def test_the_stored_graph_shortens_the_wait_for_a_miss():
     waits = [World(graph=graph).add_grid(3).search("1,1", URL)[1] for graph in (True, False)]
-    assert waits == [pytest.approx(1.05), pytest.approx(2.65)]
+    assert waits == [pytest.approx(1.005), pytest.approx(2.605)]
 
 
 @pytest.mark.parametrize(("limit", "furthest"), [({"hops": 3}, 3), ({"deadline_s": 0.9}, 2)])
