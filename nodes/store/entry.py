@@ -34,6 +34,13 @@ class Meta(msgspec.Struct, array_like=True, gc=False):
     def key(self) -> Key:
         return (self.url, self.selector) if self.selector else self.url
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether one that came from a disk or a peer can be sent, and its times reckoned with."""
+        text = b"".join([self.reason, *map(b"".join, self.headers), *map(b"".join, self.trailers)])
+        timely = 0 <= self.requested_at <= 1e11 and 0 <= self.received_at <= 1e11 and self.delay_s >= 0
+        return timely and 200 <= self.status <= 999 and b"\r" not in text and b"\n" not in text
+
 
 class Unreadable(Exception):
     """A stored body is lost or damaged.

@@ -63,6 +63,8 @@ def decode_footer(read: Callable[[int, int], bytes], file_size: int) -> tuple[Me
         meta, sums = _decode(description)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Unreadable(f"the footer is malformed: {error}") from None
+    if not meta.is_sound:
+        raise Unreadable("the footer does not describe a reply")
     size = meta.size
     if size is None or not 0 <= size <= file_size - length - _END.size or len(sums) != -(-size // BLOCK) * 4:
         raise Unreadable("the footer does not describe this body")

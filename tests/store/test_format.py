@@ -5,6 +5,7 @@ import zlib
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from nodes.store.entry import Meta, Unreadable
 from nodes.store.format import BLOCK, checksums, decode_footer, encode_footer, intact
@@ -32,6 +33,16 @@ def test_round_trip(size, header, padding):
     meta = Meta(b"u", 200, b"", [(b"A", b"b" * header)], (), 1.0, 2.0, size)
     found, sums = decode(body + encode_footer(meta, checksums(body), padding))
     assert found == meta and intact(body, 0, sums) and intact(body[BLOCK:], BLOCK, sums)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"headers": [(b"A\rB", b"c")]}, {"reason": b"OK\n"}, {"received_at": float("nan")}, {"status": -1}],
+    ids=str,
+)
+def test_a_whole_footer_that_describes_no_reply_is_refused(change):
+    with pytest.raises(Unreadable, match="describe a reply"):
+        decode(b"hi" + encode_footer(replace(META, **change), checksums(b"hi")))
 
 
 def test_every_flipped_bit_and_every_cut_is_noticed():
