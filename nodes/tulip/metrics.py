@@ -1,5 +1,6 @@
 """What a server adds to the front end's /metrics."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from nodes.proxy.metrics import Metric, counter, gauge
@@ -16,6 +17,7 @@ def server_metrics(server: TulipServer, peer_events: Mapping[str, int]) -> Itera
     sent = {str(purpose): size for purpose, size in server.duplicator.sent_bytes.items()}
     sent["loan"] = server.lending.lent_bytes
     events = {**store.counts, **server.relay.counts}
+    states = Counter(str(sighting.state) for sighting in server.resizer.sightings())
     slots = {"used": len(table.places), "free": table.free}
 
     yield counter("cachebed_tulip_requests_total", "GET and HEAD requests.", server.requests, "how")
@@ -24,12 +26,13 @@ def server_metrics(server: TulipServer, peer_events: Mapping[str, int]) -> Itera
     yield counter("cachebed_tulip_disk_operations_total", "Disk I/Os.", operations, "kind")
     yield counter("cachebed_tulip_disk_bytes_total", "Bytes of those I/Os.", moved, "kind")
     yield counter("cachebed_tulip_disk_busy_seconds_total", "Their service time.", disk.busy_s)
+    yield gauge("cachebed_tulip_disk_queue", "Jobs that wait for the disk.", disk.backlog)
     yield gauge("cachebed_tulip_direct_io", "1 if the disk cache is opened with O_DIRECT.", int(disk.direct))
     yield gauge("cachebed_tulip_objects", "Objects in the lookup table.", len(store.table))
     yield gauge("cachebed_tulip_memory_bytes", "The buffer cache and the local cache.", memory, "part")
     yield gauge("cachebed_tulip_clusters", "Slots of the disk cache.", slots, "state")
     yield gauge("cachebed_tulip_disk_live_bytes", "Wanted bytes in the used slots.", table.live_bytes)
-    yield gauge("cachebed_tulip_servers_up", "Servers in touch, this one included.", len(members.up))
+    yield gauge("cachebed_tulip_servers", "Servers as this one sees them, itself included.", states, "state")
     yield gauge("cachebed_tulip_shed", "The share of requests left to secondaries.", members.card.shed)
     if (plan := members.plan) is not None:
         yield gauge("cachebed_tulip_epoch", "The plan's number: odd during a move.", plan.epoch)

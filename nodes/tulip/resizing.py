@@ -45,7 +45,7 @@ class Resizer:
                 self._gossip.propose(plan.moving_to(self._target(plan, order)))
             except ValueError as error:
                 return Refusal(str(error))
-        return Report(self._members.card.scheme, self._members.plan or plan, self._sightings())
+        return Report(self._members.card.scheme, self._members.plan or plan, self.sightings())
 
     def _target(self, plan: Plan, order: Join | Remove) -> Ring:
         if plan.target is not None:
@@ -68,7 +68,7 @@ class Resizer:
         return address
 
     def _address_of(self, given: str) -> str:
-        seen = self._sightings()
+        seen = self.sightings()
         matches = [each.address for each in seen if given in (each.address, each.name) and given]
         if len(matches) > 1:
             raise UsageError(f"{len(matches)} servers are called {given!r}; give one's address")
@@ -77,7 +77,7 @@ class Resizer:
             raise UsageError(f"{unknown('server', given, known)} (a new one must be running, with --array)")
         return matches[0]
 
-    def _sightings(self) -> list[Sighting]:
+    def sightings(self) -> list[Sighting]:
         members, seen = self._members, []
         for address in (members.address, *members.peers):
             known = members.card if address == members.address else members.peers[address].card
