@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from cachebed import Arm, CacheArray, Claim, Load, Scenario, Setting, Settings, Tulip, Web, Workload, figure
 
+TITLE = "Tulip: A New Hash Based Cooperative Web Caching Architecture"
 # How much lower the paper finds the mean latency than that of plain hashing.
 PAPER = {"dm-nlc": 0.5479, "dm-lc": 0.6887, "sm-nlc": 0.5138, "sm-lc": 0.6701}
 
@@ -72,6 +73,7 @@ def scenario(settings: ArraySettings) -> Scenario:
         ),
     ]
     return Scenario(
+        paper=TITLE,
         topology=CacheArray(settings.servers, settings.clients),
         workload=settings.workload(warmup=settings.duration / 2),
         arms=[Arm(name, settings.system(name)) for name in ("hash", "duplicated", *PAPER)],

@@ -1,10 +1,22 @@
 """What a cache array loses when a server fails under load, and then comes back.
 
-`--set fault=` also takes pause, two-apart and two-neighbours.
+`--set fault=` also takes pause, two-apart and two-neighbours. `--arm squid-carp` tries an array of Squids.
 """
 
-from cachebed import Arm, Browser, CacheArray, Claim, Kill, Pause, Restart, Scenario, Setting, figure
-from scenarios.tulip import ArraySettings
+from cachebed import (
+    Arm,
+    Browser,
+    CacheArray,
+    Claim,
+    Kill,
+    Pause,
+    Restart,
+    Scenario,
+    Setting,
+    SquidCarp,
+    figure,
+)
+from scenarios.tulip import TITLE, ArraySettings
 
 VICTIMS = {"kill": ["s2"], "pause": ["s2"], "two-apart": ["s2", "s4"], "two-neighbours": ["s1", "s2"]}
 
@@ -29,12 +41,16 @@ def scenario(settings: Failure) -> Scenario:
     else:
         keeping = Claim("Tulip keeps at least 90% of its hit ratio.", kept, at_least=0.9)
     return Scenario(
+        paper=TITLE,
         topology=CacheArray(settings.servers, settings.clients),
         workload=settings.workload(warmup=at / 2),
         faults=[Pause(at, victims, settings.outage)]
         if paused
         else [Kill(at, victims), Restart(at + settings.outage, victims)],
-        arms=[Arm(name, settings.system(system)) for name, system in arms.items()],
+        arms=[
+            *(Arm(name, settings.system(system)) for name, system in arms.items()),
+            Arm("squid-carp", SquidCarp(memory=settings.memory, disk=settings.disk), optional=True),
+        ],
         browser=Browser(patience=2.5, retry_after=4),
         studies=["array_outage"],
         claims=[
@@ -47,8 +63,8 @@ def scenario(settings: Failure) -> Scenario:
             ),
             keeping,
             Claim(
-                "Plain hashing loses a quarter or more of the hits for the lost servers' sites (share kept).",
-                figure("hash", "outage.lost_sites_kept"),
+                "Plain hashing loses a quarter or more of its hits on the lost objects (share kept).",
+                figure("hash", "outage.lost_objects_kept"),
                 at_most=0.75,
             ),
         ],

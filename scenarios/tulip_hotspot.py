@@ -7,7 +7,7 @@ its share pass requests to their secondaries.
 from dataclasses import replace
 
 from cachebed import Arm, CacheArray, Claim, Scenario, Setting, figure
-from scenarios.tulip import ArraySettings
+from scenarios.tulip import TITLE, ArraySettings
 
 # The busiest server's share in the paper's Table 3.
 PAPER = {"hash": 0.4512, "dm-nlc": 0.4622, "dm-lc": 0.2838, "sm-nlc": 0.4721, "sm-lc": 0.2801}
@@ -52,6 +52,7 @@ def scenario(settings: Hotspot) -> Scenario:
         )
     ]
     return Scenario(
+        paper=TITLE,
         topology=CacheArray(settings.servers, settings.clients),
         workload=settings.workload(warmup=settings.duration / 3),
         arms=[Arm(name, system) for name, system in systems.items()],

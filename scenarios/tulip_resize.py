@@ -7,7 +7,7 @@ plain hashing, which moves nothing.
 from dataclasses import replace
 
 from cachebed import Arm, CacheArray, Claim, Operate, Scenario, Setting, figure
-from scenarios.tulip import ArraySettings
+from scenarios.tulip import TITLE, ArraySettings
 
 
 class Resize(ArraySettings):
@@ -32,6 +32,7 @@ def scenario(settings: Resize) -> Scenario:
     ]
     failed = figure("simple", "errors") + figure("standard", "errors") + figure("removal", "errors")
     return Scenario(
+        paper=TITLE,
         topology=CacheArray(settings.servers, settings.clients, spare=1),
         workload=settings.workload(warmup=at / 2),
         arms=arms,

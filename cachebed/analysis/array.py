@@ -1,7 +1,7 @@
 """Figures of a cache array. They come from the clients' records, but for those that say otherwise."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -130,15 +130,28 @@ def hit_ratio_kept(
     }
 
 
-def sites_of(run: ArmRun, lost: Iterable[str], before_s: float) -> set[str]:
-    """The sites whose hits for other servers' clients came mostly from the lost servers."""
-    by_address, lost, votes = servers(run), set(lost), Counter[str]()
+def fetched_by(run: ArmRun, hosts: Container[str], before_s: float) -> Flags:
+    """For each request, whether one of the hosts had been the first to fetch its URL by that time.
+
+    It goes by the origins' logs, so it needs no knowledge of how the array divides the URLs.
+    """
+    by_address, url_of = servers(run), {request.id: request.url for request in run.requests}
+    first: dict[str, str] = {}
+    for line in sorted(run.origin_log, key=lambda line: line.at_s):
+        if line.at_s < before_s and line.request_id in url_of:
+            first.setdefault(url_of[line.request_id], by_address.get(line.peer, ""))
+    return np.array([first.get(request.url, "") in hosts for request in run.requests], bool)
+
+
+def began_at(run: ArmRun, hosts: Container[str]) -> Flags:
+    """For each request, whether it first went to one of the hosts.
+
+    A record has only its last route. One that was retried is taken to have begun at the client's own server.
+    """
+    by_address, own = servers(run), dict[str, str | None]()
+    flags = []
     for request in run.requests:
-        remote = request.outcome == "hit" and request.served_by != asked_server(request, by_address)
-        if remote and request.scheduled_s < before_s:
-            votes[site_of(request)] += 1 if request.served_by in lost else -1
-    return set(+votes)
-
-
-def site_of(request: RequestRecord) -> str:
-    return request.url.split("/")[2]
+        asked = asked_server(request, by_address)
+        own.setdefault(request.client, asked)
+        flags.append((own[request.client] if request.retries else asked) in hosts)
+    return np.array(flags, bool)

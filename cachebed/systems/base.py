@@ -70,15 +70,11 @@ class Deployment:
 
 
 def proxy_routes(
-    site: Site, hosts: Sequence[str], fall_back: bool = False, port: int = PROXY_PORT, *, spread: bool = False
+    site: Site, hosts: Sequence[str], fall_back: bool = False, port: int = PROXY_PORT
 ) -> dict[str, list[str]]:
-    """Every client tries `hosts` in order; with `spread`, each from a different one."""
+    """Every client tries `hosts` in order."""
     proxies = [f"{site.layout.address(host)}:{port}" for host in hosts]
-    routes = {}
-    for number, client in enumerate(site.layout.named("client")):
-        first = number % len(proxies) if spread and proxies else 0
-        routes[client] = proxies[first:] + proxies[:first] + [DIRECT] * fall_back
-    return routes
+    return {client: proxies + [DIRECT] * fall_back for client in site.layout.named("client")}
 
 
 class CacheSystem(Protocol):

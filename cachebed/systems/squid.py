@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from cachebed.systems.base import CONFIG, DISK, LOGS, PROXY_PORT, Deployment, Service, Site, proxy_routes
 from cachebed.systems.command import find_program
+from cachebed.systems.tulip import designated_routes
 from cachebed.workloads.load import Amount
 from nodes.units import format_size, parse_size
 
@@ -42,14 +43,16 @@ class Squid:
 
 @dataclass(frozen=True, kw_only=True)
 class SquidCarp:
-    """On each cache host, a Squid that stores, and one before it that hashes each URL to its owner."""
+    """On each of `hosts`, or on every cache host: a Squid that stores, and one before it that hashes each
+    URL to its owner. Clients choose among them as among Tulip's servers."""
 
     memory: Amount = "32MiB"
     disk: Amount = "256MiB"
+    hosts: Sequence[str] | None = None
     extra: str = ""
 
     def deploy(self, site: Site) -> Deployment:
-        hosts = site.layout.named("cache")
+        hosts = self.hosts or site.layout.named("cache")
         peers = [
             f"cache_peer {site.layout.address(host)} parent {_BACK_PORT} 0 carp no-query no-digest"
             for host in hosts
@@ -58,9 +61,12 @@ class SquidCarp:
         storage = _storage(self.memory, self.disk, self.extra)
         services = [_service(f"{host}-store", host, site, _BACK_PORT, storage) for host in hosts]
         services += [_service(host, host, site, PROXY_PORT, front, stage=2) for host in hosts]
-        description = f"{_version()}, a CARP array of {len(hosts)}: {_sizes(self.memory, self.disk)} each"
+        description = (
+            f"{_version()}, a CARP array of {len(hosts)}: {_sizes(self.memory, self.disk)} each, "
+            "on the machine's own disk and page cache"
+        )
         return Deployment(
-            description, services, proxy_routes(site, hosts, spread=True), hits_from_origins=True
+            description, services, designated_routes(site.layout, hosts), hits_from_origins=True
         )
 
 

@@ -56,10 +56,8 @@ class Tulip:
             replace(front_end_service("tulip", host, site, peer=peers[host], **flags), environment=secret)
             for host in hosts
         ]
-        command = services[0].command
-        options = parse_options(
-            command[command.index("tulip") + 1 :]
-        )  # a mistake shows before the lab starts
+        command = services[0].command  # parsed here too, so that a mistake shows before the lab starts
+        options = parse_options(command[command.index("tulip") + 1 :])
         return Deployment(_describe(options, len(members)), services, designated_routes(layout, members))
 
 
@@ -72,7 +70,7 @@ def designated_routes(layout: Layout, servers: Sequence[str]) -> dict[str, list[
         delays = {server: sum(hop.shape.delay for hop in reach.get(server, ())) for server in servers}
         place = servers.index(own := min(servers, key=lambda server: (delays[server], served[server])))
         others = [*servers[place + 1 :], *servers[:place]]
-        turn = served[own] % len(others)
+        turn = served[own] % max(1, len(others))
         served[own] += 1
         routes[client] = [f"{layout.address(s)}:{PROXY_PORT}" for s in (own, *others[turn:], *others[:turn])]
     return routes
