@@ -1,6 +1,7 @@
 """What a cache array loses when a server fails under load, and then comes back.
 
-`--set fault=` also takes pause, two-apart and two-neighbours. `--arm squid-carp` tries an array of Squids.
+The setting fault also takes pause, two-apart and two-neighbours. The optional arm squid-carp is an array
+of Squids, which keeps one copy and has no modelled disk.
 """
 
 from cachebed import (

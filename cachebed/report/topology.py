@@ -80,6 +80,8 @@ def _columns(layout: Layout, paths: Paths, drawn: dict[str, str]) -> list[list[s
         if len(columns) == 2:
             beside = [n for n in column if layout.nodes[n].role == "cache" and len(paths.hops_from(n)) == 1]
             columns[0] += beside
+            rows = {name: row for row, name in enumerate(columns[1])}  # so that their links do not cross
+            columns[0].sort(key=lambda name: min(rows.get(hop.receiver, 0) for hop in paths.hops_from(name)))
             column = [name for name in column if name not in beside]
         columns.append(column)
     columns.append([name for name in drawn if name not in placed])
