@@ -1,9 +1,8 @@
 """A web shaped after Trace 1 of "Reducing Outgoing Traffic of Proxy Cache by Using Client-Cluster".
 
-The paper gives a mean object of 16 kB, most hits near 256 bytes, an infinite cache's hit ratio of
-69%
-and byte hit ratio of 64%, and 2.1 of 3.5 GB in objects over 1 MB, whose hits are 0.2% of requests. It gives no skew; 0.8 is
-usual for a proxy.
+The paper gives a mean object of 16 kB, most hits near 256 bytes, an infinite cache's hit ratio of 69% and
+byte hit ratio of 64%, and 2.1 of 3.5 GB in objects over 1 MB, whose hits are 0.2% of requests. It gives
+no skew; 0.8 is usual for a proxy.
 """
 
 import math
