@@ -1,5 +1,6 @@
 """The `cachebed` entry point."""
 
+import io
 import sys
 from importlib import import_module
 
@@ -23,6 +24,9 @@ def main() -> None:
         if arguments and arguments[0] in NODE_COMMANDS:
             sys.exit(import_module(f"nodes.{arguments[0]}.__main__").main(arguments[1:]))
         from cachebed.cli.app import run_app
+
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no ± or ≥
 
         sys.exit(run_app(arguments, NODE_COMMANDS))
     except (UsageError, RunError) as error:

@@ -1,18 +1,16 @@
 """Finding and running the script that declares a scenario."""
 
 import inspect
-import sys
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.util import decode_source, find_spec
+from importlib.util import find_spec
 from pathlib import Path
-from types import ModuleType
 
 from cachebed.scenario.model import Scenario
 from cachebed.scenario.settings import Settings
 from nodes.errors import UsageError, unknown
+from nodes.scripts import describe_failure, is_script, run_script
 
 
 @dataclass(frozen=True)
@@ -43,16 +41,14 @@ def load_script(name_or_file: str) -> Script:
     path, name = Path(name_or_file), name_or_file
     if name in bundled():
         path = bundled()[name]
-    elif path.suffix != ".py":
+    elif not is_script(name):
         raise unknown("scenario", name, bundled())
     elif not path.is_file():
         raise UsageError(f"there is no scenario file {name!r}")
     else:
         name = path.stem
-    module = sys.modules["_scenario"] = ModuleType("_scenario")  # dataclasses look their module up
-    module.__file__ = str(path)
     with blamed_on(path):
-        exec(compile(decode_source(path.read_bytes()), str(path), "exec", dont_inherit=True), vars(module))
+        module = run_script(str(path))
         declare = getattr(module, "scenario", None)
         if not callable(declare):
             raise UsageError(f"{path} defines no function scenario(); copy a bundled scenario to start from")
@@ -71,8 +67,4 @@ def blamed_on(path: Path) -> Iterator[None]:
     except UsageError:
         raise
     except Exception as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        where = f"{path}, line {lines[-1]}" if lines else str(path)
-        raise UsageError(f"{where}: {type(error).__name__}: {error}") from error
+        raise UsageError(describe_failure(error, str(path))) from error

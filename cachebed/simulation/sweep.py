@@ -7,7 +7,7 @@ from typing import Any
 from cachebed.simulation.replay import Figures, RequestLog, replay
 from nodes.errors import RunError, UsageError
 from nodes.policies import create, find
-from nodes.policies.registry import describe_failure
+from nodes.scripts import describe_failure, is_script
 
 PAPER_SPLIT = 4096
 
@@ -66,6 +66,6 @@ def _run(log: RequestLog, policy: str, size: int) -> Figures:
     try:
         return replay(log, create(policy, size))
     except Exception as error:
-        if not policy.endswith(".py"):
+        if not is_script(policy):
             raise
         raise RunError(f"policy failed: {describe_failure(error, policy)}") from error

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from cachebed.systems.base import (
     ADMIN_ADDRESS,
@@ -16,7 +15,7 @@ from cachebed.systems.base import (
     proxy_routes,
 )
 from cachebed.workloads.load import Amount
-from nodes import policies
+from nodes.policies.registry import from_anywhere
 from nodes.units import format_size, parse_size
 from topologies.layout import SUBNET
 
@@ -33,8 +32,7 @@ class Proxy:
 
     def deploy(self, site: Site) -> Deployment:
         memory, disk = parse_size(self.memory), parse_size(self.disk)
-        policies.find(self.policy)
-        policy = Path(self.policy).resolve() if self.policy.endswith(".py") else self.policy
+        policy = from_anywhere(self.policy)
         services = [
             front_end_service("proxy", host, site, memory=memory, disk=disk, policy=policy)
             for host in self.hosts

@@ -1,6 +1,5 @@
 """Finds a policy by its name, or in a user's file."""
 
-import sys
 from functools import cache
 from importlib import import_module
 from os.path import abspath, expanduser, isfile
@@ -8,6 +7,7 @@ from types import ModuleType
 
 from nodes.errors import UsageError, unknown
 from nodes.policies.base import Policy
+from nodes.scripts import describe_failure, is_script, run_script
 
 # Name -> module in this package, and class.
 _BUILT_IN = {
@@ -32,13 +32,19 @@ def create(name: str, capacity_bytes: int) -> Policy:
 
 def find(name: str) -> type[Policy]:
     """The class for one of `NAMES`, in any letter case, or the one that the file `name`.py defines."""
-    if name.endswith(".py"):
+    if is_script(name):
         return _from_file(abspath(expanduser(name)))
     if name.lower() not in _BUILT_IN:
         raise unknown("policy", name, NAMES)
     module, attribute = _BUILT_IN[name.lower()]
     policy: type[Policy] = getattr(import_module(f"nodes.policies.{module}"), attribute)
     return policy
+
+
+def from_anywhere(name: str) -> str:
+    """The name, checked, as a process in another folder must give it."""
+    find(name)
+    return abspath(expanduser(name)) if is_script(name) else name
 
 
 @cache
@@ -63,21 +69,7 @@ def _from_file(path: str) -> type[Policy]:
 def _run_file(path: str) -> ModuleType:
     if not isfile(path):
         raise UsageError(f"policy file {path} does not exist")
-    module = ModuleType(f"user_policy_{hash(path):x}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up there
     try:
-        with open(path, "rb") as file:
-            exec(compile(file.read(), path, "exec"), vars(module))
+        return run_script(path)
     except Exception as error:
         raise UsageError(f"cannot load policy: {describe_failure(error, path)}") from error
-    return module
-
-
-def describe_failure(error: Exception, path: str) -> str:
-    """One line for an exception out of a user's policy, with the line of theirs that it came through."""
-    from traceback import extract_tb
-
-    lines = [frame.lineno for frame in extract_tb(error.__traceback__) if frame.filename == abspath(path)]
-    place = f"{path}, line {lines[-1]}" if lines else path
-    return f"{place}: {type(error).__name__}: {error}"

@@ -66,3 +66,12 @@ def test_every_bundled_scenario_can_be_planned(name):
 def test_list_shows_scenarios_and_their_settings():
     assert "warm, cold" in cachebed("list").stdout
     assert "10Mbit" in cachebed("list", "congestion").stdout
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_script_as_windows_saves_it_is_listed_even_in_an_ascii_terminal(tmp_path, monkeypatch, encoding):
+    source = bundled()["proxy-failure"].read_text().replace("crash", "café")
+    (tmp_path / "MINE.PY").write_text(source, encoding, newline="\r\n")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = cachebed("list", tmp_path / "MINE.PY")
+    assert (done.returncode, "after a caf?." in done.stdout, "outage" in done.stdout) == (0, True, True)
