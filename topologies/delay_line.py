@@ -14,6 +14,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -36,7 +37,7 @@ class DelayLine:
             self.process = subprocess.Popen(command, stdin=theirs.fileno(), start_new_session=True)
         self._control.settimeout(30)
 
-    def carry(self, names: tuple[str, str], taps: tuple[int, int]) -> None:
+    def carry(self, names: Sequence[str], taps: Sequence[int]) -> None:
         """Joins two taps. Each name stands for the direction that leaves its tap."""
         self._ask({"carry": names}, taps)
 
@@ -48,7 +49,7 @@ class DelayLine:
         frames, late = self._ask({})
         return frames, late
 
-    def _ask(self, request: dict[str, Any], descriptors: tuple[int, ...] = ()) -> Any:
+    def _ask(self, request: dict[str, Any], descriptors: Sequence[int] = ()) -> Any:
         try:
             socket.send_fds(self._control, [json.dumps(request).encode()], descriptors)
             return json.loads(self._control.recv(4096))

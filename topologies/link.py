@@ -1,29 +1,31 @@
 """One Mininet link class over netem and the delay line.
 
 Each direction is a token bucket with a packet queue, on the sender's interface. Delay, jitter and
-loss come from netem ahead of the bucket or, without netem, from the delay line behind it.
+loss come after the bucket, from the wire between the two interfaces.
 """
 
-import fcntl
 import json
-import os
-import struct
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 from mininet.link import Intf, Link
 from mininet.node import Node
 
 from nodes.errors import RunError
-from topologies.delay_line import DelayLine
 from topologies.namespaces import entered, run_batch, run_checked
 from topologies.shape import FRAME_BYTES, Shape
 
-_TUNSETIFF, _TUNSETPERSIST = 0x400454CA, 0x400454CB
-_TAP_WITHOUT_PACKET_INFO = 0x0002 | 0x1000
 _UNLIMITED_RATE = 100e9
 _BURST_S = 0.001  # lets the bucket make up for a late timer
-# netem's limit counts the packets it is delaying, so it must never be the one that drops.
-_NETEM_LIMIT = 10_000_000
+
+
+class Wire(Protocol):
+    def set(self, side: int, shape: Shape) -> None:
+        """Gives the shape's delay, jitter and loss to what end `side` sends from now on."""
+
+
+# Gives each of two nodes an interface of the given name, and joins them.
+LayWire = Callable[[Sequence[tuple[Node, str]]], Wire]
 
 
 class QueueState(NamedTuple):
@@ -34,7 +36,7 @@ class QueueState(NamedTuple):
 class ShapedLink(Link):
     """`shapes[i]` acts on what end `i` sends.
 
-    With `netem` false and no `delay_line`, it can only limit the rate.
+    Without `lay_wire`, it is a plain veth pair and can only limit the rate.
     """
 
     def __init__(
@@ -43,14 +45,13 @@ class ShapedLink(Link):
         node2: Node,
         *,
         shapes: tuple[Shape, Shape],
-        netem: bool = False,
-        delay_line: DelayLine | None = None,
+        lay_wire: LayWire | None = None,
         addr1: str,
         addr2: str,
         **mininet_options: Any,
     ) -> None:
-        self._netem = netem
-        self._delay_line = delay_line
+        self._lay_wire = lay_wire
+        self._wire: Wire | None = None
         self.shapes = shapes
         # No options for Intf: it would start an ifconfig for each.
         super().__init__(node1, node2, up=None, **mininet_options)
@@ -64,14 +65,11 @@ class ShapedLink(Link):
     def makeIntfPair(
         self, name1: str, name2: str, _mac1: None, _mac2: None, node1: Node, node2: Node, **_: Any
     ) -> None:
-        if self._delay_line is None:
+        if self._lay_wire:
+            self._wire = self._lay_wire([(node1, name1), (node2, name2)])
+        else:
             first, second = f"name {name1} netns {node1.pid}", f"name {name2} netns {node2.pid}"
             run_checked("ip", *f"link add {first} type veth peer {second}".split())
-            return
-        taps = (_open_tap(node1, name1), _open_tap(node2, name2))
-        self._delay_line.carry((f"{node1}/{name1}", f"{node2}/{name2}"), taps)
-        for tap in taps:
-            os.close(tap)
 
     def reshape(self, shapes: tuple[Shape, Shape]) -> None:
         """Takes effect at once; packets under way are kept."""
@@ -80,27 +78,18 @@ class ShapedLink(Link):
             run_batch(end.node.pid, "tc", self.prepare(side))
 
     def prepare(self, side: int) -> list[str]:
-        """Tells the delay line of one direction's shape, and returns the `tc` commands for the rest."""
+        """Tells the wire of one direction's shape, and returns the `tc` commands for the rest."""
         shape, end = self.shapes[side], self.ends[side]
-        replace, bucket_parent, commands = f"qdisc replace dev {end}", "root", []
-        if self._netem:
-            # With a rate of its own, however high, netem keeps jittered packets in order.
-            commands.append(
-                f"{replace} root handle 1: netem limit {_NETEM_LIMIT} rate {_UNLIMITED_RATE:.0f}bit "
-                f"delay {shape.delay * 1e6:.0f}us {shape.jitter * 1e6:.0f}us loss {shape.loss * 100:f}%"
-            )
-            bucket_parent = "parent 1:1"
-        elif self._delay_line:
-            self._delay_line.set(f"{end.node}/{end}", shape.delay, shape.jitter, shape.loss)
+        if self._wire:
+            self._wire.set(side, shape)
         elif shape.impaired:
             raise RunError(f"link {self} was built without a way to delay or lose packets")
         rate = shape.rate or _UNLIMITED_RATE
         burst = max(2 * FRAME_BYTES, round(rate / 8 * _BURST_S))
         bucket = f"tbf rate {rate:.0f}bit burst {burst} limit {shape.queue or 1}"
         return [
-            *commands,
-            f"{replace} {bucket_parent} handle 2: {bucket}",
-            f"{replace} parent 2:1 handle 3: pfifo limit {shape.queue}",
+            f"qdisc replace dev {end} root handle 2: {bucket}",
+            f"qdisc replace dev {end} parent 2:1 handle 3: pfifo limit {shape.queue}",
         ]
 
     def queue(self, side: int) -> QueueState:
@@ -109,12 +98,3 @@ class ShapedLink(Link):
             qdiscs = json.loads(run_checked("tc", "-s", "-j", "qdisc", "show", "dev", end.name))
         queue = next(qdisc for qdisc in qdiscs if qdisc["kind"] == "pfifo")
         return QueueState(queue["drops"], queue["backlog"])
-
-
-def _open_tap(node: Node, name: str) -> int:
-    # Made in place, and left for the namespace's end to remove: moving or closing one takes 20 ms.
-    with entered(node.pid):
-        tap = os.open("/dev/net/tun", os.O_RDWR)
-        fcntl.ioctl(tap, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _TAP_WITHOUT_PACKET_INFO))
-        fcntl.ioctl(tap, _TUNSETPERSIST, 1)
-    return tap

@@ -4,8 +4,8 @@ It is meant for a process with network and PID namespaces of its own, whose end 
 """
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from mininet.link import Intf
 from mininet.net import Mininet
@@ -14,9 +14,11 @@ from mininet.node import Switch
 
 from topologies.delay_line import DelayLine
 from topologies.layout import Layout, Node
-from topologies.link import ShapedLink
+from topologies.link import LayWire, ShapedLink
 from topologies.namespaces import entered, kernel_has_netem, run_batch
+from topologies.netem_wire import NetemWire
 from topologies.paths import Hop, Paths
+from topologies.tap_wire import TapWire
 
 _SYSCTLS = {
     "ipv6/conf/all/disable_ipv6": 1,  # no chatter in the counters
@@ -47,6 +49,7 @@ class Network:
         self.paths = Paths(layout)
         self.netem = kernel_has_netem()
         self.delay_line = None if self.netem else DelayLine(seed)
+        lay_wire: LayWire = partial(TapWire, self.delay_line) if self.delay_line else NetemWire
         self._tcp = tcp
         self._cuts: set[tuple[str, str]] = set()
         self._with_sink: set[str] = set()
@@ -56,12 +59,14 @@ class Network:
             self._add_node(node)
         self.links: dict[str, ShapedLink] = {}
         for link in layout.links.values():
-            options: dict[str, Any] = {}
-            if link.name in adjustable or any(shape.impaired for shape in link.shapes):
-                options = {"netem": self.netem, "delay_line": self.delay_line}
+            wired = link.name in adjustable or any(shape.impaired for shape in link.shapes)
             number = 2 * len(self.links)
             self.links[link.name] = self.mininet.addLink(
-                *link.ends, shapes=link.shapes, addr1=_mac(number), addr2=_mac(number + 1), **options
+                *link.ends,
+                shapes=link.shapes,
+                lay_wire=lay_wire if wired else None,
+                addr1=_mac(number),
+                addr2=_mac(number + 1),
             )
         for node in layout.nodes.values():
             self._configure(node)

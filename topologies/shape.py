@@ -11,6 +11,7 @@ from nodes.units import format_duration, format_rate, parse_duration, parse_rate
 FRAME_BYTES = 1514  # a full Ethernet frame, which is what a rate counts
 MIN_RATE, MAX_RATE = 8e3, 10e9
 MAX_DELAY_S = 60.0
+MAX_JITTER_S = 2.0  # netem would cut anything over 2**31 ns without a word
 MAX_QUEUE = 1_000_000
 
 
@@ -38,6 +39,8 @@ class Shape(msgspec.Struct, frozen=True):
             )
         if shape.jitter > shape.delay:
             raise UsageError("a link's jitter cannot be more than its delay")
+        if shape.jitter > MAX_JITTER_S:
+            raise UsageError(f"a link's jitter may be at most {MAX_JITTER_S:g} s, not {shape.jitter:g} s")
         return shape
 
     def down(self) -> "Shape":

@@ -44,6 +44,7 @@ def test_paths_take_the_least_delay_and_never_cross_a_host():
         ({"rate": 10}, "write it like 10Mbit"),
         ({"delay": 100}, "add a unit"),
         ({"delay": "1ms", "jitter": "2ms"}, "more than its delay"),
+        ({"delay": "5s", "jitter": "3s"}, "at most 2 s"),
         ({"loss": 5}, "more than the whole"),
         ({"queue": 0}, "number of packets"),
         ({"name": "up; reboot"}, "cannot name"),

@@ -216,3 +216,24 @@ def calibrated(sabotage):
 )
 def test_calibration_finds_a_link_that_is_not_as_asked(sabotage, missed):
     assert run_isolated(calibrated, sabotage) == [5, missed, 0.1]
+
+
+def overloaded_and_lossy():
+    network = dumbbell({"rate": "500kbit", "delay": "10ms", "loss": "50%", "queue": 40})
+    arrived = send(network, 200, size=probes.PAYLOAD_BYTES, wait=1.5)
+    return len(arrived), device_traffic(network["r1"].pid, network.links["middle"].ends[0].name).sent_packets
+
+
+def test_a_lost_packet_has_taken_its_share_of_the_rate():
+    arrived, sent = run_isolated(overloaded_and_lossy)
+    assert sent >= 40
+    assert 0.15 * sent <= arrived <= 0.85 * sent  # over four standard deviations
+
+
+def jittery_with_a_short_queue():
+    network = dumbbell({"rate": "2Mbit", "delay": "100ms", "jitter": "100ms", "queue": 2})
+    return len(send(network, 100, 0.008, size=probes.PAYLOAD_BYTES, wait=0.5))
+
+
+def test_jitter_does_not_overflow_the_queue():
+    assert run_isolated(jittery_with_a_short_queue) == 100
