@@ -49,6 +49,7 @@ def check_unused(out: Path) -> None:
 def claimed(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
     """The folder to fill, which no other run may write meanwhile. By default a new one under results/."""
     try:
+        new_parents = [path for path in (out or Path("results", name)).parents if not path.exists()]
         folder = out or _new_folder(f"{name}-{time.strftime('%Y%m%d-%H%M%S')}")
         folder.mkdir(parents=True, exist_ok=True)
         lock = os.open(folder, os.O_RDONLY)
@@ -64,7 +65,7 @@ def claimed(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
             pass
         if not resume:
             check_unused(folder)
-        stack.callback(hand_back, folder)
+        stack.callback(hand_back, folder, new_parents)
         yield folder
 
 
@@ -95,10 +96,9 @@ def write_json(path: Path, value: object) -> None:
     write_whole(path, msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n")
 
 
-def hand_back(folder: Path) -> None:
+def hand_back(folder: Path, new_parents: list[Path]) -> None:
     """Under sudo, gives the result to the user who asked for it."""
     if os.geteuid() == 0 and "SUDO_UID" in os.environ:
         owner = int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1))
-        default_parent = [folder.parent] if folder.parent == Path("results") else []
-        for path in [*default_parent, folder, *folder.rglob("*")]:
+        for path in [*new_parents, folder, *folder.rglob("*")]:
             os.chown(path, *owner, follow_symlinks=False)
