@@ -15,27 +15,28 @@ _WINDOW_S, _WINDOW_REQUESTS = 2.0, 100  # likewise
 
 def fault_effects(run: ArmRun) -> list[dict[str, Any]]:
     effects = []
-    baseline, disturbed_until = run.columns, -math.inf
+    baseline = calm = run.columns
+    disturbed_until = -math.inf
     for fault in run.plan.timeline.faults:
         if fault.at_s > run.reached_s:
             break
         # A fault that falls into another's aftermath is judged against the calm before both.
         if fault.at_s > disturbed_until:
-            baseline = _baseline(run, fault.at_s)
+            baseline = _baseline(calm, run.plan.warmup_s, fault.at_s)
         after = run.columns.between(fault.at_s, math.inf)
         recovered = recovered_at(baseline, after, fault.at_s, fault.until_s or fault.at_s)
         ended = math.inf if recovered is None else max(recovered, fault.until_s or fault.at_s)
         if len(baseline) >= MIN_BASELINE:
             disturbed_until = max(disturbed_until, ended)
+            calm = calm.where((calm.done_s < fault.at_s) | (calm.at_s > ended))
         effects.append(_effect(fault, run.columns, baseline, recovered, max(ended, fault.at_s + _WINDOW_S)))
     return effects
 
 
-def _baseline(run: ArmRun, at_s: float) -> Columns:
-    before = run.columns.between(run.plan.warmup_s if run.plan.warmup_s < at_s else 0, at_s)
-    before = before.where(
-        (before.done_s <= at_s) | ~(before.failed | before.retried)
-    )  # not the fault's victims
+def _baseline(calm: Columns, warmup_s: float, at_s: float) -> Columns:
+    before = calm.between(warmup_s if warmup_s < at_s else 0, at_s)
+    victims = (before.done_s > at_s) & (before.failed | before.retried)
+    before = before.where(~victims)
     count = max(_BASELINE_REQUESTS, len(before.between(at_s - _BASELINE_S, at_s)))
     return before.where(slice(-count, None))
 

@@ -20,6 +20,10 @@ def who_served(cache_status: bytes) -> tuple[Outcome, str, str]:
             outcome = "collapsed"
         elif values.get("fwd-status") == "304":
             outcome = "revalidated"
+        elif (
+            values.get("fwd") == "stale" and "detail" in values
+        ):  # the origin failed, and the old copy stood in
+            outcome = "hit"
         else:
             continue
         return outcome, _word(name), _word(values.get("detail", ""))

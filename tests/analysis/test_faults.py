@@ -75,6 +75,14 @@ def test_a_restart_is_judged_against_the_calm_before_the_kill():
     assert restart["hit_ratio_dip"] == pytest.approx(0.6, abs=0.05)
 
 
+def test_an_earlier_outage_does_not_lower_the_next_faults_baseline():
+    faults = [KILL, FaultSpan("kill", "proxy", 30.0)]
+    run = made_up_run(faults=faults, fails=lambda at: 20 <= at < 27 or 30 <= at < 33)
+    _, second = fault_effects(run)
+    assert second["recovery_s"] == pytest.approx(3, abs=0.5)
+    assert second["hit_ratio_dip"] == pytest.approx(0.6, abs=0.05)
+
+
 def test_a_fault_with_nothing_before_it_is_not_judged():
     early = effect(FaultSpan("kill", "proxy", 0.1))
     assert (early["recovery_s"], early["hit_ratio_dip"], early["latency_rise_ms"]) == (None, None, None)

@@ -112,6 +112,8 @@ def test_failures_are_told_apart(handlers, error):
         (b"", ("miss", "origin", "")),
         (b"p; fwd=uri-miss; stored", ("miss", "origin", "")),
         (b"p; fwd=stale; fwd-status=304", ("revalidated", "p", "")),
+        (b"p; fwd=stale; ttl=-20; detail=disk", ("hit", "p", "disk")),
+        (b"p; fwd=stale; fwd-status=200; stored", ("miss", "origin", "")),
         (b"p; fwd=uri-miss; collapsed", ("collapsed", "p", "")),
         (b"p; fwd=uri-miss; collapsed=?0", ("miss", "origin", "")),
         (b"far; hit; detail=cluster, near; fwd=uri-miss", ("hit", "far", "cluster")),
