@@ -25,6 +25,9 @@ LATE_S = 0.005  # a frame sent this long after it was due counts as late
 _LONGEST_SLEEP_S = 0.02  # wake even when idle, so that a stall is noticed
 _WAKING_S = 0.0002  # a long sleep overruns by about this, a short one far less
 _READS_PER_TURN = 32  # one busy link must not hold up frames that are due
+# Waking for each frame costs more than carrying it. When all links are this long, frames move in steps
+# of a hundredth of the shortest: each is early or late by at most one step, and on average on time.
+_LONG_DELAY_S, _LONGEST_STEP_S = 0.05, 0.001
 
 
 class DelayLine:
@@ -76,24 +79,28 @@ class _Carrier:
         self._by_name: dict[str, _Direction] = {}
         self._in_flight: list[tuple[float, int, int, bytes, bool]] = []
         self._taken = self._delivered = self._late = 0
+        self._step = 0.0
 
     def run(self) -> None:
         while True:
             now = time.monotonic()
-            wake = now + _LONGEST_SLEEP_S
-            if self._in_flight:
-                wake = min(wake, self._in_flight[0][0])
-            if wake - now > 2 * _WAKING_S:
-                wake -= _WAKING_S
+            wake = now + self._step if self._step else self._next_wake(now)
             # epoll rounds its time-out up to a millisecond; select does not.
-            readable = select.select([self._epoll], [], [], max(0.0, wake - now))[0]
+            watched = self._control if self._step else self._epoll
+            readable = select.select([watched], [], [], max(0.0, wake - now))[0]
             overslept = time.monotonic() - wake > LATE_S
-            for descriptor, _ in self._epoll.poll(0) if readable else ():
+            for descriptor, _ in self._epoll.poll(0) if readable or self._step else ():
                 if descriptor in self._by_tap:
                     self._take(descriptor, overslept)
                 elif not self._obey():
                     return
             self._deliver()
+
+    def _next_wake(self, now: float) -> float:
+        wake = now + _LONGEST_SLEEP_S
+        if self._in_flight:
+            wake = min(wake, self._in_flight[0][0])
+        return wake - _WAKING_S if wake - now > 2 * _WAKING_S else wake
 
     def _take(self, tap: int, overslept: bool) -> None:
         direction = self._by_tap[tap]
@@ -104,7 +111,7 @@ class _Carrier:
                 return
             if direction.loss and self._random.random() < direction.loss:
                 continue
-            due = time.monotonic() + direction.delay
+            due = time.monotonic() + direction.delay - self._step
             if direction.jitter:
                 due += self._random.uniform(-direction.jitter, direction.jitter)
             direction.last_due = due = max(due, direction.last_due)
@@ -132,6 +139,9 @@ class _Carrier:
         if "set" in request:
             direction = self._by_name[request["set"][0]]
             direction.delay, direction.jitter, direction.loss = request["set"][1:]
+        if request:
+            shortest = min(direction.delay for direction in self._by_tap.values())
+            self._step = min(shortest / 100, _LONGEST_STEP_S) if shortest >= _LONG_DELAY_S else 0.0
         self._control.send(json.dumps([self._delivered, self._late]).encode())
         return True
 
