@@ -19,7 +19,8 @@ class Graph:
         self.known = {address: Announcement(address, 0, [])}
         self._address, self._stored = address, stored
         self._news: dict[str, Announcement] = {}
-        self._trees: dict[str, _Tree] = {}
+        self._onward: dict[str, list[str]] = {}
+        self._own_tree: _Tree | None = None
 
     def set_neighbours(self, neighbours: Iterable[str]) -> None:
         own = self.known[self._address]
@@ -46,35 +47,37 @@ class Graph:
         news, self._news = list(self._news.values()), {}
         return news
 
-    def onward(self, root: str, neighbours: Iterable[str]) -> list[str]:
+    def onward(self, root: str) -> list[str]:
         """The neighbours that are ours to reach in a flood from `root`: all, unless the graph says less."""
-        if root not in self.known:
-            return list(neighbours)
-        parents, me = self._tree(root).parents, self._address
-        return [each for each in neighbours if me not in parents or parents.get(each, me) == me]
+        if (onward := self._onward.get(root)) is None:
+            me = self._address
+            onward = self.known[me].neighbours
+            if root in self.known:
+                if me in (parents := self._tree(root).parents):
+                    onward = [each for each in onward if parents.get(each, me) == me]
+                self._onward[root] = onward
+        return onward
 
     def depth(self) -> int | None:
         """Hops to the furthest proxy, if the graph is known to its edges."""
-        tree = self._tree(self._address)
+        tree = self._own_tree = self._own_tree or self._tree(self._address)
         return tree.depth if tree.whole else None
 
     def _accept(self, announcement: Announcement) -> None:
         self.known[announcement.node] = self._news[announcement.node] = announcement
-        self._trees.clear()
+        self._onward, self._own_tree = {}, None
 
     def _tree(self, root: str) -> _Tree:
         """Breadth first in a fixed order, so that all who know the same graph draw the same tree."""
-        if root not in self._trees:
-            parents, ring, depth, whole = {root: root}, [root], -1, True
-            while ring:
-                inner, ring, depth = ring, [], depth + 1
-                for node in inner:
-                    for other in self.known[node].neighbours:
-                        if other not in self.known:
-                            whole = False
-                        # A dead node's last word still names its neighbours, so both ends must agree.
-                        elif other not in parents and node in self.known[other].neighbours:
-                            parents[other] = node
-                            ring.append(other)
-            self._trees[root] = _Tree(parents, depth, whole)
-        return self._trees[root]
+        parents, ring, depth, whole = {root: root}, [root], -1, True
+        while ring:
+            inner, ring, depth = ring, [], depth + 1
+            for node in inner:
+                for other in self.known[node].neighbours:
+                    if other not in self.known:
+                        whole = False
+                    # A dead node's last word still names its neighbours, so both ends must agree.
+                    elif other not in parents and node in self.known[other].neighbours:
+                        parents[other] = node
+                        ring.append(other)
+        return _Tree(parents, depth, whole)

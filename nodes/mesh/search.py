@@ -211,8 +211,10 @@ class Searching:
         query = trail.query
         assert query.root is not None
         self._rule.could_save(trail.key, query.hops_left + 1)
-        onward = self._graph.onward(query.root, self._neighbours.up) if query.hops_left else ()
-        return sum(self._forward(trail, address) for address in onward) > 0
+        sent = False
+        for address in self._graph.onward(query.root) if query.hops_left else ():
+            sent |= self._forward(trail, address)
+        return sent
 
     def _forward(self, trail: _Trail, address: str) -> bool:
         query, neighbour = trail.query, self._neighbours.up.get(address)

@@ -134,7 +134,7 @@ class TcpTransport(Generic[M]):
                 answer = self._handler.receive(link.remote, message)
             except Exception:
                 self._handler_failed(link)
-        if isinstance(answer, Awaitable):
+        if answer is not None and isinstance(answer, Awaitable):  # the second test is slow
             self._spawn(self._answer_later(link, frame, answer))
         else:
             self._answer(link, frame, answer)
