@@ -1,21 +1,24 @@
 """A drawing of the network, from the clients on the left to the origins on the right."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from cachebed.report.charts import new_figure, to_chart
-from cachebed.report.page import Chart
+from cachebed.report.page import Chart, Table
 from topologies.layout import Layout, Link
 from topologies.paths import Paths
 
 _FILL = {"client": "#dcebf7", "cache": "#d9f0e3", "origin": "#fbe6d4"}
 _ALIKE_FROM = 3
+_TALLEST = 20
 
 
-def topology_chart(layout: Layout) -> Chart:
+def topology_chart(layout: Layout) -> Chart | Table:
     paths = Paths(layout)
     labels = _labels(layout, paths)
     columns = _columns(layout, paths, labels)
     tallest = max(map(len, columns))
+    if tallest > _TALLEST:
+        return _link_table(layout)
     places = {
         name: (x, ((len(column) - 1) / 2 - row) * tallest / len(column))
         for x, column in enumerate(columns)
@@ -41,6 +44,16 @@ def topology_chart(layout: Layout) -> Chart:
     return to_chart(
         figure, "Clients are blue, caches green and origins orange. Delays are one way; queues count packets."
     )
+
+
+def _link_table(layout: Layout) -> Table:
+    kinds = Counter(
+        (" to ".join(layout.nodes[end].role for end in link.ends), _link_label(link).replace("\n", ", "))
+        for link in layout.links.values()
+    )
+    rows = [[*kind, str(count)] for kind, count in kinds.items()]
+    caption = "The network is too large to draw. Delays are one way."
+    return Table(["From and to", "Link", "How many"], rows, caption, text_columns=2)
 
 
 def _link_label(link: Link) -> str:
