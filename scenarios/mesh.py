@@ -30,10 +30,9 @@ class MeshSettings(Settings):
     size = Setting.size("1000", "that size")
     zipf = Setting.number(0.7, "the skew of their popularity")
     cache = Setting.share("1%", "the share of them that each proxy holds")
-    requests = Setting.count(7000, "requests in all", paper=200_000)
-    warmup = Setting.count(3000, "of which so many warm up", paper=50_000, least=0)
-    rate = Setting.count(125, "requests a second", paper=200)
-    individual_rate = Setting.count(125, "the same in arm individual, which needs less CPU", paper=500)
+    requests = Setting.count(5500, "requests in all", paper=200_000)
+    warmup = Setting.count(2500, "of which so many warm up", paper=50_000, least=0)
+    rate = Setting.count(100, "requests a second")
     search = Setting.text("race", "ask the origin with the mesh, or after it", "race", "wait")
     copy = Setting.text("requester", "who keeps a copy", "requester", "path", "single", "worth")
     hops = Setting.count(6, "how far links and searches reach")
@@ -45,12 +44,9 @@ def scenario(settings: MeshSettings) -> Scenario:
     web = Web(
         pages=settings.documents, sites=1, zipf=settings.zipf, embedded=0, sizes=EqualSizes(settings.size)
     )
-
-    def at(rate: int) -> Workload:
-        return Workload(web, Load.steady(rate, settings.requests / rate), warmup=settings.warmup / rate)
-
+    load = Load.steady(settings.rate, settings.requests / settings.rate)
     mesh = Mesh(
-        disk=max(1, round(settings.cache * settings.documents)) * settings.size,
+        documents=max(1, round(settings.cache * settings.documents)),
         search=settings.search,
         copy=settings.copy,
         hops=settings.hops,
@@ -60,19 +56,19 @@ def scenario(settings: MeshSettings) -> Scenario:
     return Scenario(
         paper="Improving Web Access Efficiency Using P2P Proxies",
         topology=Grid(settings.side) if settings.topology == "grid" else Regions(settings.side**2),
-        workload=at(settings.rate),
+        workload=Workload(web, load, warmup=settings.warmup / settings.rate),
         browser=Browser(timeout=20, connect_patience=1.5, patience=10),
         latency="first_byte",
         arms=[
-            Arm("individual", replace(mesh, cooperate=False), workload=at(settings.individual_rate)),
+            Arm("individual", replace(mesh, cooperate=False)),
             Arm("cooperative", mesh),
             Arm("worth", replace(mesh, copy="worth"), optional=True),
         ],
         studies=["mesh"],
         claims=[
             Claim(
-                "A proxy alone has a hit ratio of about 7%.",
-                figure("individual", "hit_ratio"),
+                "A proxy alone has about 7% of what is asked for in its cache.",
+                figure("individual", "mesh.share.local"),
                 at_least=0.05,
                 at_most=0.09,
                 paper=0.07,
@@ -83,12 +79,16 @@ def scenario(settings: MeshSettings) -> Scenario:
                 at_least=0.52,
                 at_most=0.62,
                 paper=0.57,
+                why="Only a replica within 6 hops beats the origin, so no other counts here. The paper's "
+                "figure fits counting those at any distance. A smaller catalogue also has fewer hits.",
             ),
             Claim(
                 "Alone, the mean response takes about 38% longer (individual over cooperative).",
                 figure("individual", "latency_ms.mean") / figure("cooperative", "latency_ms.mean"),
                 at_least=1.34,
                 paper=1.38,
+                why="News of a copy takes time to spread, so some links are stale; and a catalogue "
+                "smaller than the paper's has fewer hits.",
             ),
             *(
                 Claim(

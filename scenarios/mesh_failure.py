@@ -35,20 +35,20 @@ class MeshFailure(Settings):
     documents = Setting.count(2000, "documents of 1,000 bytes, with Zipf popularity 0.7", paper=10_000)
     cache = Setting.share("1%", "the share of them that each proxy holds")
     rate = Setting.count(80, "requests a second", paper=100)
-    duration = Setting.duration("100s", "the length of the load", paper="1000s")
+    duration = Setting.duration("105s", "the length of the load", paper="1050s")
     search = Setting.text("race", "ask the origin with the mesh, or after it", "race", "wait")
     copy = Setting.text("requester", "who keeps a copy", "requester", "path", "single", "worth")
 
 
 def scenario(settings: MeshFailure) -> Scenario:
-    step, count = settings.duration / 100, settings.side**2
+    step, count = settings.duration / 105, settings.side**2
     proxies = [f"p{number}" for number in range(1, count + 1)]
     victims = min(count, 1 + max(1, round(settings.killed * count)))
     paused, *killed = Random(settings.draw).sample(proxies, victims)
     half = settings.side // 2 * settings.side
     web = Web(pages=settings.documents, sites=1, zipf=0.7, embedded=0, sizes=EqualSizes(1000))
     mesh = Mesh(
-        disk=max(1, round(settings.cache * settings.documents)) * 1000,
+        documents=max(1, round(settings.cache * settings.documents)),
         search=settings.search,
         copy=settings.copy,
         spare_connections=4,
@@ -57,15 +57,15 @@ def scenario(settings: MeshFailure) -> Scenario:
     arms = [Arm("grid", mesh), Arm("self-formed", mesh, topology=Regions(count))]
     return Scenario(
         topology=Grid(settings.side, failover=True),
-        workload=Workload(web, Load.steady(settings.rate, settings.duration), warmup=24 * step),
+        workload=Workload(web, Load.steady(settings.rate, settings.duration), warmup=22 * step),
         # A miss over a new connection is silent for 5.8 s, and must not pass for a dead proxy.
         browser=Browser(timeout=30, connect_patience=1.5, patience=7 if mesh.search == "race" else 10),
         latency="first_byte",
         faults=[
-            Kill(34 * step, killed),
-            Restart(44 * step, killed, wipe=True),
-            Pause(56 * step, paused, duration=10 * step),
-            Partition(74 * step, proxies[:half], duration=10 * step, others=proxies[half:]),
+            Kill(32 * step, killed),
+            Restart(42 * step, killed, wipe=True),
+            Pause(53 * step, paused, duration=8 * step),
+            Partition(77 * step, proxies[:half], duration=10 * step, others=proxies[half:]),
         ],
         arms=arms,
         studies=["mesh"],
@@ -75,8 +75,14 @@ def scenario(settings: MeshFailure) -> Scenario:
             for claim in (
                 Claim(f"No request fails in arm {name}.", figure(name, "errors"), at_most=0),
                 Claim(
-                    f"In arm {name}, service is back to normal within 10 s of the split's healing (seconds).",
-                    figure(name, "faults.3.recovery_s") - 10 * step,
+                    f"In arm {name}, service is back to normal within 10 s of the split's healing "
+                    "(seconds from its start).",
+                    figure(name, "faults.3.recovery_s"),
+                    at_most=10 * step + 10,
+                ),
+                Claim(
+                    f"In arm {name}, the graph settles within 10 s of the healing (seconds).",
+                    figure(name, "mesh.mending.3.settled_s"),
                     at_most=10,
                 ),
                 Claim(

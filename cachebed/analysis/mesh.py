@@ -6,6 +6,7 @@ from statistics import median
 from typing import NamedTuple
 
 from cachebed.analysis.figures import Figures, ratio
+from cachebed.analysis.mesh_mending import mending
 from cachebed.results.reading import ArmRun
 from nodes.client.records import RequestRecord
 from topologies.paths import Paths
@@ -89,6 +90,7 @@ def mesh_figures(run: ArmRun) -> Figures:
         "origin": _origin_cost(run),
         "cold": _cold_connections(run, times[MISS]),
         "graph": {moment: _shape(run, moment) for moment in ("warm", "end")},
+        "mending": mending(run),
     }
 
 
@@ -113,10 +115,13 @@ def _cold_connections(run: ArmRun, misses_ms: list[float]) -> Figures:
     origins, caches = layout.named("origin"), layout.named("cache")
     path = Paths(layout).starting_at(caches[0]).get(origins[0]) if caches and len(origins) == 1 else None
     if not path or not misses_ms:
-        return {"share_of_misses": None, "adds_ms": None, "adds_to_mean_ms": None}
+        return dict.fromkeys(("first_miss_ms", "share_of_misses", "adds_ms", "adds_to_mean_ms"))
+    firsts = {each.client: each for each in sorted(run.requests, key=lambda each: -each.scheduled_s)}
+    first_misses = [each.first_byte_ms or 0 for each in firsts.values() if source_of(each) == MISS]
     usual, handshake_ms = median(misses_ms), 2000 * sum(hop.shape.delay for hop in path)
     extras = [ms - usual for ms in misses_ms if ms - usual > 0.9 * handshake_ms]
     return {
+        "first_miss_ms": median(first_misses) if first_misses else None,  # no connection is open yet
         "share_of_misses": len(extras) / len(misses_ms),
         "adds_ms": median(extras) if extras else None,
         "adds_to_mean_ms": sum(extras) / len(run.measured_requests),

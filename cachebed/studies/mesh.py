@@ -4,7 +4,7 @@ from typing import Any
 
 from cachebed.analysis.mesh import LOCAL, MISS, mesh_figures
 from cachebed.report.mesh_map import mesh_map
-from cachebed.report.numbers import NONE, milliseconds, number, percent, size
+from cachebed.report.numbers import NONE, count, milliseconds, number, percent, size
 from cachebed.report.page import Block, Section, Table
 from cachebed.results.reading import ArmRun
 from cachebed.studies import ArmFigures, Runs, Study
@@ -43,13 +43,14 @@ def _costs(meshes: ArmFigures) -> Table:
             "… of which wasted, as the mesh answered first": percent(mesh["origin"]["wasted_share"]),
             "Bytes that origins sent in vain": size(mesh["origin"]["wasted_bytes"]),
             "Peer messages for each client request": number(mesh["messages_per_request"]),
-            **{f"… {kind}": number(mesh["messages"].get(kind)) for kind in kinds},
+            **{f"… of kind {kind}": number(mesh["messages"].get(kind)) for kind in kinds},
             "Their bytes, documents included": size(mesh["peer_bytes_per_request"]),
             "Requests that followed a link": percent(mesh["searches"].get("followed")),
             "… and found the document by it": percent(mesh["searches"].get("found_by_link")),
             "Requests that flooded": percent(mesh["searches"].get("flooded")),
             "… and found the document that way": percent(mesh["searches"].get("found_by_flood")),
-            "Misses that waited for a new connection": percent(mesh["cold"]["share_of_misses"]),
+            "A client's first miss, with no connection open": milliseconds(mesh["cold"]["first_miss_ms"]),
+            "Misses that waited for a new connection to the origin": percent(mesh["cold"]["share_of_misses"]),
             "… each longer by": milliseconds(mesh["cold"]["adds_ms"]),
             "… which adds to the mean of all requests": milliseconds(mesh["cold"]["adds_to_mean_ms"]),
         }
@@ -78,6 +79,25 @@ def _graphs(meshes: ArmFigures) -> Table:
     return Table(header, rows, "The graph, as the proxies reported their neighbours.", text_columns=2)
 
 
+def _mending(runs: Runs, meshes: ArmFigures) -> Table:
+    rows = [
+        [
+            arm,
+            f"{fault.kind} at {fault.at_s:g} s",
+            *(count(change[key]) for key in ("links_lost", "links_made")),
+            *(NONE if change[key] is None else f"{change[key]:.1f} s" for key in ("noticed_s", "settled_s")),
+        ]
+        for arm, mesh in meshes.items()
+        for fault, change in zip(runs[arm].plan.timeline.faults, mesh["mending"], strict=False)
+    ]
+    caption = (
+        "How the graph mended. Noticed counts from the fault's start to the first lost link. Settled counts "
+        "from its end (or its start, if it has no length) to the last change of a link before the next fault."
+    )
+    header = ["Arm", "Fault", "Links lost", "Links made", "Noticed", "Settled"]
+    return Table(header, rows, caption, text_columns=2)
+
+
 class _Mesh(Study):
     def figures(self, run: ArmRun) -> dict[str, Any]:
         return {"mesh": mesh_figures(run)}
@@ -102,7 +122,8 @@ class _Mesh(Study):
         meshes = {arm: figures[arm]["mesh"] for arm in runs}
         cached = [arm for arm, run in runs.items() if run.plan.layout.named("cache")]
         blocks: list[Block] = [mesh_map(arm, runs[arm]) for arm in cached[-_MOST_MAPS:]]
-        blocks += (table for table in (_sources(meshes), _costs(meshes), _graphs(meshes)) if table.rows)
+        tables = (_sources(meshes), _costs(meshes), _graphs(meshes), _mending(runs, meshes))
+        blocks += (table for table in tables if table.rows)
         return [Section("The mesh", blocks)]
 
 

@@ -1,7 +1,7 @@
 """The proxy mesh, on every `cache` host of any layout."""
 
 from dataclasses import dataclass
-from pathlib import Path
+from statistics import fmean
 
 from msgspec.structs import replace
 
@@ -9,11 +9,11 @@ from cachebed.systems.base import PROXY_PORT, Deployment, Service, Site
 from cachebed.systems.proxy import front_end_service
 from cachebed.systems.secret import lab_secret
 from cachebed.workloads.load import Amount
-from nodes import policies
 from nodes.client.records import DIRECT
 from nodes.errors import UsageError, unknown
 from nodes.mesh.host import Config
 from nodes.mesh.options import SEARCHES
+from nodes.policies.registry import from_anywhere
 from nodes.units import format_duration, format_size, parse_duration, parse_size
 from topologies.layout import Layout
 from topologies.paths import Paths
@@ -27,10 +27,12 @@ _PROXIES_TRIED = 3
 class Mesh:
     """Caches with links to each other are neighbours; the rest choose their own. Sizes are for each.
 
+    `documents` replaces `disk` with room for so many of the workload's objects, at their mean size.
     With `cooperate=False` the same hosts run plain proxies.
     """
 
     disk: Amount = "256MiB"
+    documents: int | None = None
     memory: Amount = "32MiB"
     policy: str = "lru"
     cooperate: bool = True
@@ -51,23 +53,29 @@ class Mesh:
         if self.search not in SEARCHES:
             raise unknown("search", self.search, SEARCHES)
         Config("", degree=self.degree, hops=self.hops, deadline_s=self._deadline_s, copy=self.copy)
-        policies.find(self.policy)
-        secret = lab_secret()
-        services = [replace(self._service(site, paths, host), environment=secret) for host in caches]
+        secret, disk = lab_secret(), self._disk(site)
+        services = [replace(self._service(site, paths, host, disk), environment=secret) for host in caches]
         routes = {client: self._routes(layout, paths, client) for client in layout.named("client")}
         racing = self.cooperate and self.search == "race"
-        return Deployment(self._describe(len(caches)), services, routes, fetches_on_hits=racing)
+        return Deployment(self._describe(len(caches), disk), services, routes, fetches_on_hits=racing)
 
     @property
     def _deadline_s(self) -> float | None:
         return None if self.deadline is None else parse_duration(self.deadline)
 
-    def _service(self, site: Site, paths: Paths, host: str) -> Service:
+    def _disk(self, site: Site) -> int:
+        if self.documents is None:
+            return parse_size(self.disk)
+        if self.documents < 1:
+            raise UsageError(f"a proxy needs room for at least 1 document, not {self.documents}")
+        return max(1, round(self.documents * fmean(each.size for each in site.schedule.objects())))
+
+    def _service(self, site: Site, paths: Paths, host: str, disk: int) -> Service:
         layout, caches = site.layout, site.layout.named("cache")
         options: dict[str, object] = {
             "memory": parse_size(self.memory),
-            "disk": parse_size(self.disk),
-            "policy": Path(self.policy).resolve() if self.policy.endswith(".py") else self.policy,
+            "disk": disk,
+            "policy": from_anywhere(self.policy),
             "spare_connections": self.spare_connections or None,
         }
         if not self.cooperate:
@@ -100,8 +108,8 @@ class Mesh:
         routes = [f"{layout.address(cache)}:{PROXY_PORT}" for cache in nearest[:_PROXIES_TRIED]]
         return [*routes, DIRECT] if self.fall_back else routes
 
-    def _describe(self, count: int) -> str:
-        parts = [f"{format_size(parse_size(self.disk))} each", self.policy]
+    def _describe(self, count: int, disk: int) -> str:
+        parts = [f"{format_size(disk)} each", self.policy]
         if self.cooperate:
             parts += [
                 "racing the origin" if self.search == "race" else "waiting before asking the origin",

@@ -49,7 +49,7 @@ def document_of(entry: Entry, start: bytes, now: float) -> Document:
 
 def entry_of(document: Document, wanted: Wanted, asked_at: float, now: float) -> Entry | None:
     """What arrived, on our own clock and by our own rules; None if it is stale, private or malformed."""
-    if len(document.start) > document.size or b"\r" in document.reason or b"\n" in document.reason:
+    if len(document.start) > document.size:
         return None
     if not all(_TOKEN.fullmatch(name) and name.lower() not in _FRAMING for name, _ in document.headers):
         return None
@@ -66,6 +66,8 @@ def entry_of(document: Document, wanted: Wanted, asked_at: float, now: float) ->
         gateway=wanted.gateway,
         loopback=document.loopback,
     )
+    if not meta.is_sound:
+        return None
     try:
         entry = Entry(meta, document.start, "memory")
     except ValueError:
