@@ -9,6 +9,7 @@ import math
 import statistics
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
@@ -16,13 +17,14 @@ from pathlib import Path
 from cachebed import KaistWeb, Replay
 from nodes import policies
 from nodes.origin.objects import WebObject
+from nodes.station.pastry.keys import sha1
 from nodes.station.settings import Placement, Settings
 from tests.peer.memory import run_virtual
 from tests.station.campus import Campus
 from tests.station.ring_simulator import Simulator
 
 TRACE_1_REQUESTS = 699_280
-STATIONS, BLOCKS_EACH, OBJECT_BLOCKS = 100, 640, 100  # the paper's Table 2: 21 MB on each of 100
+STATIONS, BLOCK = 100, 1024
 
 
 def ring() -> None:
@@ -43,18 +45,27 @@ def ring() -> None:
     report("15 s later")
 
 
-async def balance(folder: Path, placement: Placement) -> None:
-    campus = Campus(folder, Settings(large=1024, block_size=1024, placement=placement), seed=1)
+async def balance(folder: Path, placement: Placement, requests: Sequence[WebObject]) -> None:
+    """The paper's Table 2. Blocks are stored at a 32nd of their size, and each hit reads all its object's."""
+    asked = Counter(wanted for wanted in requests if wanted.size > Settings.large)
+    campus = Campus(folder, Settings(large=BLOCK, block_size=BLOCK, placement=placement), seed=1)
     for _ in range(STATIONS):
         campus.start()
     await campus.settle()
-    for number in range(STATIONS * BLOCKS_EACH // OBJECT_BLOCKS):
-        await campus.store(b"http://site.test/%d" % number, OBJECT_BLOCKS * 1024)
+    for wanted in asked:
+        await campus.store(wanted.url.encode(), math.ceil(wanted.size / Settings.block_size) * BLOCK)
     await asyncio.sleep(1)
-    holders = [member for member, _, _ in campus.blocks()]
-    loads = [holders.count(member) for member in campus.members.values()]
-    deviation = statistics.pstdev(loads) / statistics.mean(loads)
-    print(f"placement {placement}: {min(loads)} to {max(loads)} blocks a Station, deviation {deviation:.1%}")
+    hits = {sha1(wanted.url.encode()): count - 1 for wanted, count in asked.items()}
+    stored, served = (dict.fromkeys(campus.members.values(), 0) for _ in range(2))
+    for member, _, slot in campus.blocks():
+        stored[member] += 1
+        served[member] += hits[slot.label.object_key]
+    for name, loads in (("stored", stored.values()), ("served", served.values())):
+        mean = statistics.mean(loads)
+        print(
+            f"placement {placement}, blocks {name} by each of {STATIONS} Stations: mean {mean:.0f}, "
+            f"most {max(loads)}, deviation {statistics.pstdev(loads) / mean:.1%}"
+        )
     for address in list(campus.members):
         campus.kill(address)
 
@@ -82,13 +93,14 @@ def model(name: str, requests: Sequence[WebObject], sizes_mb: Sequence[int]) -> 
 
 def main() -> None:
     web = KaistWeb(TRACE_1_REQUESTS, TRACE_1_REQUESTS // 3)
-    model("Trace 1's shape", [v.objects[0] for v in islice(web.visits(1), web.requests)], (50, 200, 500))
+    requests = [visit.objects[0] for visit in islice(web.visits(1), web.requests)]
+    model("Trace 1's shape", requests, (50, 200, 500))
     for trace in sys.argv[1:]:
         model(Path(trace).name, [visit.objects[0] for visit in Replay(trace).visits(1)], (8, 32, 128))
     ring()
     for placement in ("hash", "even"):
         with tempfile.TemporaryDirectory() as folder:
-            run_virtual(balance(Path(folder), placement))
+            run_virtual(balance(Path(folder), placement, requests))
 
 
 if __name__ == "__main__":
