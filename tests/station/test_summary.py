@@ -1,7 +1,9 @@
 import random
+from unittest.mock import patch
 
 from nodes.station.central.bloom import CountingBloom
 from nodes.station.central.entries import MAX_ENTRIES
+from nodes.station.holding import desk
 from nodes.station.pastry.keys import sha1
 from tests.station.campus import BLOCK, PROXY, on_campus
 
@@ -67,4 +69,16 @@ async def test_a_restarted_proxy_rebuilds_it_even_after_its_entry_points_died(ca
     await campus.settle(20)
     assert proxy.counters["summary_rebuilds"] >= 1
     assert all([await proxy.find(sha1(url)) for url in URLS])
+    assert not proxy.may_have(sha1(b"never stored"))
+
+
+@on_campus(stations=2)
+async def test_a_station_with_more_objects_than_one_message_holds_is_surveyed_whole(campus):
+    for url in URLS:
+        await campus.store(url, 100)
+    proxy = campus.start_proxy(list(campus.members))
+    proxy.cluster.background.cancel()
+    with patch.object(desk, "SURVEY_PAGE", 3):
+        assert await proxy.rebuild()
+    assert all(proxy.may_have(sha1(url)) for url in URLS)
     assert not proxy.may_have(sha1(b"never stored"))

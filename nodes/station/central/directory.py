@@ -136,6 +136,9 @@ class Directory:
         visited, avoid = set[str](), list[str]()
         while way and len(avoid) <= MAX_FAILURES:
             answer = await router.ask(way[-1], m.Survey(avoid))
+            while isinstance(answer, m.Keys) and answer.more and answer.keys:
+                keys.update(answer.keys)
+                answer = await router.ask(way[-1], m.Survey(avoid, answer.keys[-1]))
             if not isinstance(answer, m.Keys):
                 avoid.append(way.pop())
                 continue

@@ -16,6 +16,8 @@ from nodes.station.pastry.router import Router
 from nodes.station.pastry.routes import SIDE, Routes
 from nodes.station.settings import Settings
 
+SURVEY_PAGE = 50_000  # keys; all those of a large disk would not fit in one message
+
 Answer = Message | Awaitable[Message | None] | None
 
 
@@ -79,9 +81,14 @@ class Desk:
             case m.LoadQuery():
                 return m.Load(shelf.wanted, shelf.quota)
             case m.Survey():
-                keys = [key for kind in (Kind.HEADER, Kind.SMALL) for key, _ in shelf.of_kind(kind)]
-                return m.Keys(keys, next((p for p in self._routes.leaves if p not in request.avoid), None))
+                return self._survey(request)
         return None
+
+    def _survey(self, request: m.Survey) -> m.Keys:
+        held = (key for kind in (Kind.HEADER, Kind.SMALL) for key, _ in self._stock.shelf.of_kind(kind))
+        keys = sorted(key for key in held if key > (request.after or b""))
+        successor = next((peer for peer in self._routes.leaves if peer not in request.avoid), None)
+        return m.Keys(keys[:SURVEY_PAGE], successor, more=len(keys) > SURVEY_PAGE)
 
     def _is_holder(self, key: bytes) -> bool:
         return self._routes.address in self._routes.holders(key, self._copies.most)

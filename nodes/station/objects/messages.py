@@ -103,9 +103,10 @@ class LoadQuery(Message):
 
 
 class Survey(Message):
-    """Answered by Keys: the objects held, and the next Station."""
+    """Answered by Keys: a page of the objects held, in order from past `after`, and the next Station."""
 
     avoid: Peers
+    after: Key | None = None
 
 
 # To the proxy.
@@ -146,6 +147,7 @@ class Done(Message):
 class Keys(Message):
     keys: list[Key]
     successor: Peer | None = None
+    more: bool = False
 
 
 class Load(Message):
