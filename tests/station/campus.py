@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import count
 
 import pytest
+from msgspec import structs
 
 from nodes.station.central.directory import Directory
 from nodes.station.holding.folder import Folder
@@ -68,6 +69,7 @@ class Campus:
     def writer(self, url, size=None, through=None, proxy="", began=None):
         cluster = (through or self.anyone()).cluster
         header = new_header(url, b"200 OK", proxy, began or time.time())
+        header = structs.replace(header, version=self.random.randbytes(12))  # so that the seed fixes the keys
         return Writer(cluster, self.settings, header, size, self.settings.large, keep_small=True)
 
     async def store(self, url, size, body=None, **options):

@@ -17,7 +17,7 @@ from nodes.station.objects.index import Index
 from nodes.station.objects.model import MAX_COUNT, Header, Item, Pointer, Position
 from nodes.station.pastry.messages import Message
 
-SALT_TRIES = 4
+SALT_TRIES = 16  # in a small ring, many keys lead back to the Station that is full
 _INVALIDATED = b""  # the version of a header that marks an invalidation
 
 
