@@ -1,7 +1,7 @@
 """Which storage and replacement policies pay when the Stations' disks are too small for everything.
 
-The first four arms have no central proxy, and each adds one policy to the one before. The last adds
-the proxy.
+The first four arms have no central proxy, and each adds one policy to the one before. The fifth adds
+the proxy. The optional arm `even` adds even placement instead, which the paper does not have.
 """
 
 from dataclasses import replace
@@ -33,6 +33,33 @@ class Policies(Settings):
     chances = Setting.count(8, "the n of n-chance")
 
 
+def _gain(text: str, arm: str, over: str, path: str = "byte_hit_ratio", why: str = "") -> Claim:
+    """The paper gives no figures, so a gain must be one point or more."""
+    return Claim(text, figure(arm, path) - figure(over, path), at_least=0.01, why=why)
+
+
+_ARCS = "Arcs are uneven, so some Stations overflow while others have room"
+_TRADE = "The bytes gained on large objects are lost on the small ones that they push out."
+CLAIMS = [
+    _gain(
+        "Storing large objects in blocks raises the byte hit ratio.",
+        "blocks",
+        "alike",
+        why=f"{_ARCS}, and one evicted block loses its whole object.",
+    ),
+    _gain("Evicting small objects first raises it further.", "small-first", "blocks", why=_TRADE),
+    _gain("n-chance raises it further.", "n-chance", "small-first", why=_TRADE),
+    _gain("All three together raise it.", "n-chance", "alike", why=f"{_ARCS}. Arm even shows the cost."),
+    Claim(
+        "All three together keep the hit ratio within 2 points.",
+        figure("alike", "hit_ratio") - figure("n-chance", "hit_ratio"),
+        at_most=0.02,
+        why="Nearly all hits are small objects, and they make way even for large ones asked for only once.",
+    ),
+    _gain("A central proxy for the small objects raises the hit ratio.", "central", "n-chance", "hit_ratio"),
+]
+
+
 def scenario(settings: Policies) -> Scenario:
     rate, duration = settings.rate * settings.clients, settings.duration
     web = KaistWeb(round(rate * duration), round(rate * duration * 0.4), settings.shrink)
@@ -48,13 +75,6 @@ def scenario(settings: Policies) -> Scenario:
     blocks = replace(alike, placement="hash")
     small_first = replace(blocks, evict="small-first")
     n_chance = replace(small_first, chances=settings.chances)
-    steps = [
-        ("Storing large objects in blocks raises the byte hit ratio.", "blocks", "alike", "byte_hit_ratio"),
-        ("Evicting small objects first raises it further.", "small-first", "blocks", "byte_hit_ratio"),
-        ("n-chance raises it further.", "n-chance", "small-first", "byte_hit_ratio"),
-        ("All three together raise it.", "n-chance", "alike", "byte_hit_ratio"),
-        ("A central proxy for the small objects raises the hit ratio.", "central", "n-chance", "hit_ratio"),
-    ]
     return Scenario(
         topology=Campus(settings.clients, {"rate": "100Mbit", "queue": 500}, {"rate": "500Mbit"}),
         workload=Workload(web, Load.steady(rate, duration), warmup=duration * 0.4),
@@ -64,16 +84,9 @@ def scenario(settings: Policies) -> Scenario:
             Arm("small-first", small_first),
             Arm("n-chance", n_chance),
             Arm("central", replace(n_chance, proxy=Proxy(disk=settings.proxy))),
+            Arm("even", replace(n_chance, placement="even"), optional=True),
         ],
         paper="Efficient Caching Policies for the P2P Web Caching",
         studies=["cluster"],
-        # The paper gives no figures, so a gain must be one point or more.
-        claims=[
-            *(Claim(text, figure(a, path) - figure(b, path), at_least=0.01) for text, a, b, path in steps),
-            Claim(
-                "All three together keep the hit ratio within 2 points.",
-                figure("alike", "hit_ratio") - figure("n-chance", "hit_ratio"),
-                at_most=0.02,
-            ),
-        ],
+        claims=CLAIMS,
     )
