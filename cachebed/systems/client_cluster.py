@@ -87,6 +87,7 @@ class ClientCluster:
             peer=f"{address(host)}:{PEER_PORT}",
             join=None if host == seed else f"{address(seed)}:{PEER_PORT}",
             parent=f"{address(seed)}:{PROXY_PORT}" if self.proxy else None,
+            fall_back=self.proxy and self.proxy.fall_back,
             disk=settings.quota,
             large=settings.large,
             block_size=settings.block_size,

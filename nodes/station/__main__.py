@@ -7,18 +7,22 @@ import shutil
 from argparse import Namespace
 from itertools import chain
 
+from nodes.http.client import Client
 from nodes.proxy.backend import Backend
 from nodes.proxy.node import open_upstream, serve
+from nodes.proxy.upstream import Parent
 from nodes.running import ArgumentParser, Stop, run_node
 from nodes.station.holding.folder import Folder
 from nodes.station.member import Member
 from nodes.station.metrics import event_metrics, holding_metrics
 from nodes.station.network import open_transport
+from nodes.station.objects.cluster import Cluster
 from nodes.station.options import add_station_arguments, station_settings
 from nodes.station.settings import Settings
 from nodes.station.web.alone import ClusterStore
 from nodes.station.web.behind_proxy import BehindProxy
 from nodes.station.web.entries import Entries
+from nodes.station.web.fall_back import FallingBack, ParentWatch
 from nodes.station.web.notes import Notary
 from nodes.store.directory import Directory
 from nodes.store.spool import SpoolRoom
@@ -69,9 +73,25 @@ def _backend(options: Namespace, settings: Settings, member: Member, notary: Not
     # A download waits here until it is whole, and only then is cut into blocks.
     shutil.rmtree(options.cache_dir / "spool", ignore_errors=True)
     room = SpoolRoom(Directory(options.cache_dir / "spool"), 4 * MiB, 32 * MiB, options.max_object)
+    if options.fall_back:
+        return _falling_back(options, settings, member.cluster, room, notary)
     upstream = open_upstream(options)
     entries = Entries(member.cluster, upstream, settings)
     if options.parent is None:
         return Backend(ClusterStore(entries, room, options.max_object), upstream)
     behind = BehindProxy(entries, room, options.max_object, upstream, notary)
     return Backend(behind, behind)
+
+
+def _falling_back(
+    options: Namespace, settings: Settings, cluster: Cluster, room: SpoolRoom, notary: Notary
+) -> Backend:
+    # The proxy is on the LAN, so a connection to it gets the patience of a peer, not of an origin.
+    parent = Parent(
+        Client(connect_timeout_s=settings.heartbeat, timeout_s=options.origin_timeout), options.parent
+    )
+    direct = open_upstream(Namespace(**vars(options) | {"parent": None}))
+    watch = ParentWatch(options.parent, settings.heartbeat, cluster.background)
+    entries = Entries(cluster, FallingBack(parent, direct, watch), settings)
+    behind = BehindProxy(entries, room, options.max_object, parent, notary, watch)
+    return Backend(behind, FallingBack(behind, direct, watch))

@@ -57,6 +57,7 @@ def add_station_arguments(parser: argparse.ArgumentParser) -> None:
     add("--peer", "IP:PORT", "where other Stations reach this one", "127.0.0.1:7400")
     add("--join", "HOST:PORT", "any Station, or the proxy's --cluster address; repeatable", action="append")
     add_secret_argument(group)
+    group.add_argument("--fall-back", action="store_true", help="go direct while the --parent is down")
     add("--max-object", "SIZE", "largest body to store", "1GiB")
     add("--large", "SIZE", "with no --parent: larger objects are stored in blocks", "1MB")
     add("--block-size", "SIZE", "of the objects that this Station stores", "32KiB")
@@ -76,6 +77,8 @@ def add_station_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def station_settings(options: argparse.Namespace) -> Settings:
+    if options.fall_back and options.parent is None:
+        raise UsageError("--fall-back needs --parent")
     return Settings(
         quota=options.disk,
         large=options.large,

@@ -62,6 +62,7 @@ def test_a_station_with_another_secret_is_kept_out(tmp_path, monkeypatch):
         (["station", "--copies", "9"], "copies must be from 1 to 4"),
         (["station", "--copys", "2"], "did you mean '--copies'"),
         (["station", "--disk", "1kB"], "room for 8 blocks"),
+        (["station", "--fall-back"], "--fall-back needs --parent"),
         (["proxy", "--cluster-backup"], "--cluster-backup needs --cluster"),
     ],
 )

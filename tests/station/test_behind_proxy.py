@@ -98,7 +98,7 @@ def test_concurrent_misses_share_one_download(group):
     gate, body = Gate(), b"c" * SIZE
     url = group.site.origin.on("/crowd", [gate, reply(body)])
     asking = [station.begin(url) for station in group.stations]
-    group.proxy.await_waiting(2)
+    group.proxy.await_waiting(3)
     gate.set()
     assert [finish(connection).body for connection in asking] == [body] * 3
     group.await_stores()
@@ -205,3 +205,27 @@ def test_backup_mode_and_the_backup_bit(tmp_path):
         proxy.get(first)
         eventually(lambda: proxy.event("objects_stored") == 3)
         assert proxy.get(second).body == group.site.bodies[second]
+
+
+def test_with_fall_back_stations_outlive_the_proxy_and_return_to_it(tmp_path):
+    with Group(tmp_path, 2, proxy_flags=(), station_flags=["--fall-back"]) as group:
+        proxy, station, site = group.proxy, group.stations[1], group.site
+        large, outdated, small, gate = group.cached(), group.cached(), site.publish(1000), Gate()
+        slow = site.origin.on("/slow", [gate, reply(b"late")])
+        under_way = station.begin(slow)
+        eventually(lambda: site.asked(slow))
+        proxy.stop(signal.SIGKILL)
+        gate.set()
+        assert finish(under_way).body == b"late"
+
+        assert station.get(small).body == site.bodies[small]
+        assert "Cachebed-Cluster" not in site.asked(small)[0].headers
+        group.lose_block(large, 3)
+        got = station.get(large)
+        assert got.body == site.bodies[large] and from_cluster(got)
+        assert ["Range" in request.headers for request in site.asked(large)] == [False, True]
+        assert station.get(outdated, method="POST", body=b"new").body == b"done"
+        assert not from_cluster(station.get(outdated))
+
+        proxy.start("--listen", proxy.address)
+        eventually(lambda: len(station.get(small).headers.get_all("Via")) == 2)

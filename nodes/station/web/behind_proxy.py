@@ -19,6 +19,7 @@ from nodes.proxy.backend import Answer, Fetch, Tunnel, Upstream
 from nodes.station.pastry.keys import sha1
 from nodes.station.web.alone import ClusterStore
 from nodes.station.web.entries import Entries
+from nodes.station.web.fall_back import ParentWatch
 from nodes.station.web.notes import FIELD, HEADER, FromStation, Gather, Notary, StoreThis
 from nodes.store.base import Query
 from nodes.store.entry import Entry, Meta, Unreadable
@@ -31,16 +32,24 @@ _NOT_OF_A_PART = (b"content-range", b"content-md5", b"content-digest")
 class BehindProxy(ClusterStore):
     """Both the store and the upstream of such a Station."""
 
-    def __init__(self, entries: Entries, room: SpoolRoom, max_object: int, parent: Upstream, notary: Notary):
+    def __init__(
+        self,
+        entries: Entries,
+        room: SpoolRoom,
+        max_object: int,
+        parent: Upstream,
+        notary: Notary,
+        watch: ParentWatch | None = None,
+    ) -> None:
         super().__init__(entries, room, max_object)
-        self._parent, self._notary = parent, notary
+        self._parent, self._notary, self._watch = parent, notary, watch
         self._address = entries.cluster.router.address
         self._counters = entries.cluster.counters
         self._notes = {relay: notary.seal(FromStation(self._address, relay)) for relay in (False, True)}
         self._asked_to_store: dict[Query, StoreThis] = {}
 
     async def lookup(self, query: Query) -> Entry | None:
-        return None
+        return await super().lookup(query) if self._watch and self._watch.down else None
 
     def spool(self, query: Query, meta: Meta) -> Spool | None:
         return super().spool(query, meta) if query in self._asked_to_store else None
@@ -52,7 +61,8 @@ class BehindProxy(ClusterStore):
             await self._entries.store(entry, terms.proxy, terms.large)
 
     async def invalidate(self, url: bytes) -> None:
-        """The proxy has done it."""
+        if self._watch:  # otherwise the request went through the proxy, which has done it
+            await super().invalidate(url)
 
     async def tunnel(self, address: Address, remote: bool, headers: Headers) -> Tunnel:
         return await self._parent.tunnel(address, remote, headers)

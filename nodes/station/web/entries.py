@@ -59,10 +59,13 @@ class Entries:
         if header is None:
             return None
         try:
-            entry = Entry(meta or _decode_meta(header.reply), header.body or b"", SOURCE, header)
+            meta = meta or _decode_meta(header.reply)
         except (DecodeError, ValueError):
+            meta = None
+        if meta is None or not meta.is_sound:
             self.cluster.counters["headers_malformed"] += 1
             return None
+        entry = Entry(meta, header.body or b"", SOURCE, header)
         size = header.size if header.body is None else len(header.body)
         if (entry.meta.url, entry.meta.size) != (query.url, size):
             return None
