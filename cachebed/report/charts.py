@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from cachebed.report.page import Chart
 
 WIDTH = 10.0
+_LEAST_BAR_PLACES = 3  # or a lone bar would fill the chart
 # The Okabe-Ito colours, which the colour-blind can tell apart, and three more.
 COLOURS = (
     "#0072b2",
@@ -143,6 +144,7 @@ def bar_chart(
         axes.bar(places + shift, values, width, bottom=floor, label=label, color=colour_of(index))
         floor = floor + np.asarray(values) * stacked
     axes.set_xticks(places, groups, rotation=90 if sum(len(group) + 2 for group in groups) > 100 else 0)
+    axes.set_xlim(-0.6, max(len(groups), _LEAST_BAR_PLACES) - 0.4)
     axes.set_ylabel(y_label)
     axes.grid(False, axis="x")
     add_legend(axes)

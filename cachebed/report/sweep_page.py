@@ -63,6 +63,8 @@ def sweep_findings(sweep: Sweep, parts: Mapping[str, Summary]) -> list[str]:
 
 
 def sweep_page(sweep: Sweep, parts: Mapping[str, Summary], summary: Summary) -> bytes:
+    swept = " and ".join(sweep.points[0].values)
+
     def figure_chart(path: str) -> Chart:
         title, _, unit, factor = HEADLINES[path]
 
@@ -70,7 +72,7 @@ def sweep_page(sweep: Sweep, parts: Mapping[str, Summary], summary: Summary) -> 
             for name, arm in part["arms"].items():
                 yield name, dict(numbers_in(arm)).get(path), arm["intervals"].get(path)
 
-        return _chart(sweep, parts, read, f"{title} ({unit})", title + ".", factor)
+        return _chart(sweep, parts, read, f"{title} ({unit})", f"{title} against {swept}.", factor)
 
     def claim_chart(text: str) -> Chart:
         def read(part: Summary) -> Iterable[Reading]:
@@ -96,7 +98,6 @@ def sweep_page(sweep: Sweep, parts: Mapping[str, Summary], summary: Summary) -> 
         ),
         Section("Points", [Table(["Full report"], links), "To repeat this sweep:", Code(sweep.command)]),
     ]
-    swept = " and ".join(sweep.points[0].values)
     return render_page(sweep.scenario, f"A sweep of {swept}. With repeats, bars are 95% intervals.", sections)
 
 
