@@ -11,6 +11,12 @@ from cachebed import Arm, CacheArray, Claim, Load, Scenario, Setting, Settings, 
 TITLE = "Tulip: A New Hash Based Cooperative Web Caching Architecture"
 # How much lower the paper finds the mean latency than that of plain hashing.
 PAPER = {"dm-nlc": 0.5479, "dm-lc": 0.6887, "sm-nlc": 0.5138, "sm-lc": 0.6701}
+WHY = {
+    "all requests": "Misses, which clusters cannot speed up, make most of the mean, and at this load no "
+    "disk has a long queue.",
+    "hits alone": "Most of the baseline's hits come from memory too, and a hit on another server costs "
+    "about as much as a disk read.",
+}
 
 
 class ArraySettings(Settings):
@@ -18,7 +24,7 @@ class ArraySettings(Settings):
 
     servers = Setting.count(4, "cache servers", least=2)
     clients = Setting.count(8, "client hosts", paper=32)
-    rate = Setting.number(350, "requests a second")
+    rate = Setting.number(200, "requests a second")
     duration = Setting.duration("28s", "the length of the load", paper="10min")
     pages = Setting.count(1500, "pages in the synthetic web", paper=30_000)
     zipf = Setting.number(0.8, "the skew of their popularity")
@@ -43,13 +49,19 @@ class ArraySettings(Settings):
         return replace(common, grouping=grouping, cluster_size=self.cluster, local_cache=local)
 
 
-def scenario(settings: ArraySettings) -> Scenario:
+class Clusters(ArraySettings):
+    # As in the paper, the disks cannot hold two copies of everything.
+    disk = Setting.size("12MiB", "each server's disk cache", paper="320MiB")
+
+
+def scenario(settings: Clusters) -> Scenario:
     claims = [
         Claim(
             f"Arm {arm} has at least 51% less mean latency than plain hashing, on {which}.",
             1 - figure(arm, f"{path}.mean") / figure("hash", f"{path}.mean"),
             at_least=0.51,
             paper=paper,
+            why=WHY[which],
         )
         for which, path in (("all requests", "latency_ms"), ("hits alone", "hit_latency_ms"))
         for arm, paper in PAPER.items()

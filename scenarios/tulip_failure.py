@@ -19,19 +19,22 @@ from cachebed import (
 )
 from scenarios.tulip import TITLE, ArraySettings
 
-VICTIMS = {"kill": ["s2"], "pause": ["s2"], "two-apart": ["s2", "s4"], "two-neighbours": ["s1", "s2"]}
+# Steps round the ring from the chosen server.
+VICTIMS = {"kill": [0], "pause": [0], "two-apart": [0, 2], "two-neighbours": [0, -1]}
 
 
 class Failure(ArraySettings):
     fault = Setting.text("kill", "what fails", *VICTIMS)
-    rate = Setting.number(200, "requests a second; the servers that are left must bear them")
+    victim = Setting.count(3, "which server, counted round the ring; of four, the third is the busiest")
     duration = Setting.duration("32s", "the length of the load; the fault comes at its middle", paper="10min")
     outage = Setting.duration("6s", "from the fault to the return", paper="1min")
     pages = Setting.count(600, "pages in the synthetic web", paper=15_000)
 
 
 def scenario(settings: Failure) -> Scenario:
-    at, victims, paused = settings.duration / 2, VICTIMS[settings.fault], settings.fault == "pause"
+    at, paused = settings.duration / 2, settings.fault == "pause"
+    places = {(settings.victim - 1 + step) % settings.servers for step in VICTIMS[settings.fault]}
+    victims = [f"s{place + 1}" for place in sorted(places)]
     arms = {"hash": "hash", "duplicated": "duplicated", "tulip": "dm-lc"}
     failed = figure("hash", "errors") + figure("duplicated", "errors")
     kept = figure("tulip", "outage.hit_ratio_kept")

@@ -37,6 +37,7 @@ def scenario(settings: Hotspot) -> Scenario:
             busiest[arm],
             at_most=1.2 * even,
             paper=paper,
+            why="The load is more skewed than the paper's, and every miss still goes to its site's server.",
         )
         for arm, paper in PAPER.items()
     ]

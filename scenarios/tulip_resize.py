@@ -12,7 +12,6 @@ from scenarios.tulip import TITLE, ArraySettings
 
 class Resize(ArraySettings):
     servers = Setting.count(4, "cache servers at the start", least=3)
-    rate = Setting.number(200, "requests a second")
     duration = Setting.duration("30s", "the length of the load; the order comes at 40% of it", paper="10min")
     pages = Setting.count(600, "pages in the synthetic web", paper=15_000)
 
