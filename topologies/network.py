@@ -3,7 +3,9 @@
 It is meant for a process with network and PID namespaces of its own, whose end removes it all.
 """
 
+import resource
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -55,8 +57,9 @@ class Network:
         self._with_sink: set[str] = set()
         Mininet.inited = True  # or it would raise the whole machine's sysctls
         self.mininet = Mininet(switch=_Bridge, link=ShapedLink, controller=None, build=False)
-        for node in layout.nodes.values():
-            self._add_node(node)
+        with _few_descriptors(1024 + 2 * len(layout.nodes)):
+            for node in layout.nodes.values():
+                self._add_node(node)
         self.links: dict[str, ShapedLink] = {}
         for link in layout.links.values():
             wired = link.name in adjustable or any(shape.impaired for shape in link.shapes)
@@ -141,6 +144,17 @@ class Network:
                 f"route add {self.layout.address(target)} via {gateway} dev {device} onlink "
                 f"metric {_ROUTE_METRIC} congctl {self._tcp}"
             )
+
+
+@contextmanager
+def _few_descriptors(most: int) -> Iterator[None]:
+    """For each host, mnexec closes every possible descriptor. systemd allows half a million, or a billion."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(soft, most), hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
 
 
 def _mac(number: int) -> str:

@@ -5,6 +5,7 @@ median or their minimum, so that a busy machine does not decide.
 """
 
 import re
+import resource
 import socket
 import statistics
 import struct
@@ -12,6 +13,7 @@ import threading
 import time
 from contextlib import suppress
 
+import psutil
 import pytest
 from mininet.topo import Topo
 
@@ -216,6 +218,18 @@ def calibrated(sabotage):
 )
 def test_calibration_finds_a_link_that_is_not_as_asked(sabotage, missed):
     assert run_isolated(calibrated, sabotage) == [5, missed, 0.1]
+
+
+def descriptor_limits():
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    host = psutil.Process(dumbbell({})["a"].pid)
+    return host.rlimit(resource.RLIMIT_NOFILE)[0], resource.getrlimit(resource.RLIMIT_NOFILE)[0] == hard
+
+
+def test_a_host_starts_with_few_descriptors_to_close():
+    of_host, ours_is_kept = run_isolated(descriptor_limits)
+    assert of_host < 2000 and ours_is_kept
 
 
 def overloaded_and_lossy():
