@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -86,12 +87,13 @@ def _draw_links(axes: Axes, run: ArmRun, places: Places) -> dict[str, Line2D]:
         if any(set(edge) & set(inside) and set(edge) & set(outside) for inside, outside in sides)
     }
     legend = {}
-    for label, edges, colour, style in (
+    kinds: tuple[tuple[str, set[tuple[str, str]], str, Literal["-", ":", "--"]], ...] = (
         ("neighbours", (warm.keys() & end.keys()) - cut.keys(), _LINK, "-"),
         ("linked later", end.keys() - warm.keys(), _NEW_LINK, "-"),
         ("not linked again", warm.keys() - end.keys(), "#000000", ":"),
         ("cut, and healed", cut.keys() & end.keys(), _FAULT, "--"),
-    ):
+    )
+    for label, edges, colour, style in kinds:
         if segments := [[places[name] for name in edge] for edge in sorted(edges)]:
             axes.add_collection(LineCollection(segments, colors=colour, linestyles=style, lw=1, zorder=1))
             legend[label] = Line2D([], [], color=colour, linestyle=style)

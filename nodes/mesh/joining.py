@@ -4,17 +4,19 @@ A round asks the members we know, then the neighbours that they name, and so on.
 paper's broadcast, which the Internet lacks. Each is asked twice, as the first answer waits for a handshake.
 """
 
+from collections import deque
 from math import sqrt
 from random import Random
 
 from nodes.mesh.host import Config, Host
-from nodes.mesh.messages import Join, Profile
+from nodes.mesh.messages import Detach, Join, Profile
 from nodes.mesh.neighbours import Neighbour, Neighbours
 
 MAX_ASKED = 32  # in one round
 ROUND_S = 4.0
 _PAUSE_S, _LONGEST_PAUSE_S = 0.5, 30.0
 _RECALL_EVERY_S, _RECALL_FOR_S, _MAX_RECALLED = 3.0, 3600.0, 16
+_SHED_EVERY_S = 2.0
 _SAME_PLACE_S = 0.002  # differences of round trip below this are noise
 
 
@@ -34,7 +36,8 @@ class Joining:
         self._next_round, self._pause = 0.0, _PAUSE_S
         self._seed_met = not set(config.seeds) - {config.address}
         self._recalled: dict[str, float] = {}  # to be linked with as soon as they answer; until when
-        self._next_recall = 0.0
+        self._next_recall = self._next_shed = 0.0
+        self._shed: deque[str] = deque(maxlen=8)  # one that comes back may have us as a fixed neighbour
         neighbours.on_loss = self._mend
 
     def tick(self, now: float) -> None:
@@ -51,6 +54,9 @@ class Joining:
             self._recalled = {a: end for a, end in self._recalled.items() if end > now and a not in table}
             for address in self._recalled:
                 self._host.send(address, Join(now))
+        if now >= self._next_shed:
+            self._next_shed = now + _SHED_EVERY_S
+            self._make_room()
 
     def receive_join(self, sender: str, join: Join) -> None:
         config, neighbours = self._config, self._neighbours
@@ -110,10 +116,33 @@ class Joining:
         now, me = self._host.now(), self._config.address
         others = sorted(set(lost.peers) - {me})
         if others:
-            self._recall(next((other for other in others if other > me), others[0]), now)
+            following = next((other for other in others if other > me), others[0])
+            if not any(following in each.peers for each in self._neighbours.up.values()):
+                self._recall(following, now)
         if not told:
             self._recall(lost.address, now)
         self._next_round, self._pause = now + _PAUSE_S, _PAUSE_S
+
+    def _make_room(self) -> None:
+        """Mending only adds links, and a graph of full proxies could take no newcomer.
+
+        A link goes only if it faces the lowest address of a triangle. So the graph stays whole however
+        many proxies do this at once.
+        """
+        config, up = self._config, self._neighbours.up
+        if len(up) - len(config.neighbours) <= 1.5 * config.degree:
+            return
+        spare = [
+            each
+            for each in up.values()
+            if not each.pinned and each.address not in self._shed and len(each.peers) > config.degree
+            if any(third in up and third < min(config.address, each.address) for third in each.peers)
+        ]
+        if spare:
+            address = max(spare, key=lambda each: (len(each.peers), each.rtt)).address
+            self._shed.append(address)
+            self._host.send(address, Detach(spare=True))
+            self._neighbours.lose(address, mend=False)
 
     def _recall(self, address: str, now: float) -> None:
         self._recalled[address], self._next_recall = now + _RECALL_FOR_S, now

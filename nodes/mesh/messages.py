@@ -92,6 +92,8 @@ class Resync(_Part, tag=3):
 class Detach(_Part, tag=4):
     """We are leaving, or have no room for another neighbour."""
 
+    spare: bool = False  # only this link goes, and there is a way round it
+
 
 class Query(_Part, tag=5):
     id: Number

@@ -66,7 +66,7 @@ class Neighbours:
             self.table[address] = Neighbour(address, pinned, self._host.now())
             self._restart_stream(self.table[address])
 
-    def lose(self, address: str, told: bool = False) -> None:
+    def lose(self, address: str, told: bool = False, mend: bool = True) -> None:
         if (neighbour := self.table.get(address)) is None:
             return
         was_up = self.up.pop(address, None) is not None
@@ -79,7 +79,7 @@ class Neighbours:
         self._restart_stream(neighbour)
         if not neighbour.pinned:
             del self.table[address]
-            if was_up:
+            if was_up and mend:
                 self.on_loss(neighbour, told)
 
     def receive_update(self, sender: str, update: Update) -> None:

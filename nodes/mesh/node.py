@@ -67,7 +67,7 @@ class MeshNode:
             case Resync():
                 self.neighbours.receive_resync(sender, message)
             case Detach():
-                self.neighbours.lose(sender, told=True)
+                self.neighbours.lose(sender, told=True, mend=not message.spare)
             case Join():
                 self._joining.receive_join(sender, message)
             case Profile():

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
+from typing import Any
 
 from nodes.http.errors import AddressRefused, CutOff, HttpError
 from nodes.http.message import Address, Headers, without
@@ -75,7 +76,8 @@ class MeshUpstream:
             fetch.interim = lambda status, headers: None if _won(searched) else inform(status, headers)
         asked = asyncio.create_task(self._origin.fetch(fetch))
         try:
-            await asyncio.wait([searched, asked], return_when=asyncio.FIRST_COMPLETED)
+            racers: list[asyncio.Future[Any]] = [searched, asked]
+            await asyncio.wait(racers, return_when=asyncio.FIRST_COMPLETED)
             if asked.done() and isinstance(asked.exception(), AddressRefused):
                 return asked.result()
             # The mesh may stand in for a dead origin.

@@ -101,6 +101,21 @@ def test_halves_that_mended_apart_merge_again():
     assert is_one_graph(world)
 
 
+def test_long_churn_leaves_room_for_newcomers():
+    world = formed(each=4)
+    for _ in range(15):
+        victim = world.random.choice(list(world.proxies))
+        world.kill(victim)
+        world.run(6)
+        world.restart(victim)
+        world.run(4)
+    assert sum(proxy.node.neighbours.full for proxy in world.proxies.values()) <= 4
+    newcomer = world.add("c9")
+    world.run(10)
+    assert len(newcomer.node.neighbours.up) >= 4
+    assert is_one_graph(world)
+
+
 def test_one_that_says_goodbye_is_dropped_at_once():
     world = formed(each=3)
     world.proxies["b1"].node.leave()
