@@ -8,7 +8,6 @@ from typing import Literal, Protocol
 import msgspec
 
 from cachebed.workloads.schedule import Schedule
-from nodes.client.records import DIRECT
 from topologies.layout import Layout
 
 # The runner replaces these in a service's arguments.
@@ -67,14 +66,6 @@ class Deployment:
     routes: Mapping[str, Sequence[str]]  # client host -> ADDRESS:PORT or DIRECT, in the order tried
     fetches_on_hits: bool = False  # it may race the origin, so a hit can have a line in the origin's log
     hits_from_origins: bool = False  # it sends no Cache-Status, so a hit is what no origin was asked for
-
-
-def proxy_routes(
-    site: Site, hosts: Sequence[str], fall_back: bool = False, port: int = PROXY_PORT
-) -> dict[str, list[str]]:
-    """Every client tries `hosts` in order."""
-    proxies = [f"{site.layout.address(host)}:{port}" for host in hosts]
-    return {client: proxies + [DIRECT] * fall_back for client in site.layout.named("client")}
 
 
 class CacheSystem(Protocol):

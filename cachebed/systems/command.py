@@ -7,7 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 from cachebed.lab.isolation import search_path
-from cachebed.systems.base import PROXY_PORT, PYTHON, Deployment, Service, Site, filled, proxy_routes
+from cachebed.systems.base import PROXY_PORT, PYTHON, Deployment, Service, Site, filled
+from cachebed.systems.routes import fixed_routes
 from nodes.errors import UsageError
 
 
@@ -33,7 +34,7 @@ class Command:
             command = [program, *(filled(word, places) for word in words[1:])]
             config = filled(self.config, places)
             services.append(Service(name=host, host=host, command=command, port=self.port, config=config))
-        routes = proxy_routes(site, self.hosts, self.fall_back, self.port)
+        routes = fixed_routes(site.layout, self.hosts, self.fall_back, self.port)
         return Deployment(" ".join(words), services, routes, hits_from_origins=True)
 
 

@@ -5,11 +5,11 @@ from statistics import fmean
 
 from msgspec.structs import replace
 
-from cachebed.systems.base import PROXY_PORT, Deployment, Service, Site
+from cachebed.systems.base import Deployment, Service, Site
 from cachebed.systems.proxy import front_end_service
+from cachebed.systems.routes import nearest_routes
 from cachebed.systems.secret import lab_secret
 from cachebed.workloads.load import Amount
-from nodes.client.records import DIRECT
 from nodes.errors import UsageError, unknown
 from nodes.mesh.host import Config
 from nodes.mesh.options import SEARCHES
@@ -55,7 +55,7 @@ class Mesh:
         Config("", degree=self.degree, hops=self.hops, deadline_s=self._deadline_s, copy=self.copy)
         secret, disk = lab_secret(), self._disk(site)
         services = [replace(self._service(site, paths, host, disk), environment=secret) for host in caches]
-        routes = {client: self._routes(layout, paths, client) for client in layout.named("client")}
+        routes = nearest_routes(layout, caches, self.fall_back, _PROXIES_TRIED)
         racing = self.cooperate and self.search == "race"
         return Deployment(self._describe(len(caches), disk), services, routes, fetches_on_hits=racing)
 
@@ -96,17 +96,6 @@ class Mesh:
             "no_graph": not self.graph,
         }
         return front_end_service("mesh", host, site, stage=1, **options)
-
-    def _routes(self, layout: Layout, paths: Paths, client: str) -> list[str]:
-        """The nearest proxies. Clients take turns among those that are equally near."""
-        caches, reach = layout.named("cache"), paths.starting_at(client)
-        turn = layout.named("client").index(client) % len(caches)
-        nearest = sorted(
-            (cache for cache in caches[turn:] + caches[:turn] if cache in reach),
-            key=lambda cache: round(sum(hop.shape.delay for hop in reach[cache]), 6),
-        )
-        routes = [f"{layout.address(cache)}:{PROXY_PORT}" for cache in nearest[:_PROXIES_TRIED]]
-        return [*routes, DIRECT] if self.fall_back else routes
 
     def _describe(self, count: int, disk: int) -> str:
         parts = [f"{format_size(disk)} each", self.policy]

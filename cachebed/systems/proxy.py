@@ -12,8 +12,8 @@ from cachebed.systems.base import (
     Service,
     Site,
     node_command,
-    proxy_routes,
 )
+from cachebed.systems.routes import fixed_routes
 from cachebed.workloads.load import Amount
 from nodes.policies.registry import from_anywhere
 from nodes.units import format_size, parse_size
@@ -40,7 +40,7 @@ class Proxy:
         description = f"caching proxy: {format_size(memory)} memory, {format_size(disk)} disk, {self.policy}"
         if self.fall_back:
             description += "; clients go direct while it is down"
-        return Deployment(description, services, proxy_routes(site, self.hosts, self.fall_back))
+        return Deployment(description, services, fixed_routes(site.layout, self.hosts, self.fall_back))
 
 
 def front_end_service(node: str, host: str, site: Site, *, stage: int = 1, **options: object) -> Service:

@@ -5,9 +5,9 @@ import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cachebed.systems.base import CONFIG, DISK, LOGS, PROXY_PORT, Deployment, Service, Site, proxy_routes
+from cachebed.systems.base import CONFIG, DISK, LOGS, PROXY_PORT, Deployment, Service, Site
 from cachebed.systems.command import find_program
-from cachebed.systems.tulip import designated_routes
+from cachebed.systems.routes import fixed_routes, nearest_routes
 from cachebed.workloads.load import Amount
 from nodes.units import format_size, parse_size
 
@@ -37,7 +37,10 @@ class Squid:
         ]
         description = f"{_version()}: {_sizes(self.memory, self.disk)}"
         return Deployment(
-            description, services, proxy_routes(site, self.hosts, self.fall_back), hits_from_origins=True
+            description,
+            services,
+            fixed_routes(site.layout, self.hosts, self.fall_back),
+            hits_from_origins=True,
         )
 
 
@@ -65,9 +68,7 @@ class SquidCarp:
             f"{_version()}, a CARP array of {len(hosts)}: {_sizes(self.memory, self.disk)} each, "
             "on the machine's own disk and page cache"
         )
-        return Deployment(
-            description, services, designated_routes(site.layout, hosts), hits_from_origins=True
-        )
+        return Deployment(description, services, nearest_routes(site.layout, hosts), hits_from_origins=True)
 
 
 def _program() -> str:

@@ -1,21 +1,19 @@
 """A Tulip cache array, or one of its paper's baselines."""
 
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from cachebed.systems.base import PROXY_PORT, Deployment, Site
+from cachebed.systems.base import Deployment, Site
 from cachebed.systems.proxy import front_end_service
+from cachebed.systems.routes import nearest_routes
 from cachebed.systems.secret import lab_secret
 from cachebed.workloads.load import Amount
 from nodes.errors import UsageError
 from nodes.tulip.options import PEER_PORT, parse_options
 from nodes.units import format_size
-from topologies.layout import Layout
-from topologies.paths import Paths
 
 _BASELINES = {"hash": "plain hashing, one copy", "duplicated": "duplicated hashing, two copies"}
 
@@ -58,22 +56,7 @@ class Tulip:
         ]
         command = services[0].command  # parsed here too, so that a mistake shows before the lab starts
         options = parse_options(command[command.index("tulip") + 1 :])
-        return Deployment(_describe(options, len(members)), services, designated_routes(layout, members))
-
-
-def designated_routes(layout: Layout, servers: Sequence[str]) -> dict[str, list[str]]:
-    """The nearest server first, or of those the least taken. The second choices are spread too."""
-    paths, served = Paths(layout), Counter[str]()
-    routes = {}
-    for client in layout.named("client"):
-        reach = paths.starting_at(client)
-        delays = {server: sum(hop.shape.delay for hop in reach.get(server, ())) for server in servers}
-        place = servers.index(own := min(servers, key=lambda server: (delays[server], served[server])))
-        others = [*servers[place + 1 :], *servers[:place]]
-        turn = served[own] % max(1, len(others))
-        served[own] += 1
-        routes[client] = [f"{layout.address(s)}:{PROXY_PORT}" for s in (own, *others[turn:], *others[:turn])]
-    return routes
+        return Deployment(_describe(options, len(members)), services, nearest_routes(layout, members))
 
 
 def _describe(options: Namespace, count: int) -> str:
