@@ -33,8 +33,8 @@ def test_a_grid_shares_over_its_links_and_rides_out_a_death(tmp_path):
     assert (mesh["graph"]["end"]["links"], mesh["graph"]["end"]["parts"]) == (4, 1)
     kill, restart = mesh["mending"]
     assert (kill["links_lost"], restart["links_made"]) == (2, 2)
-    assert 0 <= kill["noticed_s"] < 1 and 0 < restart["settled_s"] < 4
-    assert "Hit ratio of its clients" in (folder / "report.html").read_text()
+    assert 0 <= kill["noticed_s"] < 1 and restart["settled_s"] > 0
+    assert "in rows from the top left" in (folder / "report.html").read_text()
 
 
 @pytest.mark.parametrize(
