@@ -127,10 +127,11 @@ def test_the_lab_dying_fails_the_run(start):
 
 def test_a_death_or_a_stall_spoils_that_run_and_not_the_one_beside_it(start):
     spoilt, beside = (start("--arm", "first", "--set", "duration=6") for _ in range(2))
-    spoilt.wait_for_requests().child("proxy").kill()
+    spoilt.wait_for_requests()
     stalled = [
         child for child in spoilt.children if {"client", "topologies.delay_line"} & set(child.cmdline())
     ]
+    spoilt.child("proxy").kill()
     for child in stalled:
         child.suspend()
     time.sleep(1.5)
