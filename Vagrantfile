@@ -1,6 +1,7 @@
 # A Debian guest that runs labs, with this folder as its /vagrant. docs/install.md has the settings.
 
 require "digest"
+require "tmpdir"
 
 def setting(name)
   value = ENV["CACHEBED_#{name}"]
@@ -46,6 +47,16 @@ share_folder = lambda do |vm, native_type|
   vm.synced_folder ".", "/vagrant", **options
 end
 
+# Vagrant downloads only single files. A file that this replaces on the host stays there as NAME~.
+fetch_results = lambda do |guest|
+  Dir.mktmpdir(".incoming", root) do |stage|
+    guest.execute("tar -C /vagrant -cf /var/tmp/results.tar results")
+    guest.download("/var/tmp/results.tar", File.join(stage, "results.tar"))
+    system("tar", "-xf", "results.tar", chdir: stage, exception: true)
+    system("rsync", *%w[--recursive --times --update --backup results ..], chdir: stage, exception: true)
+  end
+end
+
 Vagrant.configure("2") do |config|
   config.vm.box_check_update = false # the registry may be gone
 
@@ -87,7 +98,7 @@ Vagrant.configure("2") do |config|
         next unless machine.state.id == :running && machine.communicate.test("test -d /vagrant/results")
 
         machine.ui.info "Copying the guest's results to #{File.join(root, 'results')}"
-        machine.communicate.download("/vagrant/results", root)
+        fetch_results.call(machine.communicate)
       end
     end
   end
