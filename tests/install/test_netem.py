@@ -1,0 +1,48 @@
+"""Debian's own kernel, with netem and default limits, and an ordinary user. One boot serves all tests."""
+
+import pytest
+
+from tests.install.checkout import SMALL_RUN
+from tests.install.emulator import PYTEST, run_in_box
+
+STEPS = {
+    "doctor": "./lab doctor",
+    "links": f"{PYTEST} tests/topologies/test_links.py",
+    "large networks": f"{PYTEST} tests/install/large_networks.py",
+    "forbidden": f"""
+        sudo sysctl --quiet user.max_user_namespaces=0
+        ./lab doctor
+        ./lab {SMALL_RUN} --out ~/new/result
+        test -s ~/new/result/report.html
+        echo "of others: $(find ~ /vagrant /opt/cachebed ! -user vagrant)."
+    """,
+}
+
+
+@pytest.fixture(scope="module")
+def output_of(box, tmp_path_factory):
+    outcomes = run_in_box(box, tmp_path_factory.mktemp("netem"), STEPS)
+
+    def checked(step):
+        print(outcomes[step].output)
+        assert outcomes[step].status == 0
+        return outcomes[step].output
+
+    return checked
+
+
+def test_an_ordinary_user_gets_netem(output_of):
+    assert "without sudo" in output_of("doctor")
+    assert ["ok", "delay", "netem"] in map(str.split, output_of("doctor").splitlines())
+
+
+@pytest.mark.parametrize("step", ["links", "large networks"])
+def test_the_network_is_as_asked(output_of, step):
+    assert "skipped" not in output_of(step)
+
+
+def test_without_user_namespaces_it_explains_and_uses_sudo(output_of):
+    output = output_of("forbidden")
+    assert "will use sudo" in output and "user.max_user_namespaces" in output and "using sudo" in output
+    assert "(netem)" in output and "The run is valid." in output
+    assert "of others: ." in output
