@@ -12,6 +12,8 @@ from cachebed.workloads.load import Amount
 from nodes.units import format_size, parse_size
 
 _BACK_PORT = PROXY_PORT + 1
+# With the exchange of round-trip times on, a parent that comes back is "closest" and takes every request.
+_PEER_OPTIONS = "carp no-query no-digest no-netdb-exchange"
 # Started as root, Squid turns into a user who cannot reach the lab's files. So it gets a user namespace
 # in which it is not root, and a /dev/shm of its own for the segments that it leaves when killed.
 _LAUNCH = (
@@ -57,8 +59,7 @@ class SquidCarp:
     def deploy(self, site: Site) -> Deployment:
         hosts = self.hosts or site.layout.named("cache")
         peers = [
-            f"cache_peer {site.layout.address(host)} parent {_BACK_PORT} 0 carp no-query no-digest"
-            for host in hosts
+            f"cache_peer {site.layout.address(host)} parent {_BACK_PORT} 0 {_PEER_OPTIONS}" for host in hosts
         ]
         front = "\n".join([*peers, "never_direct allow all", "cache deny all", "cache_mem 0"])
         storage = _storage(self.memory, self.disk, self.extra)
