@@ -19,6 +19,7 @@ class Requester:
     """Only the proxy whose client asked keeps a copy."""
 
     on_path = False
+    hears_floods = False  # it learns from them, so they must reach every proxy
 
     def room_for(self, offer: Offer) -> list[bytes] | None:
         """None to decline; else the URLs to drop first. The store's policy makes any further room."""
@@ -62,6 +63,8 @@ class Worth(Requester):
     Hops saved are popularity times distance: each request seen here adds what a copy saves it. Copies
     are challenged in turn, the longest unused first, and one that wins goes to the back of the queue.
     """
+
+    hears_floods = True
 
     def __init__(self) -> None:
         self._savings: dict[int, float] = {}

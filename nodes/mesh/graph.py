@@ -1,4 +1,4 @@
-"""The stored proxy graph. With it a flood runs down one tree, and reaches each proxy once."""
+"""The stored proxy graph. With it a flood runs down one tree, and reaches no proxy twice."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Graph:
         self.known = {address: Announcement(address, 0, [])}
         self._address, self._stored = address, stored
         self._news: dict[str, Announcement] = {}
-        self._onward: dict[str, list[str]] = {}
+        self._onward: dict[str, dict[str, bool]] = {}
         self._own_tree: _Tree | None = None
 
     def set_neighbours(self, neighbours: Iterable[str]) -> None:
@@ -47,14 +47,16 @@ class Graph:
         news, self._news = list(self._news.values()), {}
         return news
 
-    def onward(self, root: str) -> list[str]:
-        """The neighbours that are ours to reach in a flood from `root`: all, unless the graph says less."""
+    def onward(self, root: str) -> dict[str, bool]:
+        """The neighbours that are ours to reach in a flood from `root`, and whether it ends at each."""
         if (onward := self._onward.get(root)) is None:
             me = self._address
-            onward = self.known[me].neighbours
+            onward = dict.fromkeys(self.known[me].neighbours, False)
             if root in self.known:
-                if me in (parents := self._tree(root).parents):
-                    onward = [each for each in onward if parents.get(each, me) == me]
+                parents, _, whole = self._tree(root)
+                if me in parents:
+                    leaves = parents.keys() - parents.values() if whole else set()
+                    onward = {each: each in leaves for each in onward if parents.get(each, me) == me}
                 self._onward[root] = onward
         return onward
 
@@ -68,16 +70,25 @@ class Graph:
         self._onward, self._own_tree = {}, None
 
     def _tree(self, root: str) -> _Tree:
-        """Breadth first in a fixed order, so that all who know the same graph draw the same tree."""
-        parents, ring, depth, whole = {root: root}, [root], -1, True
+        """Breadth first in a fixed order, so that all who know the same graph draw the same tree.
+
+        Those who can take the most children choose first, which makes more leaves.
+        """
+        known, parents, ring, depth, whole = self.known, {root: root}, [root], -1, True
         while ring:
-            inner, ring, depth = ring, [], depth + 1
-            for node in inner:
-                for other in self.known[node].neighbours:
-                    if other not in self.known:
-                        whole = False
-                    # A dead node's last word still names its neighbours, so both ends must agree.
-                    elif other not in parents and node in self.known[other].neighbours:
-                        parents[other] = node
-                        ring.append(other)
+            offers = {}
+            for node in ring:
+                whole = whole and all(other in known for other in known[node].neighbours)
+                # A dead node's last word still names its neighbours, so both ends must agree.
+                offers[node] = [
+                    other
+                    for other in known[node].neighbours
+                    if other not in parents and other in known and node in known[other].neighbours
+                ]
+            ring, depth = [], depth + 1
+            for least in (3, 2, 1):
+                for node, offered in offers.items():
+                    if len(children := [other for other in offered if other not in parents]) >= least:
+                        parents |= dict.fromkeys(children, node)
+                        ring += children
         return _Tree(parents, depth, whole)

@@ -33,6 +33,7 @@ class Lines:
     def __init__(self, radius: int, limit: int) -> None:
         self.own: dict[int, int] = {}  # key -> the number of our replica
         self.lines: OrderedDict[int, Line] = OrderedDict()
+        self.complete = True  # no line was ever dropped for want of room
         self._radius, self._limit = radius, limit
         self._shortest: Recent[int] = Recent(HOLD_S, max(limit, 10_000))  # to replicas we have turned from
         self._held_back: set[int] = set()
@@ -48,6 +49,12 @@ class Lines:
         """To the nearest replica but our own; one more than the radius if none is known."""
         line = self.lines.get(key)
         return min(line.distance if line else FAR, self._radius + 1)
+
+    def may_hold(self, neighbour: str, key: int) -> bool:
+        """By its last update."""
+        line = self.lines.get(key)
+        advert = line.links.get(neighbour) if line else None
+        return advert[1] == 0 if advert else not self.complete
 
     def replicas(self, key: int) -> int:
         """How many are known here, ours included."""
@@ -121,6 +128,7 @@ class Lines:
         if len(self.lines) >= self._limit:
             oldest, line = next(iter(self.lines.items()))
             line.links.clear()
+            self.complete = False
             self._choose(oldest, line)
         line = self.lines[key] = Line()
         return line

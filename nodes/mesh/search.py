@@ -23,6 +23,7 @@ TRAIL_S, MAX_TRAILS = MAX_DEADLINE_S, 50_000
 # For the work at the proxies. A link nearly always leads to a replica, which may be on a slow disk. A flood
 # seldom finds one, and then mostly one too new to have a link, which is still in memory.
 _LINK_SLACK_S, _FLOOD_SLACK_S = 0.1, 0.005
+_ALWAYS_ASKED = 2  # hops
 
 
 class Hit(NamedTuple):
@@ -212,8 +213,13 @@ class Searching:
         assert query.root is not None
         self._rule.could_save(trail.key, query.hops_left + 1)
         sent = False
-        for address in self._graph.onward(query.root) if query.hops_left else ():
-            sent |= self._forward(trail, address)
+        # Where the flood would end, our own line can answer for the neighbour. Near the requester we ask
+        # anyway: a copy that is too new to be in the line is worth most there.
+        trusting = query.travelled >= _ALWAYS_ASKED and self._config.graph and not self._rule.hears_floods
+        for address, leaf in self._graph.onward(query.root).items() if query.hops_left else ():
+            ends = leaf or query.hops_left == 1
+            if not (trusting and ends) or self._lines.may_hold(address, trail.key):
+                sent |= self._forward(trail, address)
         return sent
 
     def _forward(self, trail: _Trail, address: str) -> bool:

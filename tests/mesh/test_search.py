@@ -1,5 +1,7 @@
 """Searches, in memory. Every proxy's clock is off by up to eleven days."""
 
+from functools import partial
+
 import pytest
 
 from nodes.mesh.messages import Query, Wanted, key_of
@@ -35,11 +37,28 @@ def test_the_nearest_answer_to_a_flood_wins(graph):
 def test_duplicates_are_dropped_and_the_stored_graph_spares_them():
     sent = {}
     for graph in (True, False):
-        world = World(graph=graph).add_grid(4)
+        world = World(graph=graph, copy="worth").add_grid(4)
         assert world.search("1,1", URL)[0] is None
         sent[graph] = world.sent["Query"]
     assert sent[True] == 15
     assert sent[False] == 2 * 24 - 15  # each link both ways, but never straight back
+
+
+def test_a_flood_skips_the_far_ends_of_its_tree_and_still_finds_every_replica():
+    world = World().add_grid(6)
+    assert world.search("2,2", URL)[0] is None
+    assert world.sent["Query"] <= 24  # of 35 other proxies
+    for address in world.proxies.keys() - {"2,2"}:
+        world.proxies[address].store(address.encode())
+    world.run(4)
+    world.proxies["2,2"].node.lines.lines.clear()
+    hits = {}
+    for address in world.proxies.keys() - {"2,2"}:
+        world.proxies["2,2"].node.searching.start(
+            Wanted(address.encode()), partial(hits.__setitem__, address)
+        )
+    world.run(3)
+    assert {address: hit.hops for address, hit in hits.items()} | {"2,2": 0} == world.distances_from(["2,2"])
 
 
 def test_the_stored_graph_shortens_the_wait_for_a_miss():
@@ -49,7 +68,7 @@ def test_the_stored_graph_shortens_the_wait_for_a_miss():
 
 @pytest.mark.parametrize(("limit", "furthest"), [({"hops": 3}, 3), ({"deadline_s": 0.9}, 2)])
 def test_a_query_goes_no_further_than_an_answer_could_come_from(limit, furthest):
-    world = World(**limit).add_grid(5)
+    world = World(graph=False, **limit).add_grid(5)
     travelled = []
     world.watch = lambda _, __, message: isinstance(message, Query) and travelled.append(message.travelled)
     world.search("0,0", URL)
