@@ -20,7 +20,7 @@ from nodes.units import format_size
 INFINITE_HIT_RATIO = 0.6919
 ZIPF = 0.8
 SITES = 100
-LARGE, LARGE_SHARE, LARGE_SPREAD = 1_000_000, 0.003, 16  # Pareto with alpha 1, up to 16 times LARGE
+LARGE, LARGE_SHARE, LARGE_SPREAD = 1_000_000, 0.0035, 16  # Pareto with alpha 1, up to 16 times LARGE
 ALL_SMALL = 0.01  # the most popular objects; this brings the byte hit ratio down to the trace's
 SMALL_MEDIAN, SMALL_SIGMA = 2000, 1.5
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -64,7 +64,7 @@ class KaistWeb:
         return (
             f"after the client-cluster paper's Trace 1: {self._catalogue_size():,} objects, Zipf {ZIPF}; "
             f"sizes log-normal (median {format_size(SMALL_MEDIAN)}, sigma {SMALL_SIGMA}), with "
-            f"{LARGE_SHARE * self.shrink:.1%} from {format_size(self.large)} to "
+            f"{LARGE_SHARE * self.shrink:.2%} from {format_size(self.large)} to "
             f"{format_size(self.large * LARGE_SPREAD)}"
         )
 

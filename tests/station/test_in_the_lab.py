@@ -1,5 +1,6 @@
 from itertools import islice
 
+import numpy as np
 import pytest
 
 from cachebed import KaistWeb
@@ -32,10 +33,21 @@ def test_a_cluster_with_two_copies_rides_out_a_death(tmp_path):
     assert "Load on the Stations" in (folder / "report.html").read_text()
 
 
-def test_the_synthetic_web_has_the_shape_of_trace_1():
-    requests = [visit.objects[0] for visit in islice(KaistWeb(100_000).visits(1), 100_000)]
+def shape_of_a_day(seed):
+    requests = [visit.objects[0] for visit in islice(KaistWeb(100_000).visits(seed), 100_000)]
     sizes = {each.url: each.size for each in requests}.values()
-    assert 1 - len(sizes) / len(requests) == pytest.approx(0.6919, abs=0.01)
-    assert 1 - sum(sizes) / sum(each.size for each in requests) == pytest.approx(0.636, abs=0.06)
-    assert sum(sizes) / len(sizes) == pytest.approx(3.48e9 / 215_427, rel=0.15)
-    assert sum(size for size in sizes if size > 1e6) / sum(sizes) == pytest.approx(2.1 / 3.48, abs=0.06)
+    return (
+        1 - len(sizes) / len(requests),
+        1 - sum(sizes) / sum(each.size for each in requests),
+        sum(sizes) / len(sizes),
+        sum(size for size in sizes if size > 1e6) / sum(sizes),
+    )
+
+
+def test_the_synthetic_web_has_the_shape_of_trace_1():
+    # One seed's byte hit ratio turns on the sizes that its few most popular objects happen to draw.
+    hits, byte_hits, mean_size, large_share = np.mean([shape_of_a_day(seed) for seed in range(1, 5)], axis=0)
+    assert hits == pytest.approx(0.6919, abs=0.01)
+    assert byte_hits == pytest.approx(0.636, abs=0.06)
+    assert mean_size == pytest.approx(3.48e9 / 215_427, rel=0.15)
+    assert large_share == pytest.approx(2.1 / 3.48, abs=0.06)
