@@ -16,8 +16,8 @@ STALLED_MS, STALLED_SHARE, FOR_SECONDS = 1000, 0.1, 3
 _LOAD_WINDOW_S = 5.0
 _DEFINITION = (
     f"An arm has collapsed when, for {FOR_SECONDS} seconds running, over {STALLED_SHARE:.0%} of each "
-    f"second's requests fail or wait more than {STALLED_MS:,} ms for their first byte. Its load is the size "
-    f"of what the clients asked for in the {_LOAD_WINDOW_S:g} s around the first of those seconds. "
+    f"second's requests fail or take more than {STALLED_MS:,} ms. Its load is the size of what the "
+    f"clients asked for in the {_LOAD_WINDOW_S:g} s around the first of those seconds. "
     "Only the climb to the peak counts, from the end of the last fault before it."
 )
 
@@ -33,7 +33,7 @@ def _offered(run: ArmRun, at_s: float) -> float:
 
 
 def _stalled(run: ArmRun, second: int) -> float:
-    waits = run.columns.between(second, second + 1).first_byte_ms
+    waits = run.columns.between(second, second + 1).latency_ms
     return float((waits > STALLED_MS).mean()) if len(waits) else 0.0
 
 
@@ -85,7 +85,7 @@ class _Collapse(Study):
                 Line("uplink's rate", times, [capacity / 1e6] * len(times), colour="#888888", dashed=True)
             )
         stalled = [
-            Line(arm, *over_time(run, lambda each: 100 * (each.first_byte_ms > STALLED_MS).mean()))
+            Line(arm, *over_time(run, lambda each: 100 * (each.latency_ms > STALLED_MS).mean()))
             for arm, run in runs.items()
         ]
         against_load = []

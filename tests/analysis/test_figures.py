@@ -29,6 +29,13 @@ def test_collapse_needs_three_bad_seconds_running():
     assert (collapse["at_s"], collapse["load_bps"], collapse["times_capacity"]) == (30, 800_000, 0.08)
 
 
+def test_a_prompt_first_byte_does_not_hide_a_collapse():
+    run = made_up_run()
+    for request in run.requests[3000:]:
+        request.total_ms += 2000
+    assert find_study("collapse").figures(run)["collapse"]["at_s"] == 30
+
+
 ARMS = {
     "a": {"latency_ms": {"mean": 50}, "errors": 0, "faults": [{"recovery_s": None}]},
     "b": {"errors": 200},
