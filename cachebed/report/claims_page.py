@@ -79,4 +79,5 @@ def claims_markdown(reproduced: Reproduced, manifests: Mapping[str, Manifest], s
 
 
 def _escaped(cell: str | Mark | Link) -> str:
-    return re.sub(r"([\\|<>\[\]*`])", r"\\\1", " ".join(str(cell).split()))
+    lines = (" ".join(line.split()) for line in str(cell).splitlines())
+    return "<br>".join(re.sub(r"([\\|<>\[\]*`])", r"\\\1", line) for line in lines)

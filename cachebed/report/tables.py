@@ -140,7 +140,8 @@ def claim_table(claims: list[Figures], explained: bool = True) -> Table:
     for claim in claims:
         bounds = [f"{sign} {number(claim[key])}" for key, sign in _BOUNDS.items() if claim[key] is not None]
         text = claim["text"] + (f" (Unclear: {claim['why_unclear']}.)" if claim["why_unclear"] else "")
-        if explained and claim["why"] and claim["measured"] is not None:
+        may_differ = claim["verdict"] == "fails" or None not in (claim["paper"], claim["measured"])
+        if explained and claim["why"] and may_differ:
             text += f"\nWhy it differs: {claim['why']}"
         rows.append(
             [

@@ -3,6 +3,7 @@ import pytest
 from cachebed import Claim, figure
 from cachebed.analysis.figures import arm_figures
 from cachebed.analysis.verdicts import judge
+from cachebed.report.tables import claim_table
 from cachebed.studies import find_study
 from nodes.errors import UsageError
 from tests.support.records import made_up_run
@@ -69,3 +70,9 @@ def test_an_invalid_run_proves_nothing():
 def test_a_claim_must_be_able_to_fail():
     with pytest.raises(UsageError, match="cannot fail"):
         Claim("text", MEAN)
+
+
+@pytest.mark.parametrize(("most", "paper", "shown"), [(10, None, True), (99, None, False), (99, 5, True)])
+def test_a_reason_is_shown_only_where_there_is_a_difference_to_explain(most, paper, shown):
+    claim = judge(Claim("Quick.", MEAN, at_most=most, paper=paper, why="Far away."), BY_SEED, ())
+    assert ("Far away." in claim_table([claim]).rows[0][0]) == shown
