@@ -67,7 +67,12 @@ def scenario(settings: Showdown) -> Scenario:
         ],
         arms=arms(settings),
         claims=[
-            Claim("No request fails (all arms together).", failed, at_most=0),
+            Claim(
+                "No request fails (all arms together).",
+                failed,
+                at_most=0,
+                why="A large miss from a far origin can outlast the client's 10 s while packets are lost.",
+            ),
             *(
                 Claim(
                     f"Arm {arm} has at least the plain proxy's hit ratio (the difference).",
