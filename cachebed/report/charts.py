@@ -133,15 +133,17 @@ def bar_chart(
     caption: str,
     *,
     stacked: bool = False,
+    pale: str | None = None,
 ) -> Chart:
-    """One bar in each group for each series, side by side or stacked."""
+    """One bar in each group for each series, side by side or stacked. Series `pale` is what is lacking."""
     figure = new_figure(3.6)
     axes = figure.subplots()
     places, floor = np.arange(len(groups)), np.zeros(len(groups))
     width = 0.6 if stacked else 0.8 / max(1, len(series))
     for index, (label, values) in enumerate(series.items()):
         shift = 0 if stacked else (index - (len(series) - 1) / 2) * width
-        axes.bar(places + shift, values, width, bottom=floor, label=label, color=colour_of(index))
+        colour = "#d9dee5" if label == pale else colour_of(index)
+        axes.bar(places + shift, values, width, bottom=floor, label=label, color=colour)
         floor = floor + np.asarray(values) * stacked
     axes.set_xticks(places, groups, rotation=90 if sum(len(group) + 2 for group in groups) > 100 else 0)
     axes.set_xlim(-0.6, max(len(groups), _LEAST_BAR_PLACES) - 0.4)

@@ -38,7 +38,7 @@ def mesh_map(arm: str, run: ArmRun) -> Chart:
             "Greens",
         ),
     )
-    figure = new_figure(5.4)
+    figure = new_figure(5.8)
     legend: dict[str, Line2D] = {}
     for axes, (title, values, colours) in zip(figure.subplots(1, 2), panels, strict=True):
         axes.set(aspect="equal", xlim=(-0.08, 1.08), ylim=(-0.08, 1.08))

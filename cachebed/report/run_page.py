@@ -72,13 +72,10 @@ def _latency(runs: Runs, arms: Mapping[str, Figures]) -> list[Block]:
     end = "first" if next(iter(runs.values())).plan.latency == "first_byte" else "last"
     caption = f"From the time a request was due to its {end} byte. Failed requests stand at the time-out."
     outcomes = list(dict.fromkeys(outcome for arm in runs for outcome in arms[arm]["outcomes"]))
-    rows = [
-        [
-            arm,
-            *(percent(arms[arm]["outcomes"].get(outcome, 0) / arms[arm]["requests"]) for outcome in outcomes),
-        ]
-        for arm in runs
-    ]
+    rows = []
+    for arm in runs:
+        counts = [arms[arm]["outcomes"].get(outcome) for outcome in outcomes]
+        rows.append([arm, *(percent(each / arms[arm]["requests"] if each else None) for each in counts)])
     return [
         line_chart(lines, "Latency (ms)", "Requests at or under it (%)", caption, log_x=True),
         Table(["Arm", *outcomes], rows, "How requests ended. Revalidated and collapsed ones count as hits."),

@@ -9,6 +9,7 @@ from cachebed.report.page import Block, Section, Table
 from cachebed.results.reading import ArmRun
 from cachebed.studies import ArmFigures, Runs, Study
 
+_SHORT = "short of infinite"
 _RATIOS = {"hit_ratio": "Hit ratio", "byte_hit_ratio": "Byte hit ratio"}
 _EVENTS = {
     "lookups_saved": "Lookups that the summary saved",
@@ -73,8 +74,9 @@ def _hits(arms: list[str], figures: ArmFigures) -> Section:
     for name, title in _RATIOS.items():
         values = {part: [100 * (figures[arm][part][name] or 0) for arm in arms] for part in parts}
         series = {"proxy's own": values["proxy_own"], "cluster's": values["cluster_own"]}
-        series["short of infinite"] = [max(0, i - p - c) for p, c, i in zip(*values.values(), strict=True)]
-        blocks.append(bar_chart(arms, series, f"{title} (%)", f"{title}, by who had the body.", stacked=True))
+        series[_SHORT] = [max(0, i - p - c) for p, c, i in zip(*values.values(), strict=True)]
+        caption = f"{title}, by who had the body."
+        blocks.append(bar_chart(arms, series, f"{title} (%)", caption, stacked=True, pale=_SHORT))
     return Section("Where the hits come from", blocks)
 
 
