@@ -30,7 +30,11 @@ def summarise(result: Result) -> Summary:
             if own:
                 invalid.add(name)
     arms = {name: combine(by_seed) for name, by_seed in figures.items()}
+    notes = list(dict.fromkeys(note for run in result.arms.values() for note in run.plan.notes))
     baseline, *others = list(arms) or [""]
+    chosen = [c for c in manifest.claims if all(used.arm in manifest.arms for used in c.measure.figures())]
+    if left_out := len(manifest.claims) - len(chosen):
+        notes.append(f"Claims left out, as they need arms that were not asked for: {left_out}.")
     return {
         "format": FORMAT,
         "scenario": manifest.scenario,
@@ -38,13 +42,13 @@ def summarise(result: Result) -> Summary:
         "repeats": manifest.repeats,
         "valid": not problems,
         "problems": problems,
-        "notes": list(dict.fromkeys(note for run in result.arms.values() for note in run.plan.notes)),
+        "notes": notes,
         "arms": arms,
         "differences": [
             {"arm": name, "from": baseline, "figures": arm_differences(arms[baseline], arms[name])}
             for name in others
         ],
-        "claims": [judge(claim, figures, invalid) for claim in manifest.claims],
+        "claims": [judge(claim, figures, invalid) for claim in chosen],
     }
 
 

@@ -12,10 +12,21 @@ from cachebed.scenario.choices import Choices
 from cachebed.scenario.script import bundled, load_script
 from nodes.errors import UsageError
 
+_THEN = "; "
+
 
 def paper_scenarios() -> list[str]:
     scripts = map(load_script, bundled())
     return [script.name for script in scripts if script.scenario(script.settings_type()).paper]
+
+
+def _continued(earlier: Reproduced, latest: Reproduced) -> Reproduced:
+    """The earlier command stays for as long as it alone accounts for some scenario."""
+    if set(earlier.scenarios) <= set(latest.scenarios):
+        return latest
+    commands = dict.fromkeys([*earlier.command.split(_THEN), latest.command])
+    scenarios = dict.fromkeys([*earlier.scenarios, *latest.scenarios])
+    return Reproduced(command=_THEN.join(commands), scenarios=list(scenarios))
 
 
 class Reproduction:
@@ -33,9 +44,10 @@ class Reproduction:
 
     def run(self, folder: Path, interrupted: threading.Event) -> str | None:
         """Goes on past a scenario that fails, and returns the first such failure."""
-        earlier = [] if is_unused(folder) else read_stored(folder, REPRODUCTION, Reproduced).scenarios
-        scenarios = list(dict.fromkeys([*earlier, *self._campaigns]))
-        write_json(folder / REPRODUCTION, Reproduced(command=self._command, scenarios=scenarios))
+        record = Reproduced(command=self._command, scenarios=list(self._campaigns))
+        if not is_unused(folder):
+            record = _continued(read_stored(folder, REPRODUCTION, Reproduced), record)
+        write_json(folder / REPRODUCTION, record)
         failures = [
             f"{name}: {failure}"
             for name, campaign in self._campaigns.items()

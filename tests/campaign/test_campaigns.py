@@ -93,3 +93,14 @@ def test_reproduce_writes_one_page_of_claims(tmp_path):
     assert (claim["scenario"], claim["paper_title"], claim["measured"] > 0.5) == ("first", "A | Title", True)
     assert "It is a cache." in (out / "report.html").read_text()
     assert r"| first | No \| hits." in (out / "claims.md").read_text()
+
+    second = write_scenario(tmp_path, SCENARIO, "second")
+    cachebed("reproduce", second, "--out", out, "--resume")
+    commands = (out / "claims.md").read_text().splitlines()[2]
+    assert str(first) in commands and str(second) in commands
+
+
+def test_claims_about_arms_not_asked_for_are_left_out(tmp_path):
+    cachebed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", "--out", tmp_path / "out")
+    summary = summary_of(tmp_path / "out")
+    assert summary["claims"] == [] and summary["notes"][-1].endswith("not asked for: 1.")
