@@ -129,4 +129,8 @@ def test_the_package_runs_outside_the_checkout(machine, source):
 
 
 def test_the_second_readme_command_passes(machine):
-    assert " passed" in machine.run(f"CI=true ./lab test -q {os.environ.get('CACHEBED_FRESH_TESTS', '')}")
+    output = machine.run(f"./lab test -q {os.environ.get('CACHEBED_FRESH_TESTS', '')}")
+    skipped = [line for line in output.splitlines() if line.startswith("SKIPPED")]
+    assert " passed" in output
+    # `./lab test` installs every prerequisite but these two.
+    assert [line for line in skipped if "Squid" not in line and "real traces" not in line] == []
