@@ -14,6 +14,7 @@ from topologies.delay_line import LATE_S
 CLIENT_LATE_MS, CLIENT_LATE_SHARE = 25.0, 0.02
 LINE_LATE_SHARE = 0.02
 CPU_FULL, CPU_FULL_SHARE, CPU_FULL_S = 0.92, 0.05, 2.0
+STOLEN_SHARE = 0.02  # worth naming beside a failed timing check
 
 
 class Check(NamedTuple):
@@ -45,11 +46,20 @@ def _links(run: ArmRun) -> tuple[bool, str]:
     )
 
 
+def _behind(run: ArmRun, text: str) -> tuple[bool, str]:
+    """A failed timing check. In a virtual machine the cause may lie outside, where the user cannot see it."""
+    stolen = np.mean([sample.stolen for sample in run.samples if sample.at_s >= run.plan.warmup_s] or [0.0])
+    if stolen >= STOLEN_SHARE:
+        text += f" (this virtual machine's host withheld {stolen:.0%} of its CPU time)"
+    return False, text
+
+
 def _clients(run: ArmRun) -> tuple[bool, str]:
     lateness = np.array([request.late_ms for request in run.measured_requests] or [0.0])
     late = float((lateness > CLIENT_LATE_MS).mean())
     if late > CLIENT_LATE_SHARE:
-        return False, f"the clients fell behind: {late:.1%} of requests left over {CLIENT_LATE_MS:g} ms late"
+        text = f"{late:.1%} of requests left over {CLIENT_LATE_MS:g} ms late"
+        return _behind(run, f"the clients fell behind: {text}")
     return True, f"99% of requests left within {np.percentile(lateness, 99):.1f} ms of their time"
 
 
@@ -59,7 +69,7 @@ def _delay_line(run: ArmRun) -> tuple[bool, str]:
         return True, "no packets went through the delay line"
     late = (samples[-1].late_frames - samples[0].late_frames) / frames
     text = f"{late:.2%} of {frames:,} packets left over {LATE_S * 1000:g} ms late"
-    return (False, f"the delay line fell behind: {text}") if late > LINE_LATE_SHARE else (True, text)
+    return _behind(run, f"the delay line fell behind: {text}") if late > LINE_LATE_SHARE else (True, text)
 
 
 def _cpu(run: ArmRun) -> tuple[bool, str]:
@@ -73,7 +83,7 @@ def _cpu(run: ArmRun) -> tuple[bool, str]:
         full[sample.busiest] += length * (sample.busiest_cpu > CPU_FULL)
     name, seconds = full.most_common(1)[0]
     if seconds > max(CPU_FULL_S, CPU_FULL_SHARE * lengths.sum()):
-        return False, f"the CPU saturated: {name} was over {CPU_FULL:.0%} busy for {seconds:.0f} s"
+        return _behind(run, f"the CPU saturated: {name} was over {CPU_FULL:.0%} busy for {seconds:.0f} s")
     mean = np.average([sample.cpu for sample in samples[1:]], weights=lengths)
     return True, f"the machine was {mean:.0%} busy on average, and saturated for {seconds:.1f} s"
 

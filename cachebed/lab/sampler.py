@@ -39,18 +39,19 @@ class Sampler:
         links = {
             name: (_link_sample(link, 0, sent), _link_sample(link, 1, sent)) for name, link in watched.items()
         }
-        (then, busy_then, total_then), (busy, total) = self._last, _machine_time()
-        self._last = (now, busy, total)
+        before, self._last = self._last, (now, *_machine_time())
+        elapsed, busy, stolen, total = (new - old for new, old in zip(self._last, before, strict=True))
         busiest, seconds = max(self._cpu_since_last().items(), key=lambda item: item[1], default=("", 0.0))
         frames, late_frames = network.delay_line.counts() if network.delay_line else (0, 0)
         return Sample(
             at_s=round(now, 4),
-            cpu=round((busy - busy_then) / max(total - total_then, 1e-3), 3),
+            cpu=round(busy / max(total, 1e-3), 3),
             busiest=busiest,
-            busiest_cpu=round(seconds / max(now - then, 1e-3), 3),
+            busiest_cpu=round(seconds / max(elapsed, 1e-3), 3),
             frames=frames,
             late_frames=late_frames,
             links=links,
+            stolen=round(stolen / max(total, 1e-3), 3),
         )
 
     def _cpu_since_last(self) -> dict[str, float]:
@@ -79,12 +80,13 @@ def _link_sample(link: ShapedLink, side: int, sent: Mapping[Intf, Traffic]) -> L
     )
 
 
-def _machine_time() -> tuple[float, float]:
-    """Busy and total seconds of the cores we may use. Niced work gives way to us, so it counts as idle."""
+def _machine_time() -> tuple[float, float, float]:
+    """Busy, stolen and total seconds of our cores. Niced work gives way to us, so it counts as idle."""
     allowed = os.sched_getaffinity(0)
     cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
     busy = sum(core.user + core.system + core.irq + core.softirq + core.steal for core in cores)
-    return busy, busy + sum(core.idle + core.iowait + core.nice for core in cores)
+    idle = sum(core.idle + core.iowait + core.nice for core in cores)
+    return busy, sum(core.steal for core in cores), busy + idle
 
 
 def read_metrics(supervisor: Supervisor) -> dict[str, dict[str, float]]:

@@ -157,3 +157,4 @@ class Sample(msgspec.Struct, frozen=True):
     frames: int  # through the delay line so far
     late_frames: int
     links: dict[str, tuple[LinkSample, LinkSample]]
+    stolen: float = 0.0  # the part of `cpu` that a hypervisor gave to others

@@ -40,6 +40,7 @@ SPOILT = [
     ("Delay line on time", samples_have(-1, None, late_frames=2000), "delay line fell behind: 5.00%"),
     ("CPU", samples_have(5, 15, cpu=0.99), "the machine was over 92% busy for 5 s"),
     ("CPU", samples_have(5, 15, busiest_cpu=0.99), "proxy was over 92% busy"),
+    ("CPU", samples_have(0, None, cpu=0.99, stolen=0.2), "host withheld 20% of its CPU time"),
     ("Processes", lambda run: run.events.append(Died(3.0, "proxy", -11)), "proxy died unasked at 3.0 s"),
     ("Bodies", requests_have(1, "hit", outcome="error", error="corrupt"), "1 bodies were corrupt"),
     ("Counts", requests_have(1, "hit", outcome="miss"), "1 misses that no origin answered"),
@@ -67,6 +68,7 @@ def test_a_check_fires_alone(name, spoil, says):
         link_measures("rtt", 1.0, 1.019),
         requests_have(10, "hit", late_ms=200.0),
         samples_have(5, 7, cpu=1.0),
+        samples_have(0, None, stolen=0.2),
         requests_have(1, "miss", outcome="hit", retries=1),  # its first try reached the origin
     ],
 )
