@@ -65,5 +65,5 @@ def read(tmp_path, content, **columns):
 def real_trace(name):
     path = Path(__file__).parents[3] / "shared" / "traces" / name
     if not path.exists():
-        pytest.skip(f"../shared/traces/{name} is absent; real traces are not part of the repository")
+        pytest.skip(f"{path} is absent; real traces are not part of the repository")
     return path
