@@ -48,7 +48,7 @@ def _links(run: ArmRun) -> tuple[bool, str]:
 
 def _behind(run: ArmRun, text: str) -> tuple[bool, str]:
     """A failed timing check. In a virtual machine the cause may lie outside, where the user cannot see it."""
-    stolen = np.mean([sample.stolen for sample in run.samples if sample.at_s >= run.plan.warmup_s] or [0.0])
+    stolen = np.mean([sample.stolen for sample in run.measured_samples] or [0.0])
     if stolen >= STOLEN_SHARE:
         text += f" (this virtual machine's host withheld {stolen:.0%} of its CPU time)"
     return False, text
@@ -64,7 +64,7 @@ def _clients(run: ArmRun) -> tuple[bool, str]:
 
 
 def _delay_line(run: ArmRun) -> tuple[bool, str]:
-    samples = [sample for sample in run.samples if sample.at_s >= run.plan.warmup_s]
+    samples = run.measured_samples
     if not samples or not (frames := samples[-1].frames - samples[0].frames):
         return True, "no packets went through the delay line"
     late = (samples[-1].late_frames - samples[0].late_frames) / frames
@@ -73,7 +73,7 @@ def _delay_line(run: ArmRun) -> tuple[bool, str]:
 
 
 def _cpu(run: ArmRun) -> tuple[bool, str]:
-    samples = [sample for sample in run.samples if sample.at_s >= run.plan.warmup_s]
+    samples = run.measured_samples
     if len(samples) < 2:
         return True, "the run was too short to tell"
     full: Counter[str] = Counter()

@@ -73,6 +73,10 @@ class ArmRun:
             return self.plan.duration_s
         return min(self.plan.duration_s, self.samples[-1].at_s if self.samples else 0.0)
 
+    @property
+    def measured_samples(self) -> list[Sample]:
+        return [sample for sample in self.samples if sample.at_s >= self.plan.warmup_s]
+
     @cached_property
     def measured_requests(self) -> list[RequestRecord]:
         return [request for request in self.requests if request.scheduled_s >= self.plan.warmup_s]
