@@ -15,6 +15,7 @@ PAYLOAD_BYTES = 1472  # fills a frame
 _SO_TIMESTAMPNS = 35
 _DELAY_PROBES = 7
 _OVERDRIVE = 1.15  # offer more than the rate, so that a link that is too fast shows too
+_STRETCHES = 8
 _GRACE_S = 0.25
 _PROBE = struct.Struct("!Id")
 
@@ -87,7 +88,11 @@ def goodput(network: Network, sender: str, receiver: str, rate: float, delay: fl
                 times.append(arrived)
                 quiet_until = max(quiet_until, arrived)
     # The first frames pass on the bucket's saved tokens, faster than the rate.
-    steady = times[len(times) // 2 :]
-    if len(steady) < 2 or steady[-1] == steady[0]:
-        return 0.0
-    return (len(steady) - 1) * PAYLOAD_BYTES * 8 / (steady[-1] - steady[0])
+    return frames_a_second(times[len(times) // 2 :]) * PAYLOAD_BYTES * 8
+
+
+def frames_a_second(arrived: Sequence[float]) -> float:
+    """The median over stretches: a wrong rate shows in all of them, a stall of the machine in few."""
+    frames = max(1, len(arrived) // _STRETCHES)
+    spans = [last - first for first, last in zip(arrived, arrived[frames:], strict=False)]
+    return frames / span if spans and (span := statistics.median(spans)) else 0.0
