@@ -43,6 +43,7 @@ def summarise(result: Result) -> Summary:
         "valid": not problems,
         "problems": problems,
         "notes": notes,
+        "invalid_tries": result.invalid_tries,
         "arms": arms,
         "differences": [
             {"arm": name, "from": baseline, "figures": arm_differences(arms[baseline], arms[name])}

@@ -15,6 +15,7 @@ CLIENT_LATE_MS, CLIENT_LATE_SHARE = 25.0, 0.02
 LINE_LATE_SHARE = 0.02
 CPU_FULL, CPU_FULL_SHARE, CPU_FULL_S = 0.92, 0.05, 2.0
 STOLEN_SHARE = 0.02  # worth naming beside a failed timing check
+_TIMING_CHECKS = {"Links", "Clients on time", "Delay line on time", "CPU"}
 
 
 class Check(NamedTuple):
@@ -140,3 +141,9 @@ _CHECKS: dict[str, Callable[[ArmRun], tuple[bool, str]]] = {
 
 def check_validity(run: ArmRun) -> list[Check]:
     return [Check(name, *check(run)) for name, check in _CHECKS.items()]
+
+
+def is_spoilt_by_timing(run: ArmRun) -> bool:
+    """Not valid, but only in ways that a busy machine can cause."""
+    failed = {check.name for check in check_validity(run) if not check.passed}
+    return bool(failed) and failed <= _TIMING_CHECKS

@@ -2,15 +2,18 @@
 
 import threading
 from dataclasses import replace
-from itertools import count
+from itertools import product
 from pathlib import Path
 from random import Random
 
 import msgspec
 
+from cachebed.analysis.validity import is_spoilt_by_timing
+from cachebed.lab.planning import PreparedArm
 from cachebed.lab.runner import run_arm
-from cachebed.results.folder import arm_folder, is_unused, read_stored, write_json
+from cachebed.results.folder import arm_folder, is_unused, read_stored, set_aside, write_json
 from cachebed.results.journal import Tail
+from cachebed.results.reading import read_arm
 from cachebed.results.records import EVENTS, MANIFEST, PLAN, Ended, Event, Manifest, Plan
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.experiment import Experiment, set_up
@@ -27,24 +30,33 @@ def run_repeats(
     manifest = first.manifest if is_unused(folder) else _resumed(folder, first)
     folder.mkdir(parents=True, exist_ok=True)
     write_json(folder / MANIFEST, manifest)
-    for repeat in range(1, choices.repeats + 1):
-        seed = choices.seed + repeat - 1
-        arms = list((first if repeat == 1 else set_up(replace(choices, seed=seed))).arms)
-        if choices.repeats > 1:  # so that a machine that drifts favours no arm
-            Random(f"{seed}/order").shuffle(arms)
-        for arm in arms:
-            place = arm_folder(folder, arm.plan.arm, repeat)
-            if interrupted.is_set():
-                return None
-            if _is_finished(place):
+    # Retries wait for the end of a round, since what disturbs a machine tends to last a while.
+    for attempt, repeat in product(range(1 + choices.retries), range(1, choices.repeats + 1)):
+        if interrupted.is_set():
+            break
+        places = {name: arm_folder(folder, name, repeat) for name in first.manifest.arms}
+        due = {name: place for name, place in places.items() if _is_due(place, retrying=attempt > 0)}
+        for arm in _in_order(choices, first, repeat) if due else ():
+            if not (place := due.get(arm.plan.arm)) or interrupted.is_set():
                 continue
             if place.exists():
-                names = (place.with_name(f"{repeat}.unfinished-{number}") for number in count(1))
-                place.rename(next(name for name in names if not name.exists()))
+                set_aside(place, "invalid" if attempt else "unfinished")
             label = prefix + arm.plan.arm + (f" {repeat}/{choices.repeats}" if choices.repeats > 1 else "")
-            if failure := run_arm(arm, place, label, interrupted):
+            if failure := run_arm(arm, place, label + (" again" if attempt else ""), interrupted):
                 return failure
     return None
+
+
+def _in_order(choices: Choices, first: Experiment, repeat: int) -> list[PreparedArm]:
+    seed = choices.seed + repeat - 1
+    arms = list((first if repeat == 1 else set_up(replace(choices, seed=seed))).arms)
+    if choices.repeats > 1:  # so that a machine that drifts favours no arm
+        Random(f"{seed}/order").shuffle(arms)
+    return arms
+
+
+def _is_due(place: Path, retrying: bool) -> bool:
+    return is_spoilt_by_timing(read_arm(place)) if retrying else not _is_finished(place)
 
 
 def _is_finished(place: Path) -> bool:

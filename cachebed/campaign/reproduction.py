@@ -30,12 +30,16 @@ def _continued(earlier: Reproduced, latest: Reproduced) -> Reproduced:
 
 
 class Reproduction:
-    def __init__(self, names: Sequence[str], scale: str, seed: int, repeats: int) -> None:
-        choices = [Choices(name, scale, seed=seed, repeats=repeats) for name in names or paper_scenarios()]
+    def __init__(self, names: Sequence[str], scale: str, seed: int, repeats: int, retries: int) -> None:
+        choices = [
+            Choices(name, scale, seed=seed, repeats=repeats, retries=retries)
+            for name in names or paper_scenarios()
+        ]
         self._campaigns = {campaign.manifest.scenario: campaign for campaign in map(Campaign, choices)}
         if len(self._campaigns) < len(choices):
             raise UsageError("two of the scenarios have the same name")
         options = ["--scale", scale, "--seed", str(seed), "--repeat", str(repeats)]
+        options += ["--retry", str(retries)] if retries else []
         self._command = shlex.join(["cachebed", "reproduce", *names, *options])
 
     def describe(self) -> str:

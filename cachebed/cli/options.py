@@ -26,6 +26,12 @@ Trace = Annotated[
 Repeat = Annotated[
     int, typer.Option(min=1, max=1000, metavar="N", help="Run on N seeds, and give intervals.")
 ]
+Retry = Annotated[
+    int,
+    typer.Option(
+        min=0, max=10, metavar="N", help="Run an arm that fails a timing check again, up to N times."
+    ),
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder (default: under results/).")]
 Resume = Annotated[bool, typer.Option("--resume", help="Run only what the folder in --out still lacks.")]
 

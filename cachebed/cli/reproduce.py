@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from cachebed.cli.options import Out, Repeat, Resume, Scale, Seed, check_out, finish
+from cachebed.cli.options import Out, Repeat, Resume, Retry, Scale, Seed, check_out, finish
 
 
 def command(
@@ -14,6 +14,7 @@ def command(
     repeat: Repeat = 1,
     out: Out = None,
     resume: Resume = False,
+    retry: Retry = 0,
 ) -> None:
     """Run every paper's scenarios, and write one page of all their claims."""
     from cachebed.campaign.reproduction import Reproduction
@@ -22,7 +23,7 @@ def command(
     from cachebed.results.folder import claimed
 
     check_out(out, resume)
-    reproduction = Reproduction(scenarios or (), scale, seed, repeat)
+    reproduction = Reproduction(scenarios or (), scale, seed, repeat, retry)
     require_lab()
     with claimed(out, "reproduce", resume) as folder, interruptible() as interrupted:
         typer.echo(f"Running {reproduction.describe()}, into {folder}", err=True)

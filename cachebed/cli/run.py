@@ -7,6 +7,7 @@ from cachebed.cli.options import (
     Out,
     Repeat,
     Resume,
+    Retry,
     Scale,
     ScenarioName,
     Seed,
@@ -34,6 +35,7 @@ def command(
     ] = None,
     out: Out = None,
     resume: Resume = False,
+    retry: Retry = 0,
 ) -> None:
     """Run a scenario on Mininet, and write its report.
 
@@ -48,7 +50,7 @@ def command(
 
     check_out(out, resume)
     campaign = Campaign(
-        Choices(scenario, scale, arm or (), changes or (), seed, trace, repeat, pcap, pcap_link or ())
+        Choices(scenario, scale, arm or (), changes or (), seed, trace, repeat, pcap, pcap_link or (), retry)
     )
     require_lab()
     with claimed(out, campaign.manifest.scenario, resume) as folder, interruptible() as interrupted:

@@ -22,7 +22,14 @@ def claims_summary(
         for name, part in parts.items()
         for claim in part["claims"]
     ]
-    return {"format": FORMAT, "valid": not problems, "problems": problems, "arms": {}, "claims": claims}
+    return {
+        "format": FORMAT,
+        "valid": not problems,
+        "problems": problems,
+        "invalid_tries": sum(part["invalid_tries"] for part in parts.values()),
+        "arms": {},
+        "claims": claims,
+    }
 
 
 def claims_findings(summary: Summary) -> list[str]:
@@ -67,7 +74,8 @@ def claims_page(reproduced: Reproduced, manifests: Mapping[str, Manifest], summa
 
 
 def claims_markdown(reproduced: Reproduced, manifests: Mapping[str, Manifest], summary: Summary) -> bytes:
-    lines = [f"# {_TITLE}", "", f"Written by `{reproduced.command}`.", *_method(manifests), ""]
+    lines = [f"# {_TITLE}", "", f"Written by `{reproduced.command}`.", *_method(manifests)]
+    lines += [*tables.retry_notes(summary), ""]
     if not summary["valid"]:
         lines += ["**Not valid:**", "", *(f"- {_escaped(problem)}" for problem in summary["problems"]), ""]
     lines += [*(f"- {_escaped(finding)}" for finding in claims_findings(summary)), ""]

@@ -79,7 +79,7 @@ def _print(summary: Summary, sentences: list[str], folder: Path) -> None:
     screen.print()
     for table in shown:
         print_table(screen, table)
-    for sentence in sentences:
+    for sentence in [*sentences, *tables.retry_notes(summary)]:
         screen.print(styled(sentence))
     screen.print()
     verdict = Mark("The run is valid.", "good") if summary["valid"] else Mark("The run is NOT valid:", "bad")

@@ -30,6 +30,7 @@ def sweep_summary(sweep: Sweep, parts: Mapping[str, Summary]) -> Summary:
         "valid": not problems,
         "problems": problems,
         "notes": list(dict.fromkeys(note for part in parts.values() for note in part["notes"])),
+        "invalid_tries": sum(part["invalid_tries"] for part in parts.values()),
         "points": sweep.points,
         "arms": {
             f"{name}@{label}": arm for label, part in parts.items() for name, arm in part["arms"].items()

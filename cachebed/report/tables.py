@@ -31,8 +31,16 @@ def with_rows(*candidates: Table) -> list[Block]:
 
 def validity_banner(summary: Summary) -> list[Block]:
     if summary["valid"]:
-        return [Mark("This run is valid: it passed every check.", "good")]
-    return [Mark("This run is not valid. Do not rely on its figures.", "bad"), Bullets(summary["problems"])]
+        return [Mark("This run is valid: it passed every check.", "good"), *retry_notes(summary)]
+    warning = Mark("This run is not valid. Do not rely on its figures.", "bad")
+    return [warning, Bullets(summary["problems"]), *retry_notes(summary)]
+
+
+def retry_notes(summary: Summary) -> list[str]:
+    tries = summary["invalid_tries"]
+    return (
+        [f"Tries that failed a timing check, were made again and enter no figure: {tries}."] if tries else []
+    )
 
 
 def comparison_table(arms: Mapping[str, Figures]) -> Table:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import msgspec
 
@@ -24,6 +24,16 @@ class _Versioned(msgspec.Struct):
 
 def arm_folder(result: Path, arm: str, repeat: int) -> Path:
     return result / "arms" / arm / str(repeat)
+
+
+def set_aside(place: Path, why: Literal["unfinished", "invalid"]) -> None:
+    """Keeps an arm's folder under a name that analysis passes over."""
+    names = (place.with_name(f"{place.name}.{why}-{number}") for number in count(1))
+    place.rename(next(name for name in names if not name.exists()))
+
+
+def count_invalid_tries(result: Path) -> int:
+    return len(list(result.glob("arms/*/*.invalid-*")))
 
 
 def read_stored(folder: Path, name: str, expected: type[T]) -> T:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.results import records
-from cachebed.results.folder import arm_folder, read_stored
+from cachebed.results.folder import arm_folder, count_invalid_tries, read_stored
 from cachebed.results.journal import Tail
 from cachebed.results.records import Ended, Event, Manifest, Metrics, Plan, Sample
 from cachebed.results.requests_file import gather_requests, read_requests
@@ -115,6 +115,7 @@ class ArmRun:
 class Result:
     manifest: Manifest
     repeats: dict[str, list[ArmRun]]  # of the arms that were started
+    invalid_tries: int = 0  # runs that were set aside and made again
 
     def counted(self, arm: str) -> list[ArmRun]:
         """A repeat that was cut short enters no mean, unless there is no other."""
@@ -135,11 +136,11 @@ def read_result(folder: Path) -> Result:
     for arm in manifest.arms:
         for repeat in range(1, manifest.repeats + 1):
             if (arm_folder(folder, arm, repeat) / records.PLAN).exists():
-                repeats.setdefault(arm, []).append(_read_arm(arm_folder(folder, arm, repeat)))
-    return Result(manifest, repeats)
+                repeats.setdefault(arm, []).append(read_arm(arm_folder(folder, arm, repeat)))
+    return Result(manifest, repeats, count_invalid_tries(folder))
 
 
-def _read_arm(folder: Path) -> ArmRun:
+def read_arm(folder: Path) -> ArmRun:
     plan = read_json(folder / records.PLAN, Plan)
     origin_logs = sorted((folder / records.LOGS).glob(f"*{records.ORIGIN_LOG}"))
     origin_log = [line for path in origin_logs for line in Tail[OriginLine](path, OriginLine).read()]

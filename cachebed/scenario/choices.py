@@ -25,12 +25,14 @@ class Choices:
     repeats: int = 1
     pcap: bool = False
     pcap_links: Sequence[str] = ()
+    retries: int = 0
 
     def command(self) -> str:
         words = ["cachebed", "run", self.scenario, "--scale", self.scale, "--seed", str(self.seed)]
         for flag, values in (("--arm", self.arms), ("--set", self.changes), ("--pcap-link", self.pcap_links)):
             words += (word for value in values for word in (flag, value))
         words += ["--repeat", str(self.repeats)] if self.repeats > 1 else []
+        words += ["--retry", str(self.retries)] if self.retries else []
         words += ["--trace", str(self.trace)] if self.trace else []
         return shlex.join(words + ["--pcap"] * self.pcap)
 

@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from cachebed.analysis.validity import check_validity
+from cachebed.analysis.validity import check_validity, is_spoilt_by_timing
 from cachebed.results.records import Died, Ended
 from tests.support.records import made_up_run
 from topologies.link_check import LinkCheck
@@ -59,6 +59,9 @@ def test_a_check_fires_alone(name, spoil, says):
     (failed,) = [check for check in check_validity(run) if not check.passed]
     assert failed.name == name
     assert says in failed.text
+    assert is_spoilt_by_timing(run) == (name in ("Links", "Clients on time", "Delay line on time", "CPU"))
+    run.events.append(Died(3.0, "proxy", -11))
+    assert not is_spoilt_by_timing(run)  # a retry must not hide a crash
 
 
 @pytest.mark.parametrize(
@@ -72,7 +75,8 @@ def test_a_check_fires_alone(name, spoil, says):
         requests_have(1, "miss", outcome="hit", retries=1),  # its first try reached the origin
     ],
 )
-def test_a_small_blemish_leaves_a_run_valid(blemish):
+def test_a_small_blemish_leaves_a_run_sound(blemish):
     run = made_up_run(duration=20)
     blemish(run)
     assert [check.text for check in check_validity(run) if not check.passed] == []
+    assert not is_spoilt_by_timing(run)

@@ -4,11 +4,13 @@ import json
 import shutil
 import signal
 
+import msgspec
 import pytest
 
 from cachebed.results.reading import read_result
-from cachebed.results.records import Started
+from cachebed.results.records import Calibrated, Died, Started
 from tests.support.labs import cachebed, start_cachebed, summary_of, write_scenario
+from topologies.link_check import LinkCheck
 
 pytestmark = pytest.mark.lab
 
@@ -104,3 +106,22 @@ def test_claims_about_arms_not_asked_for_are_left_out(tmp_path):
     cachebed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", "--out", tmp_path / "out")
     summary = summary_of(tmp_path / "out")
     assert summary["claims"] == [] and summary["notes"][-1].endswith("not asked for: 1.")
+
+
+def test_retry_runs_again_only_what_failed_a_timing_check(tmp_path):
+    out = tmp_path / "out"
+    call = ["run", write_scenario(tmp_path, SCENARIO), "--out", out]
+    cachebed(*call)
+    slow_link = Calibrated("netem", [LinkCheck("uplink", "rtt", "c1", "o1", 0.010, 0.099)])
+    for arm, events in {"direct": [slow_link], "proxy": [slow_link, Died(0.1, "proxy", -11)]}.items():
+        file = out / "arms" / arm / "1/events.jsonl"
+        file.write_bytes(msgspec.json.Encoder().encode_lines(events) + file.read_bytes())
+    done = cachebed(*call, "--resume", "--retry", 1)
+    assert "direct again" in done.stderr and "proxy again" not in done.stderr
+    assert [path.relative_to(out).parts for path in out.glob("arms/*/*.*")] == [
+        ("arms", "direct", "1.invalid-1")
+    ]
+    summary = summary_of(out)
+    assert summary["invalid_tries"] == 1
+    assert [problem.split(":")[0] for problem in summary["problems"] if "99.00 ms" in problem] == ["proxy"]
+    assert "enter no figure: 1." in (out / "report.html").read_text()
