@@ -24,8 +24,8 @@ from cachebed import (
 
 class Policies(Settings):
     clients = Setting.count(24, "client hosts, each with a Station", paper=100)
-    rate = Setting.number(4.5, "requests a second from each client", paper=1.75)
-    duration = Setting.duration("37s", "the length of the load, of which 40% warms up", paper="4000s")
+    rate = Setting.number(3.7, "requests a second from each client", paper=1.75)
+    duration = Setting.duration("45s", "the length of the load, of which 40% warms up", paper="4000s")
     quota = Setting.size("600kB", "each Station's disk; together, about half of the objects", paper="20MB")
     proxy = Setting.size("1.3MB", "the central proxy's cache", paper="200MB")
     shrink = Setting.count(8, "large objects are this many times smaller, and more numerous", paper=1)
