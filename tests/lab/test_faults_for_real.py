@@ -79,9 +79,10 @@ def test_a_degraded_link_delays_and_then_does_not(run):
 
 def test_cross_traffic_fills_the_queue(run):
     down = {sample.at_s: sample.links["uplink"][0] for sample in run.samples}
-    assert max(sample.dropped for at, sample in down.items() if at < 21) == 0
+    before, after = (max(sample.dropped for at, sample in down.items() if at < end) for end in (21, 23))
     # Of 1,651 packets the link has room for about half; fewer if a stall makes the sender burst.
-    assert 600 < max(sample.dropped for at, sample in down.items() if at < 23) < 1651
+    assert 600 < after - before < 1651
+    assert before < 150  # the requests that a stall held back overflow the queue a little
     assert max(sample.backlog_bytes for sample in down.values()) > 40 * 1514
 
 

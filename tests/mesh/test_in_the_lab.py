@@ -2,7 +2,7 @@ import pytest
 
 from cachebed import Grid, Regions
 from nodes.errors import UsageError
-from tests.support.labs import run_valid, summary_of, write_scenario
+from tests.support.labs import run_sound, summary_of, write_scenario
 
 
 @pytest.mark.lab
@@ -22,7 +22,7 @@ def test_a_grid_shares_over_its_links_and_rides_out_a_death(tmp_path):
             )
         """,
     )
-    folder = run_valid(scenario, tmp_path)
+    folder = run_sound(scenario, tmp_path)
     arm = summary_of(folder)["arms"]["grid"]
     mesh = arm["mesh"]
     assert (arm["errors"], arm["corrupt"]) == (0, 0)

@@ -130,7 +130,8 @@ def test_racing_answers_from_the_mesh_and_keeps_the_origins_connection(tmp_path,
         assert racer.get(url).cache == "hit; detail=mesh-1"
         assert slow.reached.wait(30)
         slow.set()
-        other = origin.on("/other", reply(b"other", {"Cache-Control": "no-store"}))
+        # Closed after use, so that a newer connection cannot stay ahead of the raced one in the pool.
+        other = origin.on("/other", reply(b"other", {"Cache-Control": "no-store", "Connection": "close"}))
         raced_on = origin.seen[1].port
         eventually(lambda: racer.get(other).body == b"other" and origin.seen[-1].port == raced_on)
 

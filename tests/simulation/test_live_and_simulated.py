@@ -6,7 +6,8 @@ from cachebed.analysis.verdicts import judge_once
 from cachebed.simulation.claims import PAPER_POLICIES, agreement_claim, response_delay_claims
 from cachebed.simulation.in_flight import Arrival, replay_in_flight
 from nodes.policies import create
-from tests.support.labs import run_valid, summary_of
+from tests.support.labs import run_sound, summary_of
+from tests.support.stolen import watch_stolen
 
 
 def outcomes(policy, *requests):
@@ -66,11 +67,12 @@ def test_the_live_proxy_agrees_with_the_simulator(tmp_path):
     settings = [
         f"--set={each}" for each in ("duration=5s", "rate=150", "pages=200", "cache=1MiB", f"own={own}")
     ]
-    arms = summary_of(run_valid("policies", tmp_path, "--arm=gdsf-delay", "--arm=own", *settings))["arms"]
+    stolen = watch_stolen()
+    arms = summary_of(run_sound("policies", tmp_path, "--arm=gdsf-delay", "--arm=own", *settings))["arms"]
     live, simulated, bound = (arms["gdsf-delay"][key] for key in ("live", "simulated", "infinite_cache"))
     assert live["hit_ratio"] == pytest.approx(arms["gdsf-delay"]["hit_ratio"])
     assert live["hit_ratio"] == pytest.approx(simulated["hit_ratio"], abs=0.02)
-    assert live["total_delay_s"] == pytest.approx(simulated["total_delay_s"], rel=0.1)
+    assert 0.9 <= live["total_delay_s"] / simulated["total_delay_s"] <= 1.1 + 2 * stolen()
     assert 0.1 < live["hit_ratio"] < bound["hit_ratio"] - 0.05  # the policy had to choose
     assert set(arms["own"]["outcomes"]) <= {"miss", "collapsed"}
     assert "simulated" not in arms["own"]

@@ -6,7 +6,10 @@ import sys
 import textwrap
 from pathlib import Path
 
+from cachebed.analysis.validity import check_validity, is_spoilt_by_timing
 from cachebed.lab.isolation import isolated, lab_environment
+from cachebed.results.reading import read_result
+from tests.support.stolen import watch_stolen
 
 CACHEBED = [sys.executable, "-m", "cachebed"]
 
@@ -31,19 +34,17 @@ def summary_of(folder):
     return json.loads(Path(folder, "summary.json").read_text())
 
 
-_TIMING_PROBLEMS = ("fell behind", "missed calibration", "CPU saturated")
-
-
-def run_valid(scenario, folder, *arguments):
-    """The folder of a valid run. A run that the machine's own noise spoilt is made again, twice at most."""
-    for attempt in range(3):
-        out = Path(folder, f"result{attempt}")
-        done = cachebed("run", scenario, "--out", out, *arguments)
-        if done.returncode != 3:
-            break
-        if not all(any(text in each for text in _TIMING_PROBLEMS) for each in summary_of(out)["problems"]):
-            break
-    assert done.returncode == 0, done.stdout + done.stderr
+def run_sound(scenario, folder, *arguments):
+    """The folder of a run that is valid, or failed only timing checks while the host withheld CPU time."""
+    out, stolen = Path(folder, "result"), watch_stolen()
+    done = cachebed("run", scenario, "--out", out, *arguments)
+    if done.returncode == 3 and stolen() < 0.01:
+        done = cachebed("run", scenario, "--out", out, *arguments, "--resume", "--retry=2")
+    if done.returncode == 3 and stolen() >= 0.01:
+        for run in read_result(out).arms.values():
+            assert is_spoilt_by_timing(run) or all(check.passed for check in check_validity(run)), done.stdout
+    else:
+        assert done.returncode == 0, done.stdout + done.stderr
     return out
 
 

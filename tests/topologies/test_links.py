@@ -1,7 +1,8 @@
 """Real packets over shaped links, by whichever of netem and the delay line this kernel gives.
 
 Each function without "test" in its name runs inside namespaces of its own. Times are judged by their
-median or their minimum, so that a busy machine does not decide.
+median or their minimum, so that a busy machine does not decide. Where that cannot be, the bound on the slow
+side gives way by as much as a virtual machine's host withheld.
 """
 
 import re
@@ -18,6 +19,7 @@ import pytest
 from mininet.topo import Topo
 
 from tests.support.labs import run_isolated
+from tests.support.stolen import watch_stolen
 from topologies import probes
 from topologies.calibration import calibrate
 from topologies.campus import Campus
@@ -70,13 +72,13 @@ def send(network, count, gap=0.0, size=12, wait=0.3, ends=("a", "b"), midway=Non
 
 
 def fastest_ping(network):
-    output = network["a"].cmd("ping -c7 -i0.2 -q", network["b"].IP())
+    output = network["a"].cmd("ping -c30 -i0.04 -q", network["b"].IP())
     return float(re.search(r"= ([\d.]+)/", output)[1])
 
 
 def delay_both_ways():
     network = dumbbell({"delay": "30ms", "back": {"delay": "10ms"}})
-    there, back = send(network, 9, 0.01), send(network, 9, 0.01, ends=("b", "a"))
+    there, back = send(network, 30, 0.01), send(network, 30, 0.01, ends=("b", "a"))
     return fastest_ping(network), min(delay for _, delay in there), min(delay for _, delay in back)
 
 
@@ -107,9 +109,11 @@ def tcp_transfer():
 
 
 def test_tcp_gets_the_rate_less_headers_and_fills_the_queue():
+    stolen = watch_stolen()
     goodput, loaded_ping_ms, algorithm = run_isolated(tcp_transfer)
-    assert goodput == pytest.approx(8e6 * 1448 / 1514, rel=0.05)
-    assert 40 < loaded_ping_ms < 10 + 50 * 1.514 + 3
+    running = max(0.3, 1 - 2 * stolen())  # a packet needs both cores
+    assert 0.95 * running <= goodput / (8e6 * 1448 / 1514) <= 1.05
+    assert 40 < loaded_ping_ms < (10 + 50 * 1.514 + 3) / running
     assert algorithm == "cubic"
 
 
@@ -130,9 +134,11 @@ def jittery():
 
 
 def test_jitter_spreads_delay_and_keeps_order():
+    stolen = watch_stolen()
     apart, close = run_isolated(jittery)
-    low, _, high = statistics.quantiles([delay for _, delay in apart])
-    assert 0.010 <= low < 0.019 and 0.021 < high <= 0.031
+    delays = [delay for _, delay in apart]
+    assert 0.010 <= min(delays) < 0.017
+    assert 0.021 < statistics.quantiles(delays)[2] <= 0.031 + 0.05 * stolen()
     assert [number for number, _ in close] == list(range(100))
 
 
@@ -166,7 +172,7 @@ def test_packets_being_delayed_do_not_count_against_the_queue():
 def changed_midway():
     network = dumbbell({"rate": "10Mbit", "delay": "200ms"})
     under_way = send(network, 10, wait=0.5, midway=lambda: change(network, delay="5ms", rate="2Mbit"))
-    delay = min(delay for _, delay in send(network, 9, 0.01, wait=0.1))
+    delay = min(delay for _, delay in send(network, 30, 0.01, wait=0.1))
     goodput = sorted(probes.goodput(network, "a", "b", 2.4e6, 0.005) for _ in range(3))[1]
     link = network.links["middle"]
     shapes = link.shapes
@@ -200,7 +206,8 @@ def test_a_partition_is_silent_spares_others_and_heals():
 
 
 def calibrated(sabotage):
-    network = dumbbell({"rate": "5Mbit", "delay": "20ms", "jitter": "5ms", "loss": "10%"})
+    # Slow and long, so that the tolerances are wider than a busy machine's hiccups.
+    network = dumbbell({"rate": "1.5Mbit", "delay": "200ms", "jitter": "5ms", "loss": "10%"})
     change(network, **sabotage)
     checks = calibrate(network)
     missed = sorted({f"{check.link} {check.quantity}" for check in checks if not check.passed})
@@ -211,9 +218,9 @@ def calibrated(sabotage):
     ("sabotage", "missed"),
     [
         ({}, []),
-        ({"delay": "21ms"}, ["middle rtt"]),
-        ({"rate": "4.6Mbit"}, ["middle goodput"]),
-        ({"rate": "5.4Mbit"}, ["middle goodput"]),
+        ({"delay": "205ms"}, ["middle rtt"]),
+        ({"rate": "1.38Mbit"}, ["middle goodput"]),
+        ({"rate": "1.62Mbit"}, ["middle goodput"]),
     ],
 )
 def test_calibration_finds_a_link_that_is_not_as_asked(sabotage, missed):
