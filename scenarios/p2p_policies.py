@@ -24,11 +24,11 @@ from cachebed import (
 
 class Policies(Settings):
     clients = Setting.count(24, "client hosts, each with a Station", paper=100)
-    rate = Setting.number(3.7, "requests a second from each client", paper=1.75)
-    duration = Setting.duration("45s", "the length of the load, of which 40% warms up", paper="4000s")
-    quota = Setting.size("600kB", "each Station's disk; together, about half of the objects", paper="20MB")
-    proxy = Setting.size("1.3MB", "the central proxy's cache", paper="200MB")
-    shrink = Setting.count(8, "large objects are this many times smaller, and more numerous", paper=1)
+    rate = Setting.number(2.7, "requests a second from each client", paper=1.75)
+    duration = Setting.duration("41s", "the length of the load, of which 40% warms up", paper="4000s")
+    quota = Setting.size("400kB", "each Station's disk; together, about half of the objects", paper="20MB")
+    proxy = Setting.size("870kB", "the central proxy's cache", paper="200MB")
+    shrink = Setting.count(12, "large objects are this many times smaller, and more numerous", paper=1)
     block = Setting.size("16KiB", "the size of a block", paper="32KiB")
     chances = Setting.count(8, "the n of n-chance")
 
