@@ -120,7 +120,7 @@ class Member:
         answer = self.receive(peer, message)
         if isinstance(answer, Awaitable):
             # Shielded: a change must not stop half way because the browser that caused it went away.
-            answer = await asyncio.shield(self.cluster.background.start(_awaited(answer)))
+            answer = await asyncio.shield(self.cluster.background.start(answer))
         if answer is None:
             raise PeerError("this Station is not in the ring")
         return answer
@@ -171,7 +171,3 @@ class Member:
             return False
         self._chores[name] = self.cluster.background.start(work())
         return True
-
-
-async def _awaited(answer: Awaitable[Message | None]) -> Message | None:
-    return await answer
