@@ -106,3 +106,12 @@ def arm_differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict
         if all(value is not None for side in sides for value in side.values()):
             differences[path] = difference(*sides)
     return differences
+
+
+def paired_differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The same on the seeds that both have, since an interrupted run leaves some arms a repeat short."""
+    shared = {each["seed"] for each in first["repeats"]} & {each["seed"] for each in second["repeats"]}
+    sides = (
+        {"repeats": [each for each in arm["repeats"] if each["seed"] in shared]} for arm in (first, second)
+    )
+    return arm_differences(*sides) if shared else {}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cachebed.analysis.figures import Figures, arm_figures
-from cachebed.analysis.repeats import arm_differences, combine
+from cachebed.analysis.repeats import combine, paired_differences
 from cachebed.analysis.validity import check_validity
 from cachebed.analysis.verdicts import judge
 from cachebed.results.reading import ArmRun, Result
@@ -22,7 +22,7 @@ def summarise(result: Result) -> Summary:
         runs = result.repeats.get(name, [])
         own = [f"{result.label(run)}: {c.text}" for run in runs for c in check_validity(run) if not c.passed]
         if missing := manifest.repeats - len(runs):
-            what = f"{missing} of its repeats were" if runs else "it was"
+            what = f"{missing} of its repeats {'was' if missing == 1 else 'were'}" if runs else "it was"
             own.append(f"{name}: {what} not run, as the run ended before its turn")
         problems += own
         if runs:
@@ -46,7 +46,7 @@ def summarise(result: Result) -> Summary:
         "invalid_tries": result.invalid_tries,
         "arms": arms,
         "differences": [
-            {"arm": name, "from": baseline, "figures": arm_differences(arms[baseline], arms[name])}
+            {"arm": name, "from": baseline, "figures": paired_differences(arms[baseline], arms[name])}
             for name in others
         ],
         "claims": [judge(claim, figures, invalid) for claim in chosen],

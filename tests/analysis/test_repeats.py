@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from cachebed import Claim, figure
-from cachebed.analysis.repeats import difference, interval, mean_of
+from cachebed.analysis.repeats import HEADLINE, difference, interval, mean_of, paired_differences
 from cachebed.analysis.verdicts import judge
 from cachebed.scenario.choices import Choices
 from nodes.errors import UsageError
@@ -59,3 +59,14 @@ def test_a_sweep_is_every_combination():
     assert Choices("s", changes=["a=1"]).sweep() == []
     with pytest.raises(UsageError, match="200 points"):
         Choices("s", changes=[f"{key}=1,2,3,4" for key in "abcd"]).sweep()
+
+
+def test_an_arm_that_is_a_repeat_short_is_compared_on_the_seeds_it_has():
+    def arm(by_seed):
+        return {
+            "repeats": [{"seed": seed} | dict.fromkeys(HEADLINE, value) for seed, value in by_seed.items()]
+        }
+
+    gain = paired_differences(arm({1: 10, 2: 20, 3: 90}), arm({1: 11, 2: 21}))["errors"]
+    assert gain == {"mean": 1, "interval": [1, 1], "paired": True}
+    assert paired_differences(arm({1: 10}), arm({2: 10})) == {}
