@@ -41,9 +41,10 @@ def _links(run: ArmRun) -> tuple[bool, str]:
     if not missed:
         return True, f"all {len(calibrated.checks)} link measurements are within tolerance"
     first = missed[0]
-    return False, (
+    return _behind(
+        run,
         f"{len(missed)} of {len(calibrated.checks)} link measurements missed calibration: {first.link} "
-        f"{first.quantity} was {first.show(first.measured)}, not {first.show(first.expected)}"
+        f"{first.quantity} was {first.show(first.measured)}, not {first.show(first.expected)}",
     )
 
 

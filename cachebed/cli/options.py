@@ -52,4 +52,6 @@ def finish(folder: Path, failure: str | None, valid: bool, interrupted: bool) ->
         typer.echo(f"To go on, give the same command with: --out {folder} --resume", err=True)
         raise typer.Exit(INTERRUPTED)
     if not valid:
+        again = f"--out {folder} --resume --retry 2"
+        typer.echo(f"To run again the arms that only a busy machine spoilt, add: {again}", err=True)
         raise typer.Exit(NOT_VALID)

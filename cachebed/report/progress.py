@@ -75,7 +75,8 @@ class Progress:
                 self._phase = _PHASES[event.name]
             case Calibrated():
                 passed = sum(check.passed for check in event.checks)
-                self._say(f"{passed} of {len(event.checks)} link measurements as asked ({event.emulator})")
+                text = f"{passed} of {len(event.checks)} link measurements as asked ({event.emulator})"
+                self._say(text if passed == len(event.checks) else f"{text}, so this arm will not be valid")
             case Started():
                 self._phase, self._zero = "", event.monotonic
             case Died():

@@ -64,6 +64,14 @@ def test_a_check_fires_alone(name, spoil, says):
     assert not is_spoilt_by_timing(run)  # a retry must not hide a crash
 
 
+def test_a_missed_link_names_a_host_that_withholds_time():
+    run = made_up_run(duration=20)
+    link_measures("rtt", 0.010, 0.015)(run)
+    samples_have(0, None, stolen=0.2)(run)
+    (failed,) = [check for check in check_validity(run) if not check.passed]
+    assert failed.name == "Links" and "host withheld 20%" in failed.text
+
+
 @pytest.mark.parametrize(
     "blemish",
     [
