@@ -13,6 +13,7 @@ class Mark:
 
     text: str
     tone: str  # good, bad or unsure
+    reasons: Sequence[str] = ()  # listed inside a banner
 
     def __str__(self) -> str:
         return self.text

@@ -18,10 +18,11 @@ from cachebed.report.numbers import (
     plus_minus,
     size,
 )
-from cachebed.report.page import Block, Bullets, Mark, Table
+from cachebed.report.page import Block, Mark, Table
 
 _TONES = {"holds": "good", "fails": "bad", "unclear": "unsure"}
 _BOUNDS = {"at_least": "≥", "at_most": "≤"}
+_NEAR_THE_PAPER = 0.2  # of its figure
 _WITH_INTERVALS = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean", "latency_ms.p95")
 
 
@@ -32,8 +33,8 @@ def with_rows(*candidates: Table) -> list[Block]:
 def validity_banner(summary: Summary) -> list[Block]:
     if summary["valid"]:
         return [Mark("This run is valid: it passed every check.", "good"), *retry_notes(summary)]
-    warning = Mark("This run is not valid. Do not rely on its figures.", "bad")
-    return [warning, Bullets(summary["problems"]), *retry_notes(summary)]
+    warning = Mark("This run is not valid. Do not rely on its figures.", "bad", summary["problems"])
+    return [warning, *retry_notes(summary)]
 
 
 def retry_notes(summary: Summary) -> list[str]:
@@ -143,13 +144,18 @@ def measured_text(claim: Figures) -> str:
     return number(claim["measured"]) + plus_minus(claim["interval"], number)
 
 
+def _differs(claim: Figures) -> bool:
+    paper, ours = claim["paper"], claim["measured"]
+    far = None not in (paper, ours) and abs(ours - paper) > _NEAR_THE_PAPER * abs(paper)
+    return bool(far or claim["verdict"] == "fails")
+
+
 def claim_table(claims: list[Figures], explained: bool = True) -> Table:
     rows: list[list[str | Mark]] = []
     for claim in claims:
         bounds = [f"{sign} {number(claim[key])}" for key, sign in _BOUNDS.items() if claim[key] is not None]
         text = claim["text"] + (f" (Unclear: {claim['why_unclear']}.)" if claim["why_unclear"] else "")
-        may_differ = claim["verdict"] == "fails" or None not in (claim["paper"], claim["measured"])
-        if explained and claim["why"] and may_differ:
+        if explained and claim["why"] and _differs(claim):
             text += f"\nWhy it differs: {claim['why']}"
         rows.append(
             [

@@ -10,8 +10,8 @@ from cachebed.results.reading import ArmRun
 from cachebed.studies import ArmFigures, Runs, Study
 
 _CAPTIONS = {
-    "answered": "Requests answered, from the server's own caches or from the origin: the paper's measure",
-    "handled": "Requests handled, which adds those relayed for the server's own clients",
+    "answered": "Requests answered, from the server's own caches or from the origin: the paper's measure.",
+    "handled": "Requests handled, which adds those relayed for the server's own clients.",
 }
 
 

@@ -100,7 +100,7 @@ class _ArrayOutage(Study):
             for arm in outages
         ]
         header = ["Arm", "Take-over (s)", "Longest wait (s)", "Requests failed", "Sent to catch up"]
-        tables = [Table(["Arm", *_SHARES.values()], hits, "Hits"), Table(header, waits, "Waits and failures")]
+        tables = [Table(["Arm", *_SHARES.values()], hits), Table(header, waits)]
         return [Section("The outage", [_DEFINITIONS, chart, *tables])]
 
 

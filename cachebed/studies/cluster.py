@@ -4,7 +4,7 @@ from typing import Any
 
 from cachebed.analysis import cluster
 from cachebed.report import numbers
-from cachebed.report.charts import Line, bar_chart, line_chart
+from cachebed.report.charts import Line, bar_chart, colour_of, line_chart
 from cachebed.report.page import Block, Section, Table
 from cachebed.results.reading import ArmRun
 from cachebed.studies import ArmFigures, Runs, Study
@@ -121,7 +121,16 @@ def _load(arms: list[str], runs: Runs, figures: ArmFigures) -> Section:
         text_columns=2,
     )
     stored = {arm: sorted(cluster.loads(runs[arm])["stored_bytes"], reverse=True) for arm in arms}
-    lines = [Line(arm, range(1, len(v) + 1), [b / 1e6 for b in v], marked=True) for arm, v in stored.items()]
+    lines = [
+        Line(
+            arm,
+            range(1, len(held) + 1),
+            [b / 1e6 for b in held],
+            colour_of(list(runs).index(arm)),
+            marked=True,
+        )
+        for arm, held in stored.items()
+    ]
     chart = line_chart(lines, "Stations, fullest first", "Stored (MB)", "What each Station holds at the end.")
     return Section("Load on the Stations", [table, chart])
 

@@ -72,7 +72,10 @@ def test_a_claim_must_be_able_to_fail():
         Claim("text", MEAN)
 
 
-@pytest.mark.parametrize(("most", "paper", "shown"), [(10, None, True), (99, None, False), (99, 5, True)])
+@pytest.mark.parametrize(
+    ("most", "paper", "shown"),
+    [(10, None, True), (99, None, False), (99, 5, True), (99, 45, False), (49, 45, True)],
+)
 def test_a_reason_is_shown_only_where_there_is_a_difference_to_explain(most, paper, shown):
     claim = judge(Claim("Quick.", MEAN, at_most=most, paper=paper, why="Far away."), BY_SEED, ())
     assert ("Far away." in claim_table([claim]).rows[0][0]) == shown
