@@ -3,9 +3,11 @@ import typer
 
 def command() -> None:
     """Tell what this machine supports, and how to mend the rest."""
-    from cachebed.lab.machine import examine
+    from cachebed.lab.machine import examine, timing
 
     findings = list(examine())
+    if all(finding.state != "missing" for finding in findings):
+        findings.append(timing())
     for finding in findings:
         typer.echo(f"{finding.state:8}{finding.subject:12}{finding.text}")
     if any(finding.state == "missing" for finding in findings):

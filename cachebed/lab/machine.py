@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 
 import psutil
 
+from cachebed.lab.cpu_time import stolen_from_a_sleeper
 from cachebed.lab.isolation import (
     PROGRAMS,
     isolated_python,
@@ -24,6 +25,8 @@ from cachebed.lab.isolation import (
 from cachebed.lab.sudo import restart_with_sudo
 from nodes.errors import RunError
 from nodes.units import format_size
+
+_STOLEN_TOO_MUCH = 0.05
 
 
 class Finding(NamedTuple):
@@ -64,6 +67,14 @@ def examine() -> Iterator[Finding]:
         yield Finding("size", "note", f"{size}; with one core, most runs will be judged invalid")
     else:
         yield Finding("size", "ok", size)
+
+
+def timing() -> Finding:
+    """Takes a second, so a run does not ask: its own checks tell."""
+    if (stolen := stolen_from_a_sleeper()) < _STOLEN_TOO_MUCH:
+        return Finding("timing", "ok", "no sign that a hypervisor withholds CPU time")
+    withheld = f"this virtual machine's host is withholding {stolen:.0%} of a core"
+    return Finding("timing", "note", f"{withheld}; until that ends, runs may not be valid")
 
 
 def require_lab() -> None:

@@ -1,6 +1,5 @@
 """Reading link counters, CPU use and node metrics while a run goes on."""
 
-import os
 from collections import defaultdict
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +9,7 @@ from math import isfinite
 import psutil
 from mininet.link import Intf
 
+from cachebed.lab.cpu_time import machine_time
 from cachebed.lab.supervisor import Supervisor
 from cachebed.results.records import LinkSample, Sample, Usage
 from nodes.start_signal import Start
@@ -26,7 +26,7 @@ class Sampler:
         self.usage: dict[str, Usage] = defaultdict(Usage)
         self._network, self._supervisor, self._start = network, supervisor, start
         self._cpu_by_pid: dict[int, float] = {}
-        self._last = (start.elapsed(), *_machine_time())
+        self._last = (start.elapsed(), *machine_time())
         self._cpu_since_last()
         self.usage.clear()  # starting up is not part of the run
 
@@ -39,7 +39,7 @@ class Sampler:
         links = {
             name: (_link_sample(link, 0, sent), _link_sample(link, 1, sent)) for name, link in watched.items()
         }
-        before, self._last = self._last, (now, *_machine_time())
+        before, self._last = self._last, (now, *machine_time())
         elapsed, busy, stolen, total = (new - old for new, old in zip(self._last, before, strict=True))
         busiest, seconds = max(self._cpu_since_last().items(), key=lambda item: item[1], default=("", 0.0))
         frames, late_frames = network.delay_line.counts() if network.delay_line else (0, 0)
@@ -78,15 +78,6 @@ def _link_sample(link: ShapedLink, side: int, sent: Mapping[Intf, Traffic]) -> L
     return LinkSample(
         traffic.sent_bytes, traffic.sent_packets, *link.queue(side), rate=link.shapes[side].rate
     )
-
-
-def _machine_time() -> tuple[float, float, float]:
-    """Busy, stolen and total seconds of our cores. Niced work gives way to us, so it counts as idle."""
-    allowed = os.sched_getaffinity(0)
-    cores = [times for core, times in enumerate(psutil.cpu_times(percpu=True)) if core in allowed]
-    busy = sum(core.user + core.system + core.irq + core.softirq + core.steal for core in cores)
-    idle = sum(core.idle + core.iowait + core.nice for core in cores)
-    return busy, sum(core.steal for core in cores), busy + idle
 
 
 def read_metrics(supervisor: Supervisor) -> dict[str, dict[str, float]]:
