@@ -33,7 +33,7 @@ class Policies(Settings):
     duration = Setting.duration("14s", "the length of the load", paper="38min")
     pages = Setting.count(2000, "pages in the synthetic web", paper=100_000)
     zipf = Setting.number(0.8, "the skew of their popularity")
-    own = Setting.text("", "a policy of your own, as FILE.py, to run as arm `own`")
+    own = Setting.text("", "a policy of your own, as FILE.py, to run as the arm named own")
 
 
 def scenario(settings: Policies) -> Scenario:

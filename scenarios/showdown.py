@@ -1,6 +1,6 @@
 """A plain proxy, the client-cluster, the mesh and Tulip, with the same storage, requests and faults.
 
-The host `proxy` has a cache in every arm. It is killed and comes back; later the uplink loses packets.
+The host named proxy has a cache in every arm. It is killed and comes back; later the uplink loses packets.
 """
 
 from cachebed import (
@@ -83,7 +83,7 @@ def scenario(settings: Showdown) -> Scenario:
             ),
             *(
                 Claim(
-                    f"Losing `proxy` costs arm {arm} at most half the plain proxy's dip in hit ratio.",
+                    f"Losing host proxy costs arm {arm} at most half the plain proxy's dip in hit ratio.",
                     figure(arm, "faults.0.hit_ratio_dip") / figure("proxy", "faults.0.hit_ratio_dip"),
                     at_most=0.5,
                 )
