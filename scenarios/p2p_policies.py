@@ -1,7 +1,7 @@
 """Which storage and replacement policies pay when the Stations' disks are too small for everything.
 
 The first four arms have no central proxy, and each adds one policy to the one before. The fifth adds
-the proxy. The optional arm even adds even placement instead, which the paper does not have.
+the proxy. The optional arm named even adds even placement instead, which the paper does not have.
 """
 
 from dataclasses import replace

@@ -50,7 +50,7 @@ def scenario(settings: Resize) -> Scenario:
                 "The simple strategy moves fewer bytes than the standard one (simple over standard).",
                 figure("simple", "resize.moved_bytes") / figure("standard", "resize.moved_bytes"),
                 at_most=1,
-                why="Sites move whole, and where a few large ones hash can outweigh the strategy.",
+                why="Sites move whole, so the place of a few large ones can matter more than the strategy.",
             ),
         ],
     )
