@@ -1,7 +1,7 @@
 """Claims as data, so that a stored result can be judged again without running its script."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal
 
 import msgspec
@@ -55,6 +55,13 @@ class Measure(msgspec.Struct, frozen=True, omit_defaults=True):
             if isinstance(operand, Measure):
                 yield from operand.figures()
 
+    def on_arms(self, instead: Callable[[str], str]) -> "Measure":
+        """The same arithmetic on other arms."""
+        if self.operator == "figure":
+            return figure(instead(self.arm), self.path)
+        operands = (each.on_arms(instead) if isinstance(each, Measure) else each for each in self.operands)
+        return Measure(self.operator, tuple(operands))
+
 
 def figure(arm: str, path: str) -> Measure:
     """A number in an arm's summary, by its dotted path: "latency_ms.p95", "faults.0.recovery_s"."""
@@ -94,8 +101,18 @@ class Reason(msgspec.Struct, frozen=True):
                 raise unknown("name in a reason,", match[1], dict(self.figures))
 
 
+class Control(msgspec.Struct, frozen=True):
+    """The claim's measure with its mechanism off, on which it must fail."""
+
+    text: str
+    measure: Measure
+
+
 class Claim(msgspec.Struct, frozen=True):
-    """Holds when the measure is within the bounds. `paper` is the figure a paper gives for it."""
+    """Holds when the measure is within the bounds. `paper` is the figure a paper gives for it.
+
+    With a `source` it is a paper's claim, with `checks_lab` a check of the testbed, and otherwise our own.
+    """
 
     text: str
     measure: Measure
@@ -104,10 +121,27 @@ class Claim(msgspec.Struct, frozen=True):
     paper: float | None = None
     why: str = ""  # a note on any miss, which nothing checks
     reasons: tuple[Reason, ...] = ()
+    source: str = ""  # the paper's figure, table or section
+    unit: str = ""  # "%" and "points" are shares, which are shown times 100
+    checks_lab: bool = False
+    control: Control | None = None
 
     def __post_init__(self) -> None:
         if self.at_least is None and self.at_most is None:
             raise UsageError(f"the claim {self.text!r} cannot fail: give it at_least or at_most")
+
+    @property
+    def kind(self) -> Literal["paper", "own", "lab"]:
+        return "lab" if self.checks_lab else "paper" if self.source else "own"
+
+    def controlled(self, text: str, instead: Mapping[str, str] | Measure) -> "Claim":
+        """`instead` is the measure with the mechanism off, or says which arm takes the place of which."""
+        if not isinstance(instead, Measure):
+            arms, used = instead, {each.arm for each in self.measure.figures()}
+            if strange := [arm for arm in arms if arm not in used]:
+                raise unknown("arm in a control,", strange[0], used)
+            instead = self.measure.on_arms(lambda arm: arms.get(arm, arm))
+        return msgspec.structs.replace(self, control=Control(text, instead))
 
     def if_lower(self, text: str, /, *conditions: Condition, **figures: Measure) -> "Claim":
         """With a reason for a figure below its bound, or far below the paper's."""

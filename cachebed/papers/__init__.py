@@ -1,0 +1,1 @@
+"""What `cachebed reproduce --scale paper` runs for each paper, and what it judges and draws from the runs."""
