@@ -15,7 +15,8 @@ from nodes.station.options import EVICTIONS
 from nodes.station.settings import Placement, Settings
 from nodes.units import format_size, parse_size
 
-PEER_PORT = 7400
+PEER_PORT = 7400  # with seed 1
+_RINGS = 20_000  # ports up to there are below those that the kernel hands out
 _THROUGH_ONE_PROXY = Promise(writes="everywhere", reloads="everywhere", split_bodies=True, mending_s=20)
 _BY_ANY_STATION = replace(
     _THROUGH_ONE_PROXY,
@@ -23,6 +24,11 @@ _BY_ANY_STATION = replace(
     when_paused=Lapse("same-cache", catches_up=True),
     when_down=Lapse("nowhere", catches_up=True),
 )
+
+
+def _peer_address(site: Site, host: str) -> str:
+    """A Station's key is the hash of this address, so a port for each seed gives each seed its own ring."""
+    return site.address(host, PEER_PORT + (site.seed - 1) % _RINGS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +84,7 @@ class ClientCluster:
 
     def _with_cluster(self, proxy: Service, site: Site, settings: Settings) -> Service:
         flags = [
-            f"--cluster={site.address(proxy.host, PEER_PORT)}",
+            f"--cluster={_peer_address(site, proxy.host)}",
             f"--cluster-large={settings.large}",
         ]
         return replace(proxy, command=proxy.command + flags + ["--cluster-backup"] * self.backup)
@@ -88,8 +94,8 @@ class ClientCluster:
             "station",
             host,
             stage=1 if host == seed else 2,
-            peer=site.address(host, PEER_PORT),
-            join=None if host == seed else site.address(seed, PEER_PORT),
+            peer=_peer_address(site, host),
+            join=None if host == seed else _peer_address(site, seed),
             parent=site.address(seed) if self.proxy else None,
             fall_back=self.proxy and self.proxy.fall_back,
             disk=settings.quota,
