@@ -1,6 +1,6 @@
 """Replacement policies in a live proxy, against origins from near and fast to far and slow.
 
-Each arm's figures stand beside the simulator's, and the response-delay paper's claims are judged on both.
+Each arm's figures stand beside the simulator's. The response-delay paper's claims are on the live ones.
 """
 
 from cachebed import (
@@ -16,7 +16,7 @@ from cachebed import (
     Web,
     Workload,
 )
-from cachebed.simulation.claims import PAPER, agreement_claim, response_delay_claims
+from cachebed.simulation.claims import PAPER, agreement_claim, delay_agreement_claim, under, whole_log_claims
 from nodes.policies import NAMES
 
 ORIGINS = [
@@ -49,5 +49,5 @@ def scenario(settings: Policies) -> Scenario:
         ],
         paper=PAPER,
         studies=["policies"],
-        claims=[*response_delay_claims("live"), *response_delay_claims("simulated"), agreement_claim(NAMES)],
+        claims=[*whole_log_claims(under("live")), agreement_claim(NAMES), delay_agreement_claim(NAMES)],
     )

@@ -1,6 +1,13 @@
-"""What the response-delay paper claims. The arms are named after their policies."""
+"""What the response-delay paper claims, for whatever has run its six policies. Each policy is an arm.
 
-from collections.abc import Iterable
+A claim on several cache sizes is measured at the size where it does worst. Its reasons give means over them.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import reduce
+from operator import add
+
+from msgspec.structs import replace
 
 from cachebed.scenario.claims import Claim, Measure, figure
 
@@ -8,89 +15,222 @@ PAPER = "An Experimental Proxy-Caching Study Based on Response Delay Times"
 RIVALS = ("lru", "fifo", "lfu", "size")
 PAPER_POLICIES = (*RIVALS, "delay", "accumulative")
 # A tie does not bear out "better": in a cache that holds everything, all policies tie.
-_BELOW_ONE, _ABOVE_ZERO = 0.999, 0.001
+BELOW_ONE, ABOVE_ZERO = 0.999, 0.001
+_SAVINGS = {"lfu": 0.18, "lru": 0.20}
+_ABOUT = 0.8  # of a saving that the paper found on another log
+
+Point = Callable[[str, str], Measure]
+"""One log in one size of cache: from a policy and a figure's name to that figure."""
 
 
-def response_delay_claims(source: str) -> list[Claim]:
-    """The claims on each arm's figures under the key `source`, such as "live" or "simulated"."""
+def under(path: str, figure: Callable[[str, str], Measure] = figure) -> Point:
+    return lambda policy, name: figure(policy, f"{path}.{name}")
 
-    def of(policy: str, name: str) -> Measure:
-        return figure(policy, f"{source}.{name}")
 
-    def gain(name: str) -> Measure:
-        return of("accumulative", name) - of("delay", name)
+def most(measures: Iterable[Measure]) -> Measure:
+    return 0 - Measure.min(*(0 - each for each in measures))
 
-    def size_of_hits(policy: str) -> Measure:
-        """Their mean size over that of all requests."""
-        return of(policy, "byte_hit_ratio") / of(policy, "hit_ratio")
 
-    def saving(rival: str) -> Measure:
-        return 1 - of("accumulative", "large.normalised_delay_s") / of(rival, "large.normalised_delay_s")
+def over_the_best(policy: str, others: Iterable[str], name: str, *points: Point) -> Measure:
+    """For a figure that is better when it is lower."""
+    others = [other for other in others if other != policy]
+    return most(of(policy, name) / _least(of, others, name) for of in points)
 
-    label = source.capitalize()
-    basic, accumulative = of("delay", "total_delay_s"), of("accumulative", "total_delay_s")
-    best_rival = Measure.min(*(of(rival, "total_delay_s") for rival in RIVALS))
-    worst_hit_ratio = Measure.min(*(of(rival, "hit_ratio") for rival in RIVALS))
-    larger_hits = size_of_hits("accumulative") / size_of_hits("lfu")
+
+def delay_is_best(objects: str, source: str, *points: Point) -> Claim:
+    ours = _mean(of("delay", "hit_ratio") for of in points)
+    theirs = _mean(_least(of, RIVALS, "hit_ratio") for of in points)
+    claim = Claim(
+        f"On {objects}, the delay policy has the least total delay of the six (over the best other).",
+        over_the_best("delay", PAPER_POLICIES, "total_delay_s", *points),
+        at_most=BELOW_ONE,
+        source=source,
+        unit="times",
+    ).if_higher(
+        "It does not weigh popularity, and hit {ours:.0%} of requests, where the worst of LRU, FIFO, "
+        "LFU and SIZE hit {theirs:.0%}.",
+        ours < theirs,
+        over_the_best("delay", RIVALS, "total_delay_s", *points) > 1,
+        ours=ours,
+        theirs=theirs,
+    )
+    return _without(claim, "delay", points[0])
+
+
+def accumulative_beats_rivals(objects: str, source: str, *points: Point) -> Claim:
+    claim = Claim(
+        f"On {objects}, accumulative has less total delay than LRU, FIFO, LFU and SIZE (over their best).",
+        over_the_best("accumulative", RIVALS, "total_delay_s", *points),
+        at_most=BELOW_ONE,
+        source=source,
+        unit="times",
+    )
+    return _without(_blaming_size(claim.if_higher, points), "accumulative", points[0])
+
+
+def accumulative_hits_often(objects: str, source: str, *points: Point) -> Claim:
+    """The paper says "high". The least that this can mean is above the worst of the four."""
+    claim = Claim(
+        f"On {objects}, accumulative has a high hit ratio (its lead over the worst of the four rivals).",
+        Measure.min(*(of("accumulative", "hit_ratio") - _least(of, RIVALS, "hit_ratio") for of in points)),
+        at_least=ABOVE_ZERO,
+        source=source,
+        unit="points",
+    )
+    return _without_counts(_blaming_size(claim.if_lower, points), points[0])
+
+
+def delay_seldom_hits(*points: Point) -> Claim:
+    claim = Claim(
+        "On all objects, the delay policy has a poor hit ratio (its gap to the worst of the four rivals).",
+        Measure.min(*(_least(of, RIVALS, "hit_ratio") - of("delay", "hit_ratio") for of in points)),
+        at_least=ABOVE_ZERO,
+        source="Figure 6",
+        unit="points",
+    )
+    return _without(claim, "delay", points[0])
+
+
+def counts_raise_hits(*points: Point) -> Claim:
+    names = ("hit_ratio", "byte_hit_ratio")
+    claim = Claim(
+        "On all objects, accumulative beats delay in hit ratio and byte hit ratio (the smaller gain).",
+        Measure.min(*(of("accumulative", name) - of("delay", name) for of in points for name in names)),
+        at_least=ABOVE_ZERO,
+        source="Section 7",
+        unit="points",
+    )
+    return _without_counts(claim, points[0])
+
+
+def least_normalised_delay(*points: Point) -> Claim:
+    claim = Claim(
+        "On large objects, accumulative has the least normalised delay of the six (over the best other).",
+        over_the_best("accumulative", PAPER_POLICIES, "normalised_delay_s", *points),
+        at_most=BELOW_ONE,
+        source="Figure 14",
+        unit="times",
+    )
+    return _without(_blaming_hits(claim.if_higher, "size", points), "accumulative", points[0])
+
+
+def saving_over(rival: str, of: Point) -> Claim:
+    share = _SAVINGS[rival]
+    claim = Claim(
+        f"On large objects, accumulative's normalised delay is about {share:.0%} below {rival.upper()}'s.",
+        1 - of("accumulative", "normalised_delay_s") / of(rival, "normalised_delay_s"),
+        at_least=round(_ABOUT * share, 3),
+        paper=share,
+        source="Section 5.3",
+        unit="%",
+    )
+    return _without(_blaming_hits(claim.if_lower, rival, (of,)), "accumulative", of, instead=rival)
+
+
+def whole_log_claims(*points: Point) -> list[Claim]:
     return [
-        Claim(
-            f"{label}: the delay policy has the least total delay of the paper's six (over the best other).",
-            basic / best_rival.min(accumulative),
-            at_most=_BELOW_ONE,
-        ).if_higher(
-            "It does not weigh popularity, and hit {ours:.0%} of requests, where the worst of LRU, FIFO, "
-            "LFU and SIZE hit {theirs:.0%}.",
-            of("delay", "hit_ratio") < worst_hit_ratio,
-            basic > best_rival,
-            ours=of("delay", "hit_ratio"),
-            theirs=worst_hit_ratio,
-        ),
-        Claim(
-            f"{label}: accumulative has less total delay than LRU, FIFO, LFU and SIZE (over their best).",
-            accumulative / best_rival,
-            at_most=_BELOW_ONE,
-        ).if_higher(
-            "It does not weigh size: its hits were {times:.1f} times as large as LFU's, and it hit "
-            "{ours:.0%} of requests where LFU hit {theirs:.0%}.",
-            larger_hits > 1.1,
-            of("accumulative", "hit_ratio") < of("lfu", "hit_ratio"),
-            accumulative > of("lfu", "total_delay_s"),
-            times=larger_hits,
-            ours=of("accumulative", "hit_ratio"),
-            theirs=of("lfu", "hit_ratio"),
-        ),
-        Claim(
-            f"{label}: the delay policy's hit ratio is below those four's (gap to their worst).",
-            worst_hit_ratio - of("delay", "hit_ratio"),
-            at_least=_ABOVE_ZERO,
-        ),
-        Claim(
-            f"{label}: accumulative beats delay in hit ratio and byte hit ratio (the smaller gain).",
-            gain("hit_ratio").min(gain("byte_hit_ratio")),
-            at_least=_ABOVE_ZERO,
-        ),
-        *(
-            Claim(
-                f"{label}: for objects over 4 KiB, accumulative's normalised delay is {share:.0%} below "
-                f"{rival.upper()}'s (the share saved).",
-                saving(rival),
-                at_least=share,
-                paper=share,
-            ).if_lower(
-                "Normalised delay divides by the hits, and accumulative hit {ours:.0%} of these requests "
-                f"where {rival.upper()} hit {{theirs:.0%}}.",
-                of("accumulative", "large.hit_ratio") < of(rival, "large.hit_ratio") - 0.01,
-                ours=of("accumulative", "large.hit_ratio"),
-                theirs=of(rival, "large.hit_ratio"),
-            )
-            for rival, share in (("lfu", 0.18), ("lru", 0.20))
-        ),
+        delay_is_best("all objects", "Figure 5", *points),
+        accumulative_beats_rivals("all objects", "Section 7", *points),
+        delay_seldom_hits(*points),
+        counts_raise_hits(*points),
+        accumulative_hits_often("all objects", "Figure 6", *points),
     ]
 
 
-def agreement_claim(arms: Iterable[str]) -> Claim:
-    gaps = (abs(figure(arm, "live.hit_ratio") - figure(arm, "simulated.hit_ratio")) for arm in arms)
-    widest = 0 - Measure.min(*(0 - gap for gap in gaps))
-    return Claim(
-        "Live and simulated hit ratios agree, for every policy (the widest gap).", widest, at_most=0.02
+def small_object_claims(of: Point) -> list[Claim]:
+    return [delay_is_best("small objects", "Figure 9", of)]
+
+
+def large_object_claims(*points: Point, skipped: int = 0) -> list[Claim]:
+    """The caches in order of size. Figure 14's claim is not made for the first `skipped` of them."""
+    return [
+        delay_is_best("large objects", "Figure 12", *points),
+        accumulative_beats_rivals("large objects", "Figure 12", *points),
+        accumulative_hits_often("large objects", "Figure 13", *points),
+        least_normalised_delay(*points[skipped:]),
+        *(saving_over(rival, points[-1]) for rival in _SAVINGS),
+    ]
+
+
+def response_delay_claims(source: str) -> list[Claim]:
+    """Six claims for a user's scenario, on each arm's figures under `source`: "live" or "simulated"."""
+    savings = [saving_over(rival, under(f"{source}.large")) for rival in _SAVINGS]
+    claims = [*whole_log_claims(under(source))[:4], *savings]
+    return [replace(claim, text=f"{source.capitalize()}: {claim.text}") for claim in claims]
+
+
+def agreement_claim(arms: Iterable[str], figure: Callable[[str, str], Measure] = figure) -> Claim:
+    return _agreement(
+        "Live and simulated hit ratios agree, for every policy (the widest gap).",
+        lambda live, model: abs(figure(live, "live.hit_ratio") - figure(model, "simulated.hit_ratio")),
+        list(arms),
+        at_most=0.02,
+        unit="points",
+    )
+
+
+def delay_agreement_claim(arms: Iterable[str], figure: Callable[[str, str], Measure] = figure) -> Claim:
+    return _agreement(
+        "Live and simulated total delays agree, for every policy (the widest gap).",
+        lambda live, model: abs(
+            figure(live, "live.total_delay_s") / figure(model, "simulated.total_delay_s") - 1
+        ),
+        list(arms),
+        at_most=0.05,
+        unit="%",
+    )
+
+
+def _agreement(
+    text: str, gap: Callable[[str, str], Measure], arms: list[str], at_most: float, unit: str
+) -> Claim:
+    claim = Claim(text, most(map(gap, arms, arms)), at_most=at_most, unit=unit, checks_lab=True)
+    if len(arms) == 1:
+        return claim
+    return claim.controlled("with another policy in the simulator", most(map(gap, arms, arms[1:] + arms[:1])))
+
+
+def _least(of: Point, policies: Iterable[str], name: str) -> Measure:
+    return Measure.min(*(of(policy, name) for policy in policies))
+
+
+def _mean(measures: Iterable[Measure]) -> Measure:
+    terms = list(measures)
+    total: Measure = reduce(add, terms)
+    return total / len(terms)
+
+
+def _without(claim: Claim, policy: str, of: Point, instead: str = "lru") -> Claim:
+    return claim.controlled(f"with {instead.upper()} in its place", {of(policy, "").arm: of(instead, "").arm})
+
+
+def _without_counts(claim: Claim, of: Point) -> Claim:
+    return claim.controlled("with no count of requests", {of("accumulative", "").arm: of("delay", "").arm})
+
+
+def _blaming_size(explain: Callable[..., Claim], points: tuple[Point, ...]) -> Claim:
+    def size_of_hits(policy: str) -> Measure:
+        return _mean(of(policy, "byte_hit_ratio") / of(policy, "hit_ratio") for of in points)
+
+    times = size_of_hits("accumulative") / size_of_hits("size")
+    ours, theirs = (_mean(of(policy, "hit_ratio") for of in points) for policy in ("accumulative", "size"))
+    return explain(
+        "It does not weigh size: its hits were {times:.1f} times as large as SIZE's, and it hit "
+        "{ours:.0%} of requests where SIZE hit {theirs:.0%}.",
+        times > 1.1,
+        ours < theirs,
+        times=times,
+        ours=ours,
+        theirs=theirs,
+    )
+
+
+def _blaming_hits(explain: Callable[..., Claim], rival: str, points: tuple[Point, ...]) -> Claim:
+    ours, theirs = (_mean(of(policy, "hit_ratio") for of in points) for policy in ("accumulative", rival))
+    return explain(
+        "Normalised delay divides by the hits, and accumulative hit {ours:.0%} of these requests "
+        f"where {rival.upper()} hit {{theirs:.0%}}.",
+        ours < theirs - 0.01,
+        ours=ours,
+        theirs=theirs,
     )

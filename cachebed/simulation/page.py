@@ -4,23 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 
-from cachebed.analysis.verdicts import judge_once
 from cachebed.report.charts import Line, bar_chart, line_chart
-from cachebed.report.numbers import number, percent
+from cachebed.report.numbers import percent
 from cachebed.report.page import (
     MOST_SENTENCES,
-    Block,
     Bullets,
     Chart,
     Code,
-    Mark,
     Section,
-    Table,
     render_page,
 )
-from cachebed.report.tables import verdict_mark, with_rows
-from cachebed.simulation.claims import PAPER, PAPER_POLICIES, response_delay_claims
-from cachebed.simulation.sweep import PAPER_SPLIT, Result
+from cachebed.simulation.directions import directions
+from cachebed.simulation.sweep import Result
 from cachebed.simulation.tables import logged_sentence, part_table, part_title
 from nodes.units import format_duration, format_size
 
@@ -56,7 +51,7 @@ def sweep_page(
     sections = [
         Section("Findings", [opening, Bullets([" ".join(bounds), *winners])]),
         Section("Notes", [f"{note[:1].upper()}{note[1:]}." for note in notes]),
-        Section("Claims", _claims(by_size)),
+        Section("Beside the paper", directions(by_size)),
     ]
     for part, first in results[0].parts.items():
         if first.figures.requests:
@@ -104,29 +99,6 @@ def _winners(results: Sequence[Result]) -> str:
             who = "all alike" if len(winners) == len(values) else " and ".join(winners)
             parts.append(f"{title} {show(best)} ({who})")
     return f"At {format_size(results[0].size)}: {', '.join(parts)}."
-
-
-def _claims(by_size: dict[int, list[Result]]) -> list[Block]:
-    first = next(iter(by_size.values()))
-    if not {result.policy for result in first}.issuperset(PAPER_POLICIES):
-        return []
-    rows, reasons = [], []
-    for claim in response_delay_claims("simulated"):
-        if first[0].split != PAPER_SPLIT and claim.paper is not None:
-            continue  # the paper's figures are for its own split
-        text = claim.text.removeprefix("Simulated: ")
-        row: list[str | Mark] = [text := text[0].upper() + text[1:]]
-        for size, group in by_size.items():
-            judged = judge_once(claim, {result.policy: {"simulated": result.as_json()} for result in group})
-            row.append(verdict_mark(judged["verdict"], number(judged["measured"])))
-            if judged["why_checked"]:
-                reasons.append([text, format_size(size), judged["why"]])
-        rows.append(row)
-    caption = f'From "{PAPER}". Each verdict is for this one trace, and says nothing of others.'
-    return with_rows(
-        Table(["Claim", *map(format_size, by_size)], rows, caption),
-        Table(["Claim", "Cache", "Reason"], reasons, "Why it differs", text_columns=3, folded=True),
-    )
 
 
 def _chart(

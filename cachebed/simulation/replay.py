@@ -120,10 +120,15 @@ class RequestLog:
 
 
 def replay(log: RequestLog, policy: Policy) -> Figures:
+    return log.figures_by_request(misses_of(log, policy))
+
+
+def misses_of(log: RequestLog, policy: Policy) -> bytearray:
+    """A 1 for each request that misses."""
     touch, insert, sizes, delays = policy.touch, policy.insert, log.sizes, log.delays
     missed = bytearray(len(log.order))
     for tick, number in enumerate(log.order):
         if not touch(number):
             missed[tick] = 1
             insert(number, sizes[number], delays[number])
-    return log.figures_by_request(missed)
+    return missed

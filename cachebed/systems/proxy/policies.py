@@ -24,8 +24,7 @@ _METHOD = (
     "The simulator is given each arm's requests and the download times that its proxy logged, and "
     "decides hits and evictions itself. As in the proxy, an object is stored when its download ends, and a "
     "request that shares a download under way counts as a hit. Total delay is the time spent waiting for "
-    "downloads; normalised delay is that over the number of hits. In the claims, objects over 4 KiB share "
-    "the cache with the rest; the paper ran them alone."
+    "downloads; normalised delay is that over the number of hits."
 )
 _INSTANT = (
     "Instant is the model of cachebed simulate, in which downloads do not overlap and each object keeps its "

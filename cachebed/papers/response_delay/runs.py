@@ -1,0 +1,70 @@
+"""What is run. Cache sizes are in the paper's MB, and each run scales them to its log."""
+
+from collections.abc import Iterable
+
+from cachebed.papers.model import LabRun, SimulatorRun
+from cachebed.papers.response_delay.sweeps import OVER_LOWEST, SHUFFLED
+from cachebed.simulation.claims import PAPER_POLICIES, Point, under
+
+PAPER_SIZES = (40, 60, 80, 120, 160, 200)  # its text names 40, 60, 80 and 200
+DRAWN_SIZES = (5, 10, 20, *PAPER_SIZES)
+SWEPT_SIZES = (*DRAWN_SIZES, 400, 800, 1600)
+ENDS = (PAPER_SIZES[0], PAPER_SIZES[-1])
+POLICIES = (*PAPER_POLICIES, "gdsf-delay")
+MISLED = ("delay", "accumulative", "gdsf-delay")
+
+
+def at(run: SimulatorRun, part: str, size: int) -> Point:
+    return under(f"{part}.{size}MB", run.figure)
+
+
+def _sweep(
+    name: str, policies: Iterable[str], sizes: Iterable[int], *, real: bool, seeds: int = 3, **settings: str
+) -> SimulatorRun:
+    return SimulatorRun(
+        name=name,
+        seeds=seeds,
+        function=f"cachebed.papers.response_delay.sweeps:{'on_trace' if real else 'on_synthetic'}",
+        settings={"policies": ",".join(policies), "sizes": ",".join(map(str, sizes)), **settings},
+        needs_trace=real,
+    )
+
+
+HALVES = _sweep(
+    "halves",
+    (*POLICIES, *(policy + SHUFFLED for policy in MISLED)),
+    SWEPT_SIZES,
+    real=True,
+    seeds=5,
+    objects="half",
+)
+LOWEST = _sweep("lowest", OVER_LOWEST, PAPER_SIZES, real=True, seeds=HALVES.seeds, objects="half")
+WHOLE = _sweep("whole", POLICIES, PAPER_SIZES, real=True, seeds=1)
+SYNTHETIC = _sweep("synthetic", POLICIES, DRAWN_SIZES, real=False)
+# What the paper does not say of its log, changed one at a time.
+VARIANTS = {
+    text: _sweep(name, PAPER_POLICIES, ENDS, real=False, seeds=3, **{setting: value})
+    for text, name, setting, value in (
+        ("Zipf 0.6", "flat", "zipf", "0.6"),
+        ("Zipf 1.0", "skewed", "zipf", "1.0"),
+        ("No scatter: equation 2 exactly", "exact", "scatter", "0"),
+        ("Scatter 2", "scattered", "scatter", "2"),
+        ("Overhead 2 s", "distant", "overhead_s", "2"),
+    )
+}
+
+# A fortieth of the scenario's requests, pages and cache at the paper's scale, and a tenth of its rate.
+LIVE = LabRun(
+    name="live",
+    scenario="policies",
+    arms=PAPER_POLICIES,
+    settings={"rate": "20", "duration": "570s", "pages": "2500", "cache": "2MB"},
+    half={"duration": "285s", "pages": "1250", "cache": "1MB"},
+)
+CONFIRMATION = LabRun(
+    name="confirmation",
+    seeds=1,
+    scenario="policies",
+    arms=("lru", "accumulative"),
+    settings={"rate": "80", "duration": "35s", "pages": "2000", "cache": "2MB"},
+)
