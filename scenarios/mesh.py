@@ -21,6 +21,7 @@ from cachebed import (
     Workload,
     figure,
 )
+from cachebed.papers import mesh as paper
 
 
 class MeshSettings(Settings):
@@ -35,14 +36,14 @@ class MeshSettings(Settings):
     rate = Setting.count(100, "requests a second")
     search = Setting.text("race", "ask the origin with the mesh, or after it", "race", "wait")
     copy = Setting.text("requester", "who keeps a copy", "requester", "path", "single", "worth")
+    touch_on_lend = Setting.text("on", "whether lending a copy refreshes its LRU place", "on", "off")
     hops = Setting.count(6, "how far links and searches reach")
     graph = Setting.text("on", "whether proxies store the graph", "on", "off")
     spare = Setting.count(4, "connections to the origin that a proxy opens ahead of need", least=0)
 
 
 def _hit_ratio_claim(settings: MeshSettings) -> Claim:
-    hits = figure("cooperative", "hit_ratio")
-    claim = Claim("Cooperation raises it to about 57%.", hits, at_least=0.52, at_most=0.62, paper=0.57)
+    claim = paper.hits_together(figure)
     held = f"Each proxy holds {settings.cache:.2%} of the documents, and the paper's hold 1%."
     if settings.cache != 0.01:
         claim = claim.if_lower(held) if settings.cache < 0.01 else claim.if_higher(held)
@@ -54,34 +55,8 @@ def _hit_ratio_claim(settings: MeshSettings) -> Claim:
             "paper's 10,000."
         )
     if (settings.topology, settings.side, settings.hops) == ("grid", 8, 6):
-        farthest = figure("cooperative", "mesh.share.6")
-        claim = claim.if_lower(
-            "Only a copy within 6 hops beats the origin, and that last hop still answered {farthest:.1%} of "
-            "requests; the paper's figure fits counting copies at any distance.",
-            farthest > 0.005,
-            farthest=farthest,
-        )
+        claim = paper.with_reach_as_reason(claim, figure)
     return claim
-
-
-def _latency_claim() -> Claim:
-    hits = figure("cooperative", "hit_ratio")
-    followed, found = (
-        figure("cooperative", f"mesh.searches.{step}") for step in ("followed", "found_by_link")
-    )
-    claim = Claim(
-        "Alone, the mean response takes about 38% longer (individual over cooperative).",
-        figure("individual", "latency_ms.mean") / figure("cooperative", "latency_ms.mean"),
-        at_least=1.34,
-        paper=1.38,
-    )
-    return claim.if_lower(
-        "The mesh hit {hits:.0%} of requests, the paper's 57%.", hits < 0.55, hits=hits
-    ).if_lower(
-        "{stale:.0%} of requests followed a link and found no copy by it.",
-        followed - found > 0.01,
-        stale=followed - found,
-    )
 
 
 def scenario(settings: MeshSettings) -> Scenario:
@@ -96,9 +71,10 @@ def scenario(settings: MeshSettings) -> Scenario:
         hops=settings.hops,
         graph=settings.graph == "on",
         spare_connections=settings.spare,
+        touch_on_lend=settings.touch_on_lend == "on",
     )
     return Scenario(
-        paper="Improving Web Access Efficiency Using P2P Proxies",
+        paper=paper.TITLE,
         topology=Grid(settings.side) if settings.topology == "grid" else Regions(settings.side**2),
         workload=Workload(web, load, warmup=settings.warmup / settings.rate),
         browser=Browser(timeout=20, connect_patience=1.5, patience=10),
@@ -106,32 +82,15 @@ def scenario(settings: MeshSettings) -> Scenario:
         arms=[
             Arm("individual", replace(mesh, cooperate=False)),
             Arm("cooperative", mesh),
+            Arm("untouched", replace(mesh, touch_on_lend=False), optional=True),
             Arm("worth", replace(mesh, copy="worth"), optional=True),
         ],
         studies=["mesh"],
         claims=[
-            Claim(
-                "A proxy alone has about 7% of what is asked for in its cache.",
-                figure("individual", "mesh.share.local"),
-                at_least=0.05,
-                at_most=0.09,
-                paper=0.07,
-            ),
+            paper.hits_alone(figure).controlled("with cooperation", {"individual": "cooperative"}),
             _hit_ratio_claim(settings),
-            _latency_claim(),
-            *(
-                Claim(
-                    f"{what} takes {ms:,} ms, within 2% (the median).",
-                    figure("cooperative", f"mesh.median_ms.{kind}"),
-                    at_least=0.98 * ms,
-                    at_most=1.02 * ms,
-                    paper=ms,
-                )
-                for what, kind, ms in (
-                    ("A local hit", "local", 200),
-                    ("A hit at a neighbour", "1", 600),
-                    ("A miss", "miss", 3000),
-                )
-            ),
+            paper.speed_up(figure),
+            paper.worth_is_faster(figure),
+            *paper.delay_checks(figure),
         ],
     )

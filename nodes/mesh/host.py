@@ -25,6 +25,7 @@ class Config:
     copy: str = "requester"
     graph: bool = True
     max_lines: int = 100_000
+    touch_on_lend: bool = True  # the replacement policy counts a loan as a use
 
     def __post_init__(self) -> None:
         for name, value, most in (

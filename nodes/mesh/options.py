@@ -59,6 +59,11 @@ def add_mesh_arguments(parser: argparse.ArgumentParser) -> None:
         help="longest wait for the mesh (what --hops should take, by the measured round trips)",
     )
     add("--copy", choices=list(RULES), default=Config.copy, help="who keeps a copy (%(default)s)")
+    add(
+        "--no-touch-on-lend",
+        action="store_true",
+        help="do not count lending a copy as a use of it, so it keeps its place in the LRU order",
+    )
     add("--no-graph", action="store_true", help="store no proxy graph, and flood over every link")
 
 
@@ -75,6 +80,7 @@ def mesh_config(options: argparse.Namespace, address: str, capacity: int) -> Con
         copy=options.copy,
         graph=not options.no_graph,
         max_lines=options.max_lines,
+        touch_on_lend=not options.no_touch_on_lend,
     )
 
 

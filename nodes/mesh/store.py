@@ -115,7 +115,7 @@ class MeshStore(Store):
         return entry.freshness.born >= self._reloaded_at.get(key_of(entry.meta.url), 0)
 
     async def lend(self, wanted: Wanted) -> Entry | None:
-        """Our replica, if another proxy may have it. It counts as a use."""
+        """Our replica, if another proxy may have it."""
         url = self._index.urls.get(wanted.key)
         if url is None or digest_of(url) != wanted.digest:
             return None
@@ -128,7 +128,8 @@ class MeshStore(Store):
             if len(self.local.index.of(url)) == 1:
                 self._node.dropped(url)  # it stays for our own clients, but no link leads here
             return None
-        self.local.touch(entry)
+        if self._node.config.touch_on_lend:
+            self.local.touch(entry)
         return entry
 
     async def piece(self, entry: Entry, offset: int) -> bytes | None:

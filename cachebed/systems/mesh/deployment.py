@@ -50,6 +50,7 @@ class Mesh:
     graph: bool = True
     spare_connections: int = 0
     fall_back: bool = False
+    touch_on_lend: bool = True
 
     def deploy(self, site: Site) -> Deployment:
         caches, paths = site.hosts(), Paths(site.layout)
@@ -99,6 +100,7 @@ class Mesh:
             "hops": self.hops,
             "deadline": self._deadline_s,
             "no_graph": not self.graph,
+            "no_touch_on_lend": not self.touch_on_lend,
         }
         return site.node("mesh", host, stage=1, **options)
 
@@ -111,6 +113,8 @@ class Mesh:
                 f"copying rule {self.copy}",
                 "graph stored" if self.graph else "no stored graph",
             ]
+            if not self.touch_on_lend:
+                parts.append("lending is not a use")
             if self._deadline_s:
                 parts.append(f"deadline {format_duration(self._deadline_s)}")
         if self.spare_connections:

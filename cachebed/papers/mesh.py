@@ -1,0 +1,301 @@
+"""The simulation of "Improving Web Access Efficiency Using P2P Proxies", on real proxies."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+from cachebed.papers.model import (
+    Curve,
+    Drawing,
+    Headline,
+    LabRun,
+    Listing,
+    Panel,
+    Paper,
+    Quantity,
+    Trial,
+)
+from cachebed.scenario.claims import Claim, Measure
+
+Figure = Callable[[str, str], Measure]
+
+TITLE = "Improving Web Access Efficiency Using P2P Proxies"
+_HITS, _MEAN = "hit_ratio", "latency_ms.mean"
+_MODES = ("individual", "cooperative")
+
+
+def _short(name: str, arms: tuple[str, ...], cache: float, **settings: str) -> LabRun:
+    """The paper's proxies and documents. The warm-up has 1.5 requests for each place in a cache."""
+
+    def sized(documents: int, measured: int) -> dict[str, str]:
+        warmup = round(1.5 * 64 * cache * documents)
+        return {"documents": str(documents), "warmup": str(warmup), "requests": str(warmup + measured)}
+
+    return LabRun(
+        name=name,
+        scenario="mesh",
+        arms=arms,
+        settings={"cache": f"{cache:.1%}", **sized(10_000, 4000), **settings},
+        half=sized(5000, 2000),
+        requests_per_s=400 if "cooperative" in arms else 900,
+    )
+
+
+_FULL = LabRun(name="full", scenario="mesh", arms=(*_MODES, "untouched", "worth"), requests_per_s=300)
+_BY_CACHE = {0.005: _short("smaller", _MODES, 0.005), 0.01: _FULL, 0.02: _short("larger", _MODES, 0.02)}
+_UNIFORM = _short("uniform", ("individual",), 0.01, zipf="0")
+
+
+def hits_alone(figure: Figure) -> Claim:
+    return Claim(
+        "A proxy on its own has a hit ratio of about 7%.",
+        figure("individual", _HITS),
+        at_least=0.05,
+        at_most=0.09,
+        paper=0.07,
+        source="Figure 4",
+        unit="%",
+    )
+
+
+def hits_together(figure: Figure, arm: str = "cooperative") -> Claim:
+    claim = Claim(
+        "Cooperating proxies have a hit ratio of about 57%.",
+        figure(arm, _HITS),
+        at_least=0.52,
+        at_most=0.62,
+        paper=0.57,
+        source="Figure 4",
+        unit="%",
+    )
+    return claim.controlled("with each proxy on its own", figure("individual", _HITS))
+
+
+def with_reach_as_reason(claim: Claim, figure: Figure) -> Claim:
+    """For `hits_together` on the paper's grid, with searches of 6 hops."""
+    farthest = figure("cooperative", "mesh.share.6")
+    return claim.if_lower(
+        "Only a copy within 6 hops beats the origin, and that last hop still answered {farthest:.1%} of "
+        "requests. The paper does not say whether a copy farther away counts as a hit.",
+        farthest > 0.005,
+        farthest=farthest,
+    )
+
+
+def speed_up(figure: Figure, arm: str = "cooperative") -> Claim:
+    hits, alone = figure(arm, _HITS), figure("individual", _MEAN)
+    stale = figure(arm, "mesh.searches.followed") - figure(arm, "mesh.searches.found_by_link")
+    claim = Claim(
+        "The mean response takes about 1.38 times as long alone as with cooperation.",
+        alone / figure(arm, _MEAN),
+        at_least=1.34,
+        at_most=1.42,
+        paper=1.38,
+        source="Figure 5",
+        unit="times",
+    )
+    return (
+        claim.controlled("with each proxy on its own", alone / alone)
+        .if_lower("The mesh hit {hits:.0%} of requests, the paper's 57%.", hits < 0.55, hits=hits)
+        .if_lower("{stale:.0%} of requests followed a link and found no copy.", stale > 0.01, stale=stale)
+        .if_higher("The mesh hit {hits:.0%} of requests, the paper's 57%.", hits > 0.59, hits=hits)
+    )
+
+
+def worth_is_faster(figure: Figure) -> Claim:
+    plain = figure("cooperative", _MEAN)
+    claim = Claim(
+        "Keeping only the copies that save the most hops (rule worth) shortens the mean response.",
+        1 - figure("worth", _MEAN) / plain,
+        at_least=0.01,
+        unit="%",
+    )
+    return claim.controlled("with every requester keeping a copy", 1 - plain / plain)
+
+
+def delay_checks(figure: Figure) -> list[Claim]:
+    """The paper assumes these times, so they test our links and not its design."""
+    median = {source: figure("cooperative", f"mesh.median_ms.{source}") for source in ("local", "1", "miss")}
+    return [
+        Claim(
+            f"{what} takes {ms:,} ms, within 2% (the median).",
+            median[source],
+            at_least=0.98 * ms,
+            at_most=1.02 * ms,
+            paper=ms,
+            unit="ms",
+            checks_lab=True,
+        ).controlled(control, median[other])
+        for what, source, ms, control, other in (
+            ("A local hit", "local", 200, "for a document one hop away", "1"),
+            ("A hit at a neighbour", "1", 600, "for a document that needs no hop", "local"),
+            ("A miss", "miss", 3000, "for a document that needs no origin", "local"),
+        )
+    ]
+
+
+def _grows_with_cache(text: str, source: str, gain: Callable[[LabRun, LabRun, str], Measure]) -> Claim:
+    first, *rest = (gain(*step, arm) for step in pairwise(_BY_CACHE.values()) for arm in _MODES)
+    claim = Claim(
+        f"{text}, alone and with cooperation (the least gain from doubling it).",
+        first.min(*rest),
+        at_least=0.005,
+        source=source,
+        unit="%",
+    )
+    same = {run.arm(arm): _FULL.arm(arm) for run in _BY_CACHE.values() for arm in _MODES}
+    return claim.controlled("with the same cache at each step", same)
+
+
+def _over_cache(y_label: str, unit: str, path: str, paper: dict[str, float]) -> tuple[Panel]:
+    curves = tuple(
+        Curve(
+            arm,
+            tuple((cache, run.figure(arm, path)) for cache, run in _BY_CACHE.items()),
+            paper=((0.01, paper[arm]),) if arm in paper else (),
+        )
+        for arm in _MODES
+    )
+    return (Panel("Share of the documents that each proxy holds", y_label, unit, curves, x_unit="%"),)
+
+
+def _row(label: str, run: LabRun, arm: str) -> tuple[str | Quantity | Trial, ...]:
+    return (
+        label,
+        Trial(hits_together(run.figure, arm)),
+        Trial(speed_up(run.figure, arm)),
+        Quantity(run.figure(arm, _MEAN), "ms"),
+        Quantity(run.figure(arm, "mesh.messages_per_request"), "messages"),
+    )
+
+
+_COLUMNS = (
+    "Hit ratio (paper: 57%)",
+    "Mean response, alone over together (paper: 1.38)",
+    "Mean response",
+    "Messages between proxies, for each request",
+)
+
+PAPER = Paper(
+    name="mesh",
+    title=TITLE,
+    about="Each proxy is linked to a few neighbours. On a miss it searches the other proxies, hop by hop, "
+    "while it also asks the origin, and the first answer wins. The paper simulates 64 proxies on a grid, "
+    "first each on its own and then cooperating.",
+    size="The paper's own: 64 proxies, 10,000 documents and 200,000 requests. At the cache sizes of 0.5% and "
+    "2%, only the number of requests is smaller, by factors of 23 and 9.",
+    conditions=(
+        ("Proxies", "64 simulated ones, on a grid", "64 real ones, on an 8 by 8 grid"),
+        ("One-way delays", "100 ms to the proxy, 200 ms a hop, 1,500 ms to the origin", "The same"),
+        ("Documents", "10,000 of one size, with Zipf popularity 0.7", "The same, of 1,000 bytes"),
+        (
+            "Requests",
+            "200,000, of which 50,000 warm up. No rate is given.",
+            "The same, at 100 a second. News of a copy takes time to spread, so a link can be out of date.",
+        ),
+        (
+            "Cache size",
+            "1% of the documents by default. The text does not list the sizes in Figures 4 and 5.",
+            "0.5%, 1% and 2%. The 7%, the 57% and the 1.38 are judged at 1%. The other two sizes measure "
+            "4,000 requests, once the caches are full.",
+        ),
+        (
+            "Lending a copy",
+            "Replacement is plain LRU. Whether lending a copy to another proxy counts as a use is not said.",
+            "It counts, since Section 2 has a proxy serve its clients and its peers alike. The other reading "
+            "is in a table, at the same size.",
+        ),
+        (
+            "Who keeps a copy",
+            "Proxies on the way may, by a policy of their own. The simulation's policy is not given.",
+            "Only the proxy whose client asked, as Section 3 describes no other copying.",
+        ),
+        (
+            "Search",
+            "It races the origin. No limit on hops is given.",
+            "It races the origin, for 6 hops. At 7 the origin is as fast.",
+        ),
+        (
+            "Answer to a search",
+            "A distance, and then the document is asked for (Section 2.4); yet one round trip in Section 3",
+            "The document itself, in one round trip",
+        ),
+        (
+            "Response time",
+            "To the first byte, with no overheads",
+            "To the first byte. Each proxy opens 4 connections to the origin ahead of need, so that few "
+            "misses wait for a handshake.",
+        ),
+        (
+            "How near counts as agreeing",
+            "Single figures, with no intervals",
+            "Within 2 points of 7%, 5 points of 57%, and 0.04 of 1.38. A gain must be at least 0.5%.",
+        ),
+    ),
+    runs=(*_BY_CACHE.values(), _UNIFORM),
+    confirmation=LabRun(
+        name="confirmation",
+        scenario="mesh",
+        arms=_MODES,
+        settings={"side": "4", "documents": "1000", "requests": "1600", "warmup": "600", "rate": "50"},
+        seeds=1,
+        requests_per_s=400,
+    ),
+    claims=(
+        hits_alone(_FULL.figure).controlled(
+            "with all documents equally popular", _UNIFORM.figure("individual", _HITS)
+        ),
+        with_reach_as_reason(hits_together(_FULL.figure), _FULL.figure),
+        speed_up(_FULL.figure),
+        _grows_with_cache(
+            "A larger cache raises the hit ratio",
+            "Figure 4",
+            lambda small, large, arm: large.figure(arm, _HITS) / small.figure(arm, _HITS) - 1,
+        ),
+        _grows_with_cache(
+            "A larger cache shortens the mean response",
+            "Figure 5",
+            lambda small, large, arm: 1 - large.figure(arm, _MEAN) / small.figure(arm, _MEAN),
+        ),
+        worth_is_faster(_FULL.figure),
+        *delay_checks(_FULL.figure),
+    ),
+    exhibits=(
+        Drawing(
+            "Figure 4",
+            "Hit ratio by cache size, with each proxy on its own (individual) and with cooperation.",
+            _over_cache("Hit ratio", "%", _HITS, {"individual": 0.07, "cooperative": 0.57}),
+        ),
+        Drawing(
+            "Figure 5",
+            "Mean time to the first byte, by cache size.",
+            _over_cache("Mean response time", "ms", _MEAN, {}),
+        ),
+        Listing(
+            "Lending and copying",
+            "At the paper's full size. The first row is judged as the paper's, and the second is the other "
+            "reading of its text. The third is our own rule, tried against the same bounds.",
+            ("The mesh", *_COLUMNS),
+            (
+                _row("Lending a copy refreshes its LRU place", _FULL, "cooperative"),
+                _row("Lending leaves its place as it is", _FULL, "untouched"),
+                _row("Only copies that save the most hops are kept (worth)", _FULL, "worth"),
+            ),
+        ),
+        Listing(
+            "Cache size",
+            "The paper's two figures for cooperation, tried at each cache size.",
+            ("Each proxy holds", *_COLUMNS),
+            tuple(_row(f"{cache:.1%}", run, "cooperative") for cache, run in _BY_CACHE.items()),
+        ),
+    ),
+    headline=Headline(
+        "With 64 proxies and 200,000 requests, cooperation takes the hit ratio from {alone:.0%} to "
+        "{together:.0%} (the paper: from 7% to 57%). Without it, a response takes {slower:.2f} times as long "
+        "(the paper: 1.38).",
+        {
+            "alone": hits_alone(_FULL.figure).measure,
+            "together": hits_together(_FULL.figure).measure,
+            "slower": speed_up(_FULL.figure).measure,
+        },
+    ),
+)
