@@ -7,7 +7,7 @@ from cachebed.analysis.repeats import OVER_REPEATS, numbers_in
 from cachebed.scenario.plan import MININET, VIRTUAL
 
 FEW_MS = 10.0  # on Mininet the nodes' own work adds 2 to 8 ms to a request
-BOTH = "both"
+BOTH, SIMULATOR = "both", "simulator"
 
 
 def lacks_cpu(engine: str, path: str, value: float) -> bool:

@@ -1,14 +1,14 @@
 """The content of summary.json."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from cachebed.analysis.engines import without_cpu
 from cachebed.analysis.failures import describe_failures
 from cachebed.analysis.figures import Figures, arm_figures
 from cachebed.analysis.repeats import OVER_REPEATS, combine, paired_differences
 from cachebed.analysis.validity import check_validity
-from cachebed.analysis.verdicts import judge
+from cachebed.analysis.verdicts import for_a_paper, judge
 from cachebed.results.reading import ArmRun, Result
 from cachebed.results.records import FORMAT
 from cachebed.scenario.study import Study
@@ -16,7 +16,17 @@ from cachebed.scenario.study import Study
 Summary = dict[str, Any]
 
 
+class Analysed(NamedTuple):
+    summary: Summary
+    by_seed: dict[str, dict[int, Figures]]  # for each arm
+    invalid: set[str]  # the arms whose figures are in doubt
+
+
 def summarise(result: Result, studies: Sequence[Study]) -> Summary:
+    return analyse(result, studies).summary
+
+
+def analyse(result: Result, studies: Sequence[Study]) -> Analysed:
     manifest = result.manifest
     problems = {name: _problems(result, name, result.repeats.get(name, [])) for name in manifest.arms}
     problems |= {
@@ -39,7 +49,8 @@ def summarise(result: Result, studies: Sequence[Study]) -> Summary:
     chosen = [c for c in manifest.claims if all(used.arm in manifest.arms for used in c.measure.figures())]
     if left_out := len(manifest.claims) - len(chosen):
         notes.append(f"Claims left out, as they need arms that were not asked for: {left_out}.")
-    return {
+    claims = [judge(claim, figures, invalid, manifest.engine) for claim in chosen]
+    summary = {
         "format": FORMAT,
         "scenario": manifest.scenario,
         "engine": manifest.engine,
@@ -55,8 +66,9 @@ def summarise(result: Result, studies: Sequence[Study]) -> Summary:
             {"arm": name, "from": baseline, "figures": paired_differences(arms[baseline], arms[name])}
             for name in others
         ],
-        "claims": [judge(claim, figures, invalid, manifest.engine) for claim in chosen],
+        "claims": [for_a_paper(claim, manifest.as_in_paper) for claim in claims],
     }
+    return Analysed(summary, figures, invalid)
 
 
 def _problems(result: Result, name: str, runs: Sequence[ArmRun]) -> list[str]:

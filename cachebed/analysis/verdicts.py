@@ -1,12 +1,12 @@
 """Judging claims on the arms' figures, and explaining a miss from those same figures."""
 
+import math
 import operator
 import statistics
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from typing import Any
 
-from cachebed.analysis.engines import lacks_cpu
+from cachebed.analysis.engines import SIMULATOR, lacks_cpu
 from cachebed.analysis.figures import Figures
 from cachebed.analysis.repeats import (
     AtLeast,
@@ -18,7 +18,7 @@ from cachebed.analysis.repeats import (
     value_at,
     with_zeros,
 )
-from cachebed.scenario.claims import PLACEHOLDER, Claim, Measure, Reason
+from cachebed.scenario.claims import LEAST_SEEDS, PLACEHOLDER, Claim, Measure, Reason
 from cachebed.scenario.plan import MININET
 from nodes.errors import unknown
 
@@ -26,6 +26,7 @@ Arms = Mapping[str, Mapping[int, Figures]]  # each arm's figures, by seed
 _Values = dict[Measure, float]  # of the figures in a measure, on one seed
 
 _NEAR_THE_PAPER = 0.2  # of its figure
+_OF_A_CONTROL = ("text", "measured", "interval", "bound", "without_cpu", "verdict")
 _OPERATORS: dict[str, Any] = {
     "+": operator.add,
     "-": operator.sub,
@@ -41,6 +42,37 @@ class _NoFigureError(Exception):
 
 
 def judge(claim: Claim, arms: Arms, invalid: Collection[str], engine: str = MININET) -> dict[str, Any]:
+    """A claim holds only if its control, where that was run, fails."""
+    judged = _judged(claim, arms, invalid, engine) | {"control": None}
+    if claim.control:
+        bare = Claim(claim.control.text, claim.control.measure, claim.at_least, claim.at_most)
+        control = _judged(bare, arms, invalid, engine)
+        if control["measured"] is not None:
+            judged["control"] = {key: control[key] for key in _OF_A_CONTROL}
+            if judged["verdict"] == "holds" and control["verdict"] != "fails":
+                judged |= {"verdict": "unclear", "why_unclear": "its control does not clearly fail"}
+    return judged
+
+
+def for_a_paper(judged: dict[str, Any], has_its_settings: bool) -> dict[str, Any]:
+    """A verdict on a paper needs the paper's settings, and enough seeds. Other claims stay as they are."""
+    if judged["kind"] != "paper":
+        return judged
+    if not has_its_settings:
+        return without_verdict(judged, "the run does not have the paper's settings")
+    few = judged["seeds"] < LEAST_SEEDS
+    return without_verdict(judged, f"a verdict on a paper needs {LEAST_SEEDS} seeds") if few else judged
+
+
+def without_verdict(judged: Mapping[str, Any], why: str) -> dict[str, Any]:
+    """For a paper's claim outside the paper's conditions. It keeps only the side that the mean is on."""
+    if judged["measured"] is None:
+        return dict(judged)
+    side = _missed_side(judged["at_least"], judged["at_most"], judged["measured"])
+    return {**judged, "verdict": "unclear", "why_unclear": why, "direction": side or "within"}
+
+
+def _judged(claim: Claim, arms: Arms, invalid: Collection[str], engine: str) -> dict[str, Any]:
     """The measure is taken seed by seed, so arms are paired."""
     seeds, values, bound, unclear = [], [], None, None
     try:
@@ -49,7 +81,7 @@ def judge(claim: Claim, arms: Arms, invalid: Collection[str], engine: str = MINI
     except _NoFigureError as error:
         unclear = str(error)
     measured, spread = statistics.mean(values) if values else None, interval(values)
-    missed = None if measured is None else _missed_side(claim, measured)
+    missed = None if measured is None else _missed_side(claim.at_least, claim.at_most, measured)
     thresholds = [each for each in (claim.at_least, claim.at_most) if each is not None]
     if spread and any(spread[0] < threshold < spread[1] for threshold in thresholds):
         unclear = "its interval spans the threshold"
@@ -66,6 +98,9 @@ def judge(claim: Claim, arms: Arms, invalid: Collection[str], engine: str = MINI
     reasons = [text for reason in fitting if (text := _explained(reason, sound))]
     return {
         "text": claim.text,
+        "kind": claim.kind,
+        "source": claim.source,
+        "unit": claim.unit,
         "paper": claim.paper,
         "measured": measured,
         "interval": spread,
@@ -77,6 +112,7 @@ def judge(claim: Claim, arms: Arms, invalid: Collection[str], engine: str = MINI
         "at_most": claim.at_most,
         "verdict": verdict,
         "why_unclear": unclear,
+        "direction": None,
         "differs": differs,
         "why": " ".join(reasons) or claim.why,
         "why_checked": bool(reasons),
@@ -85,13 +121,30 @@ def judge(claim: Claim, arms: Arms, invalid: Collection[str], engine: str = MINI
 
 def judge_once(claim: Claim, arms: Mapping[str, Figures]) -> dict[str, Any]:
     """On figures that have no repeats and no run to doubt, such as simulated ones."""
-    return judge(claim, {name: {0: figures} for name, figures in arms.items()}, (), engine="simulator")
+    return judge(claim, {name: {0: figures} for name, figures in arms.items()}, (), SIMULATOR)
 
 
-def _missed_side(claim: Claim, measured: float) -> str | None:
-    if claim.at_least is not None and measured < claim.at_least:
+def estimate(measure: Measure, arms: Arms) -> tuple[float, Interval | None] | None:
+    """Its mean over the seeds, and the interval of that. None if a figure is missing."""
+    try:
+        values = [_value(measure, each) for each in _by_seed(measure, arms, count_or_value)]
+    except _NoFigureError:
+        return None
+    return statistics.mean(values), interval(values)
+
+
+def filled_in(text: str, figures: Mapping[str, Measure], arms: Arms) -> str | None:
+    """With each placeholder replaced by its figure's mean. None if one is missing."""
+    means = {name: found[0] for name, measure in figures.items() if (found := estimate(measure, arms))}
+    if len(means) < len(figures):
+        return None
+    return PLACEHOLDER.sub(lambda match: format(means[match[1]], match[2] or ".3g"), text)
+
+
+def _missed_side(at_least: float | None, at_most: float | None, measured: float) -> str | None:
+    if at_least is not None and measured < at_least:
         return "lower"
-    return "higher" if claim.at_most is not None and measured > claim.at_most else None
+    return "higher" if at_most is not None and measured > at_most else None
 
 
 def _side_of_the_paper(paper: float | None, measured: float, spread: Interval | None) -> str | None:
@@ -124,16 +177,13 @@ def _explained(reason: Reason, arms: Arms) -> str | None:
     def mean(measure: Measure | float) -> float:
         if not isinstance(measure, Measure):
             return measure
-        return statistics.mean(_value(measure, each) for each in _by_seed(measure, arms, _count_or_value))
+        return found[0] if (found := estimate(measure, arms)) else math.nan
 
-    with suppress(_NoFigureError):
-        if all(mean(each.larger) > mean(each.smaller) for each in reason.conditions):
-            means = {name: mean(measure) for name, measure in reason.figures}
-            return PLACEHOLDER.sub(lambda match: format(means[match[1]], match[2] or ".3g"), reason.text)
-    return None
+    fits = all(mean(each.larger) > mean(each.smaller) for each in reason.conditions)
+    return filled_in(reason.text, dict(reason.figures), arms) if fits else None
 
 
-def _count_or_value(figures: Figures, path: str) -> Any:
+def count_or_value(figures: Figures, path: str) -> Any:
     """A count that no repeat has is 0 for a reason. A verdict may not assume so: it may be misspelt."""
     parent, _, key = path.rpartition(".")
     counts = value_at(figures, parent)

@@ -59,6 +59,7 @@ def set_up(choices: Choices) -> Experiment:
     everything = [arm.on(choices.engine) for arm in (*arms, *twins.values())]
     for each in everything:
         engine.check(each)
+    usual = script.settings_type(choices.scale).written
     manifest = Manifest(
         scenario=script.name,
         about=script.about,
@@ -78,6 +79,7 @@ def set_up(choices: Choices) -> Experiment:
         repeats=choices.repeats,
         paper=scenario.paper,
         engine=choices.engine,
+        as_in_paper=choices.scale == "paper" and not choices.trace and settings.written == usual,
     )
     return Experiment(manifest, everything, OwnStudies(script.path, own), list(dict.fromkeys(warnings)))
 

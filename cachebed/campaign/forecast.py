@@ -7,13 +7,13 @@ from cachebed.scenario.plan import Plan
 
 _LAB_S, _LAB_S_PER_SERVICE = 3.0, 0.15  # to build a lab, measure its links and start its processes
 _VIRTUAL_START_S = 1.0
-_VIRTUAL_REQUESTS_PER_S = 600  # on one core; the systems lie within a factor of about three of it
+VIRTUAL_REQUESTS_PER_S = 600  # on one core; the systems lie within a factor of about three of it
 
 
-def guess_s(plan: Plan, real_time: bool) -> float:
+def guess_s(plan: Plan, real_time: bool, requests_per_s: float = VIRTUAL_REQUESTS_PER_S) -> float:
     if real_time:
         return plan.duration_s + _LAB_S + _LAB_S_PER_SERVICE * len(plan.services)
-    return _VIRTUAL_START_S + plan.requests / _VIRTUAL_REQUESTS_PER_S
+    return _VIRTUAL_START_S + plan.requests / requests_per_s
 
 
 def time_to_end(lengths_s: Iterable[float], slots: int) -> float:

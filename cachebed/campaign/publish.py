@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from cachebed.analysis.summary import Summary, summarise
+from cachebed.analysis.summary import Analysed, Summary, analyse
+from cachebed.campaign.gathering import gather
 from cachebed.campaign.machines import Machines
 from cachebed.campaign.own_studies import notes_on, studies_of
 from cachebed.campaign.studies import OwnStudies
-from cachebed.report import claims_page, sweep_page
+from cachebed.papers.account import Account
+from cachebed.report import sweep_page
 from cachebed.report.findings import Findings, findings
 from cachebed.report.links_csv import links_csv
 from cachebed.report.printout import print_result
@@ -17,6 +19,7 @@ from cachebed.results.reading import read_result
 from cachebed.results.records import (
     LINKS,
     MANIFEST,
+    PAPERS,
     REPORT,
     REPRODUCTION,
     SUMMARY,
@@ -26,7 +29,6 @@ from cachebed.results.records import (
     Sweep,
 )
 
-CLAIMS_MARKDOWN = "claims.md"
 _Written = tuple[Summary, Findings]
 _Own = Mapping[Path, OwnStudies]  # by result folder
 
@@ -38,22 +40,17 @@ def publish(folder: Path, own: _Own) -> Summary:
     elif (folder / SWEEP).exists():
         summary, found = _write_sweep(folder, own)
     else:
-        summary, found = _write_run(folder, own)
+        (summary, *_), found = _write_run(folder, own)
     print_result(summary, found, folder / REPORT)
     return summary
 
 
-def _write(folder: Path, summary: Summary, page: bytes) -> None:
-    write_json(folder / SUMMARY, summary)
-    write_whole(folder / REPORT, page)
-
-
-def _write_run(folder: Path, own: _Own) -> _Written:
+def _write_run(folder: Path, own: _Own) -> tuple[Analysed, Findings]:
     result = read_result(folder)
     machines = Machines(result)
     result = machines.noted_in(result)
     studies = studies_of(result.manifest, own.get(folder))
-    summary = summarise(result, studies)
+    summary = (analysed := analyse(result, studies)).summary
     summary["notes"] += [*notes_on(studies), *machines.notes()]
     summary["machines"] = machines.by_arm()
     write_json(folder / SUMMARY, summary)  # first: the figures are safe even if a chart cannot be drawn
@@ -63,15 +60,16 @@ def _write_run(folder: Path, own: _Own) -> _Written:
     write_whole(folder / REPORT, run_page(result, summary, studies, found))
     # A study of the user's may have failed only while the page was drawn.
     late = [note for note in notes_on(studies) if note not in found.notes]
-    return summary, Findings(found.opening, [*found.notes, *late])
+    return analysed, Findings(found.opening, [*found.notes, *late])
 
 
 def _write_sweep(folder: Path, own: _Own) -> _Written:
     sweep = read_stored(folder, SWEEP, Sweep)
     started = [point for point in sweep.points if (folder / point.folder / MANIFEST).exists()]
-    parts = {point.label: _write_run(folder / point.folder, own)[0] for point in started}
+    parts = {point.label: _write_run(folder / point.folder, own)[0].summary for point in started}
     summary = sweep_page.sweep_summary(sweep, parts)
-    _write(folder, summary, sweep_page.sweep_page(sweep, parts, summary))
+    write_json(folder / SUMMARY, summary)
+    write_whole(folder / REPORT, sweep_page.sweep_page(sweep, parts, summary))
     return summary, Findings(sweep_page.sweep_findings(parts), summary["notes"])
 
 
@@ -79,8 +77,14 @@ def _write_reproduction(folder: Path, own: _Own) -> _Written:
     reproduced = read_stored(folder, REPRODUCTION, Reproduced)
     started = [name for name in reproduced.scenarios if (folder / name / MANIFEST).exists()]
     manifests = {name: read_stored(folder / name, MANIFEST, Manifest) for name in started}
-    parts = {name: _write_run(folder / name, own)[0] for name in started}
-    summary = claims_page.claims_summary(reproduced, manifests, parts)
-    _write(folder, summary, claims_page.claims_page(reproduced, manifests, summary))
-    write_whole(folder / CLAIMS_MARKDOWN, claims_page.claims_markdown(reproduced, manifests, summary))
-    return summary, Findings(claims_page.claims_findings(summary), [])
+    parts = {name: _write_run(folder / name, own)[0].summary for name in started}
+    cases = [
+        gather(folder / PAPERS / name, lambda run: _write_run(run, own)[0], afresh=not own)
+        for name in reproduced.papers
+    ]
+    account = Account(reproduced, manifests, parts, cases)
+    write_json(folder / SUMMARY, account.summary)
+    for name, content in account.files().items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        write_whole(folder / name, content)
+    return account.summary, Findings(account.findings(), [])

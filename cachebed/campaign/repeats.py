@@ -9,7 +9,7 @@ import msgspec
 from cachebed.analysis.validity import is_spoilt_by_timing
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.experiment import Experiment, date_and_time
-from cachebed.campaign.forecast import guess_s
+from cachebed.campaign.forecast import VIRTUAL_REQUESTS_PER_S, guess_s
 from cachebed.campaign.jobs import Batch, Job
 from cachebed.results.folder import arm_folder, is_unused, read_stored, write_json
 from cachebed.results.journal import Tail
@@ -32,6 +32,7 @@ class Outline:
         self.plans = [arm.plan for arm in experiment.arms]
         self.own_studies, self.warnings = experiment.own_studies, experiment.warnings
         self.prepared: Experiment | None = None
+        self.requests_per_s = VIRTUAL_REQUESTS_PER_S
 
 
 class Repeats:
@@ -82,7 +83,7 @@ class Repeats:
         """None if it is finished, on a machine that it does not name."""
         count, place = self.outline.choices.repeats, arm_folder(self.folder, plan.arm, repeat)
         label = self._prefix + plan.arm + (f" {repeat}/{count}" if count > 1 else "")
-        guess = guess_s(plan, self._real_time)
+        guess = guess_s(plan, self._real_time, self.outline.requests_per_s)
         job = Job(self.outline.manifest.scenario, plan.arm, place, label, plan.duration_s, guess)
         if not _is_finished(place):
             return job

@@ -1,69 +1,161 @@
-"""Every paper's scenarios, each into a result folder of its own."""
+"""What `cachebed reproduce` runs: the papers' own experiments at their scale, and otherwise scenarios."""
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.repeats import Repeats
+from cachebed.papers.model import LabRun, Paper, Planned, SimulatorRun
+from cachebed.papers.parts import parts_of
+from cachebed.papers.registry import NAMES, paper_named
+from cachebed.report.engines import WHERE
 from cachebed.results.folder import is_unused, read_stored, write_json
-from cachebed.results.records import REPRODUCTION, Reproduced
+from cachebed.results.records import PAPER, PAPERS, REPRODUCTION, Reproduced
 from cachebed.scenario.choices import Choices
-from cachebed.scenario.plan import MININET
+from cachebed.scenario.claims import LEAST_SEEDS
+from cachebed.scenario.plan import MININET, VIRTUAL
 from cachebed.scenario.script import bundled, load_script
-from nodes.errors import UsageError
+from nodes.errors import UsageError, unknown
+from nodes.scripts import is_script
 
 _THEN = "; "
 
 
-def paper_scenarios() -> list[str]:
-    scripts = map(load_script, bundled())
-    return [script.name for script in scripts if script.scenario(script.settings_type()).paper]
+@dataclass(frozen=True)
+class Request:
+    names: Sequence[str] = ()  # of papers or scenarios
+    scale: str = "quick"
+    seed: int = 1
+    repeats: int | None = None
+    retries: int = 0
+    engine: str | None = None  # the only one to use
+    traces: Sequence[Path] = ()
+
+    def command(self) -> str:
+        words = ["cachebed", "reproduce", *self.names, "--scale", self.scale, "--seed", str(self.seed)]
+        for flag, value in (("--repeat", self.repeats), ("--retry", self.retries), ("--engine", self.engine)):
+            words += [flag, str(value)] if value else []
+        return shlex.join(words + [word for trace in self.traces for word in ("--trace", trace.name)])
+
+    def seeds_for(self, run: LabRun | SimulatorRun) -> int:
+        """Fewer than a verdict needs are taken as asked. A point that runs on both engines has one."""
+        asked = self.repeats or LEAST_SEEDS
+        return min(asked, run.seeds) if min(asked, run.seeds) < LEAST_SEEDS else max(asked, run.seeds)
+
+
+def chosen(request: Request) -> tuple[list[Paper], list[str]]:
+    """The papers to judge, and the scenarios to run just as they are."""
+    for name in request.names:
+        if name not in (*NAMES, *bundled()) and not is_script(name):
+            raise unknown("paper or scenario", name, [*NAMES, *bundled()])
+    papers, scenarios = [], []
+    for name in request.names or NAMES:
+        if request.scale != "paper":
+            whole_paper = name in NAMES and (not request.names or name not in bundled())
+            scenarios += _scenarios_of(paper_named(name)) if whole_paper else [name]
+        elif paper := paper_named(name) if name in NAMES else _paper_of(name):
+            papers += [paper] * (paper not in papers)
+        else:
+            scenarios.append(name)
+    if request.traces and not any(isinstance(run, SimulatorRun) for each in papers for run in each.runs):
+        raise UsageError("--trace is for the response-delay paper's simulations, at --scale paper")
+    return papers, scenarios
+
+
+def _title_of(scenario: str) -> str:
+    script = load_script(scenario)
+    return script.scenario(script.settings_type()).paper
+
+
+def _scenarios_of(paper: Paper) -> list[str]:
+    return [name for name in bundled() if _title_of(name) == paper.title]
+
+
+def _paper_of(scenario: str) -> Paper | None:
+    title = _title_of(scenario) if scenario in bundled() else ""
+    return next((paper for paper in map(paper_named, NAMES) if paper.title == title), None) if title else None
+
+
+def engines_for(request: Request, papers: Sequence[Paper]) -> list[str]:
+    """Mininet comes last, since one machine's long runs would spoil its timing."""
+    return [request.engine] if request.engine else [VIRTUAL, MININET] if papers else [MININET]
 
 
 def _continued(earlier: Reproduced, latest: Reproduced) -> Reproduced:
-    """The earlier command stays for as long as it alone accounts for some scenario."""
-    if set(earlier.scenarios) <= set(latest.scenarios):
+    """The earlier command stays for as long as it alone accounts for some scenario or paper."""
+    if set(earlier.scenarios) <= set(latest.scenarios) and set(earlier.papers) <= set(latest.papers):
         return latest
-    commands = dict.fromkeys([*earlier.command.split(_THEN), latest.command])
-    scenarios = dict.fromkeys([*earlier.scenarios, *latest.scenarios])
-    return Reproduced(command=_THEN.join(commands), scenarios=list(scenarios))
+    return Reproduced(
+        command=_THEN.join(dict.fromkeys([*earlier.command.split(_THEN), latest.command])),
+        scenarios=list(dict.fromkeys([*earlier.scenarios, *latest.scenarios])),
+        papers=list(dict.fromkeys([*earlier.papers, *latest.papers])),
+    )
 
 
 class Reproduction:
+    """The part that runs on one engine."""
+
     name = "reproduce"
 
     def __init__(
-        self, names: Sequence[str], scale: str, seed: int, repeats: int, retries: int, engine: str
+        self, request: Request, papers: Sequence[Paper], scenarios: Sequence[str], engine: str
     ) -> None:
-        choices = [
-            Choices(name, scale, seed=seed, repeats=repeats, retries=retries, engine=engine)
-            for name in names or paper_scenarios()
-        ]
-        self._campaigns = {campaign.name: campaign for campaign in map(Campaign, choices)}
-        if len(self._campaigns) < len(choices):
+        self._request, self._papers, self._engine = request, papers, engine
+        common = Choices("", request.scale, seed=request.seed, retries=request.retries, engine=engine)
+        self._scenarios = [load_script(name).name for name in scenarios]
+        if len(set(self._scenarios)) < len(scenarios) or (papers and PAPERS in self._scenarios):
             raise UsageError("two of the scenarios have the same name")
+        self._campaigns: dict[Path, Campaign] = {}  # by their folders
+        for name, folder in zip(scenarios, self._scenarios, strict=True):
+            if engine == (request.engine or MININET):
+                self._campaigns[Path(folder)] = Campaign(
+                    replace(common, scenario=name, repeats=request.repeats or 1)
+                )
+        for paper in papers:
+            for run in (part.run for part in parts_of(paper) if part.engine == engine):
+                changes = [f"{key}={value}".replace(",", "\\,") for key, value in run.settings.items()]
+                own = replace(
+                    common,
+                    scenario=run.scenario,
+                    arms=run.arms,
+                    changes=changes,
+                    repeats=request.seeds_for(run),
+                )
+                self._campaigns[Path(PAPERS, paper.name, run.name)] = campaign = Campaign(own)
+                (outline,) = campaign.outlines
+                outline.prepared, outline.requests_per_s = (
+                    None,
+                    run.requests_per_s,
+                )  # all would not fit in memory
         self.outlines = [each for campaign in self._campaigns.values() for each in campaign.outlines]
-        options = ["--scale", scale, "--seed", str(seed), "--repeat", str(repeats)]
-        options += ["--retry", str(retries)] if retries else []
-        options += ["--engine", engine] if engine != MININET else []
-        self._command = shlex.join(["cachebed", "reproduce", *names, *options])
 
     def describe(self) -> str:
         minutes = sum(campaign.load_s for campaign in self._campaigns.values()) / 60
-        return f"{', '.join(self._campaigns)}: {minutes:.0f} min of load"
+        names = dict.fromkeys(place.parts[place.parts[0] == PAPERS] for place in self._campaigns)
+        return f"{', '.join(names)}: {minutes:,.0f} min of load {WHERE[self._engine]}"
 
     def results(self, folder: Path) -> list[Repeats]:
         """Refuses a folder that cannot be resumed, and writes nothing."""
         self._record(folder)
-        campaigns = self._campaigns.items()
-        return [each for name, campaign in campaigns for each in campaign.results(folder / name, f"{name} ")]
+        return [
+            each
+            for place, campaign in self._campaigns.items()
+            for each in campaign.results(folder / place, f"{' '.join(place.parts[-2:])} ")
+        ]
 
     def write_index(self, folder: Path) -> None:
         write_json(folder / REPRODUCTION, self._record(folder))
+        for paper in self._papers:
+            (folder / PAPERS / paper.name).mkdir(parents=True, exist_ok=True)
+            write_json(
+                folder / PAPERS / paper.name / PAPER, Planned(command=self._request.command(), paper=paper)
+            )
 
     def _record(self, folder: Path) -> Reproduced:
-        record = Reproduced(command=self._command, scenarios=list(self._campaigns))
+        papers = [paper.name for paper in self._papers]
+        record = Reproduced(command=self._request.command(), scenarios=self._scenarios, papers=papers)
         return (
             record if is_unused(folder) else _continued(read_stored(folder, REPRODUCTION, Reproduced), record)
         )

@@ -19,7 +19,7 @@ class Display:
     """Live on a terminal; elsewhere, a plain line now and then."""
 
     def __init__(self, board: Board) -> None:
-        self._board, self._screen = board, console(stderr=True)
+        self.board, self._screen = board, console(stderr=True)
         self._last_line_at: dict[Path, float] = {}
         self._last_counts: tuple[int, ...] = ()
         self.live = Live(console=self._screen, auto_refresh=False, transient=True)
@@ -28,12 +28,12 @@ class Display:
         self._screen.print(styled(text), soft_wrap=True)
 
     def tell_news(self) -> None:
-        for text in self._board.news():
+        for text in self.board.news():
             self.say(text)
 
     def update(self, slots: int) -> None:
         self.tell_news()
-        tally = self._board.tally(slots)
+        tally = self.board.tally(slots)
         if self._screen.is_terminal:
             self.live.update(self._picture(tally), refresh=True)
         else:

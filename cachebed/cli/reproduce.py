@@ -1,16 +1,15 @@
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cachebed.cli.options import (
     DryRun,
-    EngineName,
     Insecure,
     Jobs,
     NoLock,
     Out,
-    Repeat,
     Resume,
     Retry,
     Scale,
@@ -21,28 +20,55 @@ from cachebed.cli.options import (
 
 
 def command(
-    scenarios: Annotated[
-        list[str] | None, typer.Argument(metavar="[SCENARIO]...", help="Default: every paper's scenarios.")
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME]...", help="Papers or scenarios. Default: every paper."),
     ] = None,
     scale: Scale = "quick",
     seed: Seed = 1,
-    repeat: Repeat = 1,
+    repeat: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=1000, metavar="N", help="Seeds (default: 1, and 3 or more at --scale paper)."
+        ),
+    ] = None,
+    trace: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            exists=True,
+            dir_okay=False,
+            help="A log with download times, for the response-delay paper; may be repeated.",
+        ),
+    ] = None,
     out: Out = None,
     resume: Resume = False,
     retry: Retry = 0,
-    engine: EngineName = "mininet",
+    engine: Annotated[
+        str | None,
+        typer.Option(metavar="mininet|virtual", help="Use only this engine (--scale paper uses both)."),
+    ] = None,
     jobs: Jobs = None,
     workers: Workers = None,
     insecure: Insecure = False,
     no_lock: NoLock = False,
     dry_run: DryRun = False,
 ) -> None:
-    """Run every paper's scenarios, and write one page of all their claims."""
+    """Run the papers' experiments, and write one page of all their claims."""
     from cachebed.campaign.placement import placement
-    from cachebed.campaign.reproduction import Reproduction
-    from cachebed.cli.running import carry_out
+    from cachebed.campaign.reproduction import Reproduction, Request, chosen, engines_for
+    from cachebed.campaign.simulating import simulate
+    from cachebed.cli.running import Stage, carry_out
 
     check_out(out, resume)
-    where = placement(engine, jobs, workers, insecure, lock=not no_lock)
-    make = partial(Reproduction, scenarios or (), scale, seed, repeat, retry, engine)
-    carry_out(make, where, out, resume, dry_run)
+    request = Request(names or (), scale, seed, repeat, retry, engine, trace or ())
+    papers, scenarios = chosen(request)
+    stages = [
+        Stage(
+            partial(Reproduction, request, papers, scenarios, each),
+            placement(each, None if index else jobs, workers, insecure, lock=not no_lock),
+        )
+        for index, each in enumerate(engines_for(request, papers))
+    ]
+    first = partial(simulate, request, papers, say=partial(typer.echo, err=True))
+    carry_out(stages, out, resume, dry_run, first)

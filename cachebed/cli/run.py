@@ -75,7 +75,7 @@ def command(
     """
     from cachebed.campaign.campaign import Campaign
     from cachebed.campaign.placement import placement
-    from cachebed.cli.running import carry_out
+    from cachebed.cli.running import Stage, carry_out
     from cachebed.scenario.choices import Choices
 
     check_out(out, resume)
@@ -98,4 +98,4 @@ def command(
         with reading_shown(TOO_LARGE) if replay else nullcontext():
             return Campaign(choices)
 
-    carry_out(campaign, where, out, resume, dry_run)
+    carry_out([Stage(campaign, where)], out, resume, dry_run)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from uuid import uuid4
 
 import typer
@@ -13,7 +14,7 @@ from cachebed.campaign.board import Board
 from cachebed.campaign.jobs import Batch
 from cachebed.campaign.placement import Here, OnWorkers, Work
 from cachebed.campaign.repeats import Repeats
-from cachebed.campaign.runner import Runner
+from cachebed.campaign.runner import Pool, Runner
 from cachebed.cli.dry_run import list_jobs
 from cachebed.cli.options import warn
 from cachebed.cli.progress import Display
@@ -24,20 +25,53 @@ NOT_VALID, INTERRUPTED = 3, 130
 _STOPPING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
+class Stage(NamedTuple):
+    """Work for one engine."""
+
+    make: Callable[[], Work]
+    where: Here | OnWorkers
+
+
 def carry_out(
-    make: Callable[[], Work], where: Here | OnWorkers, out: Path | None, resume: bool, dry_run: bool
+    stages: Sequence[Stage],
+    out: Path | None,
+    resume: bool,
+    dry_run: bool,
+    first: Callable[[Path, threading.Event], None] | None = None,
 ) -> None:
-    work = where.check(make)
-    if not dry_run:
+    """The stages fill one folder, in turn. `first` is work for this process, which is done before any job."""
+    works = [(where.check(make), where) for make, where in stages]
+    name = works[0][0].name
+    for _, where in () if dry_run else works:
         where.require()
-    warn(dict.fromkeys(text for outline in work.outlines for text in outline.warnings))
+    warn(dict.fromkeys(text for work, _ in works for outline in work.outlines for text in outline.warnings))
     if dry_run:
-        results = work.results(out or Path("results", f"{work.name}-{uuid4()}"))
-        list_jobs(_due(results), where.expected_slots(), where.files())
+        for work, where in works:
+            results = work.results(out or Path("results", f"{name}-{uuid4()}"))
+            list_jobs(_due(results), where.expected_slots(), where.files())
         return
-    with claimed(out, work.name, resume) as folder, interruptible() as interrupted:
-        results = work.results(folder)
-        failure, valid = _run(work, results, where, folder, interrupted)
+    with claimed(out, name, resume) as folder, interruptible() as interrupted, ExitStack() as held:
+        planned = [work.results(folder) for work, _ in works]
+        failures: dict[str, str] = {}
+        for index, ((work, where), results) in enumerate(zip(works, planned, strict=True)):
+            if index and interrupted.is_set():
+                break
+            held.close()
+            pool, display = held.enter_context(_pool(where, results, interrupted))
+            if interrupted.is_set() and not index:
+                raise typer.Exit(INTERRUPTED)
+            typer.echo(f"Running {work.describe()}, into {folder}", err=True)
+            work.write_index(folder)
+            if first and not index:
+                first(folder, interrupted)
+            failures = _run(results, pool, display, interrupted, name, folder) | failures
+            if isinstance(where, OnWorkers):  # a lock stays, or the analysis would spoil the next run's start
+                held.close()
+        from cachebed.campaign.publish import publish
+
+        results = [result for each in planned for result in each]
+        valid = publish(folder, {result.folder: result.outline.own_studies for result in results})["valid"]
+    failure = next((why if each == name else f"{each}: {why}" for each, why in failures.items()), None)
     _finish(folder, results, failure, valid, interrupted.is_set())
 
 
@@ -45,33 +79,29 @@ def _due(results: Sequence[Repeats]) -> list[Batch]:
     return [batch for result in results for batch in result.batches(retrying=result.retries > 0)]
 
 
-def _run(
-    work: Work,
-    results: Sequence[Repeats],
-    where: Here | OnWorkers,
-    folder: Path,
-    interrupted: threading.Event,
-) -> tuple[str | None, bool]:
-    """Returns why it failed, and whether the result is valid."""
-    display = Display(board := Board())
-    with ExitStack() as held:
-        pool = held.enter_context(where.pool(len(_due(results)), board, interrupted, display.tell_news))
-        if interrupted.is_set():
-            raise typer.Exit(INTERRUPTED)
-        typer.echo(f"Running {work.describe()}, into {folder}", err=True)
-        work.write_index(folder)
-        try:
-            with display.live:
-                failures = Runner(pool, board, interrupted, lambda: display.update(pool.slots)).run(results)
-        except RunError as error:
-            failures = {work.name: f"{error}. {_to_go_on(folder)}"}
-        if isinstance(where, OnWorkers):  # the lock stays, or the analysis would spoil the next run's start
-            held.close()
-        from cachebed.campaign.publish import publish
+@contextmanager
+def _pool(
+    where: Here | OnWorkers, results: Sequence[Repeats], interrupted: threading.Event
+) -> Iterator[tuple[Pool, Display]]:
+    display = Display(Board())
+    with where.pool(len(_due(results)), display.board, interrupted, display.tell_news) as pool:
+        yield pool, display
 
-        summary = publish(folder, {result.folder: result.outline.own_studies for result in results})
-    named = (why if name == work.name else f"{name}: {why}" for name, why in failures.items())
-    return next(named, None), summary["valid"]
+
+def _run(
+    results: Sequence[Repeats],
+    pool: Pool,
+    display: Display,
+    interrupted: threading.Event,
+    name: str,
+    folder: Path,
+) -> dict[str, str]:
+    """Returns why scenarios failed, by their names."""
+    try:
+        with display.live:
+            return Runner(pool, display.board, interrupted, lambda: display.update(pool.slots)).run(results)
+    except RunError as error:
+        return {name: f"{error}. {_to_go_on(folder)}"}
 
 
 def _to_go_on(folder: Path) -> str:

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 
 import msgspec
 
-from cachebed.scenario.claims import Claim, Measure, figure
-
-LEAST_SEEDS = 3  # that a verdict on a paper needs
+from cachebed.results.records import FORMAT
+from cachebed.scenario.claims import LEAST_SEEDS, Claim, Measure, figure
 
 
 class _Run(msgspec.Struct, frozen=True, kw_only=True, tag=True):
@@ -108,6 +107,14 @@ class Paper(msgspec.Struct, frozen=True, kw_only=True):
     def figures(self) -> Iterator[Measure]:
         """Each figure that any part of it uses."""
         return _figures_in((self.claims, self.exhibits, self.headline))
+
+
+class Planned(msgspec.Struct, frozen=True, kw_only=True):
+    """As a result folder stores it."""
+
+    format: int = FORMAT
+    command: str
+    paper: Paper
 
 
 def _figures_in(part: object) -> Iterator[Measure]:

@@ -4,8 +4,8 @@ from typing import Any
 
 from cachebed.report.numbers import HEADLINES, NONE, at_least, difference_text
 from cachebed.report.page import Mark, Table
-from cachebed.report.tables import claim_mark, measured_text
 from cachebed.report.terminal import console, print_table, styled
+from cachebed.report.verdicts import claim_mark, measured_text
 
 
 def print_comparison(comparison: dict[str, Any]) -> None:

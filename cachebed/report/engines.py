@@ -3,10 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cachebed.analysis.engines import BOTH, FEW_MS
+from cachebed.analysis.engines import BOTH, FEW_MS, SIMULATOR
 from cachebed.scenario.plan import MININET, VIRTUAL
 
-WHERE = {MININET: "on Mininet", VIRTUAL: "in virtual time", BOTH: "on Mininet and in virtual time"}
+WHERE = {
+    MININET: "on Mininet",
+    VIRTUAL: "in virtual time",
+    BOTH: "on Mininet and in virtual time",
+    SIMULATOR: "in the simulator",
+}
 WITHOUT_CPU = "\N{DAGGER}"
 
 

@@ -8,7 +8,8 @@ from cachebed.analysis.summary import Summary
 from cachebed.report import recovery
 from cachebed.report.numbers import by_arm, count, milliseconds, percent
 from cachebed.report.page import MOST_SENTENCES
-from cachebed.report.tables import Arms, tally
+from cachebed.report.tables import Arms
+from cachebed.report.verdicts import tally
 from cachebed.results.reading import ArmRun, Result
 from cachebed.scenario.study import Study
 

@@ -57,7 +57,14 @@ class Code:
     text: str
 
 
-Block = str | Mark | Table | Chart | Bullets | Code
+@dataclass(frozen=True)
+class Heading:
+    """Inside a section."""
+
+    text: str
+
+
+Block = str | Mark | Table | Chart | Bullets | Code | Heading
 
 
 @dataclass(frozen=True)

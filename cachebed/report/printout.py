@@ -8,6 +8,7 @@ from cachebed.report.engines import WHERE, engine_notes
 from cachebed.report.findings import Findings
 from cachebed.report.page import Mark
 from cachebed.report.terminal import console, print_table, styled
+from cachebed.report.verdicts import claim_tables
 
 
 def print_result(summary: Summary, found: Findings, page: Path) -> None:
@@ -18,7 +19,7 @@ def print_result(summary: Summary, found: Findings, page: Path) -> None:
         *tables.repeat_tables(summary),
         tables.link_table(arms),
         recovery.fault_table(arms),
-        tables.claim_table(summary["claims"], explained=False),
+        *claim_tables(summary["claims"], explained=False),
     ):
         print_table(screen, table)
     # A path in a sentence must stay whole, so that it can be copied.

@@ -14,6 +14,7 @@ from cachebed.report.numbers import percent, size
 from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Section, Table, render_page
 from cachebed.report.timeline import link_chart, service_chart
 from cachebed.report.topology import topology_chart
+from cachebed.report.verdicts import claim_tables
 from cachebed.report.violations import violations_section
 from cachebed.results.reading import ArmRun, Result
 from cachebed.results.records import Calibrated, Ended, Modelled
@@ -42,7 +43,7 @@ def run_page(result: Result, summary: Summary, studies: Sequence[Study], found: 
         Section("Findings", [*tables.validity_banner(summary), *opening, Bullets(found.opening)]),
         violations_section(every_run),
         Section("Figures", tables.with_rows(*figures)),
-        Section("Claims", tables.with_rows(tables.claim_table(summary["claims"]))),
+        Section("Claims", claim_tables(summary["claims"])),
         Section("Notes", found.notes),
         Section("Network", _network(result.arms)),
         *details,

@@ -25,6 +25,7 @@ from cachebed.report.page import (
     Table,
     render_page,
 )
+from cachebed.report.verdicts import claim_tables, tally
 from cachebed.results.records import FORMAT, REPORT, Sweep
 from nodes.errors import UsageError
 from nodes.units import parse_duration, parse_rate, parse_share, parse_size
@@ -98,7 +99,7 @@ def sweep_findings(parts: Mapping[str, Summary]) -> list[str]:
         caveat = about_failures(arms[name].values()) if "latency" in told else ""
         sentences.append(f"In {name}, {told}{caveat}.")
     if claims := [claim for part in parts.values() for claim in part["claims"]]:
-        sentences.append(f"Claims, over all points: {tables.tally(claims)}.")
+        sentences.append(f"Claims, over all points: {tally(claims)}.")
     return sentences
 
 
@@ -138,9 +139,7 @@ def sweep_page(sweep: Sweep, parts: Mapping[str, Summary], summary: Summary) -> 
         Section("Figures", tables.with_rows(*tables.headline_tables(summary["arms"]))),
         Section("Notes", summary["notes"]),
         Section("Plots", list(charts.values())),
-        Section(
-            "Claims", [*tables.with_rows(tables.claim_table(summary["claims"])), *map(claim_chart, claims)]
-        ),
+        Section("Claims", [*claim_tables(summary["claims"]), *map(claim_chart, claims)]),
         Section("Points", [Table(["Full report"], links), "To repeat this sweep:", Code(sweep.command)]),
     ]
     about = f"A sweep of {swept}, {WHERE[summary['engine']]}. With repeats, bars are 95% intervals."

@@ -1,22 +1,18 @@
 """The tables that the terminal and the page both show, from summary.json alone."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from cachebed.analysis.figures import Figures
 from cachebed.analysis.summary import Summary
-from cachebed.report.engines import WHERE, WITHOUT_CPU, engine_notes
+from cachebed.report.engines import engine_notes
 from cachebed.report.numbers import (
     HEADLINES,
     NONE,
     Show,
-    bounded,
     count,
     difference_text,
     milliseconds,
-    number,
     percent,
-    plus_minus,
     shown,
     size,
 )
@@ -24,8 +20,6 @@ from cachebed.report.page import Block, Mark, Table
 
 Arms = Mapping[str, Figures]
 
-_TONES = {"holds": "good", "fails": "bad", "unclear": "unsure"}
-_BOUNDS = {"at_least": "≥", "at_most": "≤"}
 _WITH_INTERVALS = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean", "latency_ms.p95")
 
 
@@ -125,49 +119,3 @@ def link_table(arms: Arms) -> Table:
     ]
     caption = "Toward the clients, with headers and any cross traffic. Dropped packets include random losses."
     return Table(["Arm", "Link", *columns], rows, caption, text_columns=2)
-
-
-def tally(claims: Sequence[Figures]) -> str:
-    verdicts = Counter(claim["verdict"] for claim in claims)
-    text = f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"
-    decided = [claim for claim in claims if claim["verdict"] != "unclear"]
-    if single := sum(claim["seeds"] == 1 for claim in decided):
-        text += f"; {'these' if single == len(decided) else f'{single} of the'} verdicts rest on one seed"
-    return text
-
-
-def verdict_mark(verdict: str, note: str = "") -> Mark:
-    return Mark(f"{verdict} ({note})" if note else verdict, _TONES[verdict])
-
-
-def claim_mark(claim: Figures) -> Mark:
-    single = claim["seeds"] == 1 and claim["verdict"] != "unclear"
-    notes = [WHERE[claim["engine"]], *["one seed"] * single]
-    return verdict_mark(claim["verdict"], ", ".join(notes))
-
-
-def measured_text(claim: Figures) -> str:
-    if claim["bound"]:
-        return bounded(number(claim["measured"]), claim["bound"])
-    text = number(claim["measured"]) + plus_minus(claim["interval"], number)
-    return text + (WITHOUT_CPU if claim["without_cpu"] else "")
-
-
-def why_text(claim: Figures) -> str:
-    if not (claim["differs"] and claim["why"]):
-        return ""
-    label = "Why it differs" if claim["why_checked"] else "The scenario's note, not checked against this run"
-    return f"{label}: {claim['why']}"
-
-
-def claim_table(claims: Sequence[Figures], explained: bool = True) -> Table:
-    rows: list[list[str | Mark]] = []
-    for claim in claims:
-        bounds = [f"{sign} {number(claim[key])}" for key, sign in _BOUNDS.items() if claim[key] is not None]
-        text = claim["text"] + (f" (Unclear: {claim['why_unclear']}.)" if claim["why_unclear"] else "")
-        if explained and (why := why_text(claim)):
-            text += f"\n{why}"
-        rows.append(
-            [text, number(claim["paper"]), ", ".join(bounds), measured_text(claim), claim_mark(claim)]
-        )
-    return Table(["Claim", "Paper", "Needs", "Measured", "Verdict"], rows)

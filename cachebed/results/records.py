@@ -12,6 +12,7 @@ FORMAT = 1
 
 MANIFEST, SWEEP, SUMMARY, REPORT = "run.json", "sweep.json", "summary.json", "report.html"
 REPRODUCTION, LINKS, OWN_FIGURES, MACHINE = "reproduce.json", "links.csv", "own-figures.json", "machine.json"
+PAPERS, PAPER, EVIDENCE = "papers", "paper.json", "figures.json"
 PLAN, EVENTS, SAMPLES, REQUESTS, LOGS = "plan.json", "events.jsonl", "samples.jsonl", "requests.csv", "logs"
 
 
@@ -38,6 +39,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     repeats: int = 1  # with the seeds seed, seed + 1, ...
     twins: dict[str, str] = {}  # for an arm, the name of its run without faults, stored like an arm
     engine: str = MININET
+    as_in_paper: bool = False  # at the paper's scale, with no setting changed and no trace replayed
 
 
 class Machine(msgspec.Struct, frozen=True):
@@ -56,6 +58,7 @@ class Reproduced(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     command: str
     scenarios: list[str]  # each a result folder inside
+    papers: list[str] = []  # each a folder inside papers/
 
 
 class Sweep(msgspec.Struct, frozen=True, kw_only=True):

@@ -8,6 +8,7 @@ import msgspec
 
 from nodes.errors import UsageError, unknown
 
+LEAST_SEEDS = 3  # that a verdict on a paper needs
 # {name}, {name:.1f} or {name:.0%}. No more of str.format, since the text is read back from result folders.
 PLACEHOLDER = re.compile(r"\{(\w+)(?::(,?\.\d[f%]))?\}")
 

@@ -62,7 +62,10 @@ class Scenario:
             if self.twins and name.lower().rpartition(".")[2] == _TWIN:
                 raise UsageError(f"{name!r} cannot name an arm, as the twins have such names")
         for claim in self.claims:
-            for used in claim.measure.figures():
+            for used in (
+                *claim.measure.figures(),
+                *(claim.control.measure.figures() if claim.control else ()),
+            ):
                 if used.arm not in names:
                     raise unknown("arm in a claim,", used.arm, names)
         if self.tcp not in TCP_ALGORITHMS:

@@ -4,7 +4,7 @@ import pytest
 from cachebed import Claim, figure
 from cachebed.analysis.repeats import AtLeast, Counts
 from cachebed.analysis.verdicts import judge
-from cachebed.report.tables import claim_table, tally
+from cachebed.report.verdicts import claim_table, tally
 from nodes.errors import UsageError
 
 ARMS = {

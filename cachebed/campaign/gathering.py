@@ -1,0 +1,101 @@
+"""From the runs in a paper's folder to the evidence on that paper."""
+
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+
+import msgspec
+
+from cachebed.analysis.summary import Analysed
+from cachebed.campaign.simulating import simulated_in
+from cachebed.papers.case import Case
+from cachebed.papers.evidence import ArmEvidence, Evidence, wanted_by
+from cachebed.papers.model import LabRun, Planned, SimulatorRun
+from cachebed.papers.parts import parts_of
+from cachebed.report.engines import WHERE
+from cachebed.results.folder import read_stored, write_json
+from cachebed.results.records import EVENTS, EVIDENCE, MANIFEST, PAPER, Manifest
+from cachebed.scenario.plan import MININET
+
+_Wanted = Mapping[str, Collection[str]]
+_KEPT = "kept-figures.json"
+
+
+class _Gathered(msgspec.Struct, frozen=True):
+    arms: dict[str, ArmEvidence] = {}
+    problems: list[str] = []
+    machine: dict[str, str] = {}
+    invalid_tries: int = 0
+    made_from: list[str] = []  # tells whether the records, or the figures wanted, have changed since
+
+
+def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool) -> Case:
+    """A run's analysis can take minutes. It is made again only if its records have changed, or `afresh`."""
+    planned = read_stored(folder, PAPER, Planned)
+    paper, notes, found = planned.paper, [], {}
+    wanted, parts = wanted_by(paper), parts_of(paper)
+    simulations = [run for run in paper.runs if isinstance(run, SimulatorRun)]
+    for run, engine in parts:
+        if (folder / run.name / MANIFEST).exists():
+            found[run.name] = _of_lab(run, folder / run.name, wanted, publish_run, afresh)
+        elif engine == MININET:
+            notes.append(f"No point has been confirmed {WHERE[engine]}.")
+        else:
+            found[run.name] = _Gathered(problems=["it was not run"])
+    for each in simulations:
+        if gathered := _of_simulator(each, folder / each.name, wanted):
+            found[each.name] = gathered
+        elif each.needs_trace:
+            notes.append(f"Run {each.name} is left out, as it needs a log: give one with --trace.")
+        else:
+            found[each.name] = _Gathered(problems=["it was not run"])
+    machines = [each.machine for each in found.values() if each.machine]
+    evidence = Evidence(
+        command=planned.command,
+        runs=(*(part.run for part in parts), *simulations),
+        machines=[each for index, each in enumerate(machines) if each not in machines[:index]],
+        problems=[f"{name}: {problem}" for name, each in found.items() for problem in each.problems],
+        notes=notes,
+        invalid_tries=sum(each.invalid_tries for each in found.values()),
+        arms={name: arm for each in found.values() for name, arm in each.arms.items()},
+    )
+    write_json(folder / EVIDENCE, evidence)
+    return Case(paper, evidence)
+
+
+def _of_lab(
+    run: LabRun, place: Path, wanted: _Wanted, publish_run: Callable[[Path], Analysed], afresh: bool
+) -> _Gathered:
+    manifest = read_stored(place, MANIFEST, Manifest)
+    journals = sorted(place.glob(f"arms/*/*/{EVENTS}"))
+    made_from = [f"{file.relative_to(place)} {file.stat().st_mtime_ns}" for file in journals]
+    made_from += [f"{arm} {manifest.repeats} {sorted(wanted.get(run.arm(arm), ()))}" for arm in manifest.arms]
+    if not afresh and (kept := _kept_in(place)).made_from == made_from:
+        return kept
+    summary, by_seed, invalid = publish_run(place)
+    arms = {
+        run.arm(arm): ArmEvidence.of(figures, wanted[run.arm(arm)], arm not in invalid)
+        for arm, figures in by_seed.items()
+        if run.arm(arm) in wanted
+    }
+    gathered = _Gathered(arms, summary["problems"], manifest.machine, summary["invalid_tries"], made_from)
+    write_json(place / _KEPT, gathered)
+    return gathered
+
+
+def _kept_in(place: Path) -> _Gathered:
+    try:
+        return msgspec.json.decode((place / _KEPT).read_bytes(), type=_Gathered)
+    except (OSError, msgspec.DecodeError):
+        return _Gathered()
+
+
+def _of_simulator(run: SimulatorRun, place: Path, wanted: _Wanted) -> _Gathered | None:
+    seeds = simulated_in(place)
+    names = [arm for arm in (seeds[0].arms if seeds else ()) if run.arm(arm) in wanted]
+    arms = {
+        run.arm(arm): ArmEvidence.of(
+            {each.seed: each.arms.get(arm, {}) for each in seeds}, wanted[run.arm(arm)], True
+        )
+        for arm in names
+    }
+    return _Gathered(arms) if seeds else None

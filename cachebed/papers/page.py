@@ -1,0 +1,81 @@
+"""What a page says of each paper."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from cachebed.analysis.verdicts import estimate
+from cachebed.papers.case import Case
+from cachebed.papers.evidence import CONFIRMED
+from cachebed.papers.exhibits import exhibit_blocks
+from cachebed.papers.parts import confirmation_on
+from cachebed.report.claims_page import machines_text
+from cachebed.report.numbers import HEADLINES, NONE
+from cachebed.report.page import Block, Bullets, Code, Heading, Mark, Section, Table
+from cachebed.report.verdicts import claim_tables
+from cachebed.scenario.plan import MININET, VIRTUAL
+
+TITLE = "The papers' claims"
+_VERDICTS = {"holds": "Hold", "fails": "Fail", "unclear": "Unclear"}
+_RATIOS_AGREE, _LATENCIES_AGREE = 0.01, 0.05
+_HOW_TO_READ = (
+    "An arm is one cache system under a run's requests. A seed picks those requests at random. "
+    "A figure is the mean over at least three seeds, and ± or an error bar is its 95% Student-t interval.",
+    "A claim holds if that interval lies within what the claim needs, and fails if it lies outside. "
+    "Otherwise the claim is unclear.",
+    "The paper's claims, our own claims and the checks of our lab are in separate tables. "
+    "Only the first count above.",
+    "A control is the same measurement with the claim's mechanism turned off. "
+    "A claim holds only if its control fails.",
+    "A run that is smaller than the paper's is made again at half its size. "
+    "A claim whose verdict then turns is unclear.",
+    "The runs are in virtual time: the caches are the real programs, but the network is a model and CPU time "
+    "is free. \N{DAGGER} marks a figure that rests on a latency under 10 ms, which a real machine would "
+    "lengthen. One small point of each system also runs on Mininet, in real time.",
+    "The papers' own traces are not public, so a claim that fails here may have held on their data.",
+)
+
+
+def overview(cases: Sequence[Case]) -> list[Block]:
+    rows = []
+    for case in cases:
+        counts = Counter(claim["verdict"] for claim in case.verdicts if claim["kind"] == "paper")
+        found = case.headline or "Its runs are not complete."
+        rows.append([case.paper.title, found, *(str(counts[verdict]) for verdict in _VERDICTS)])
+    table = Table(["Paper", "What we measure", *_VERDICTS.values()], rows, text_columns=2)
+    return [table, Heading("How to read this page"), Bullets(_HOW_TO_READ)] if cases else []
+
+
+def paper_section(case: Case) -> Section:
+    paper, evidence = case.paper, case.evidence
+    blocks: list[Block] = [paper.about, paper.size, *evidence.notes]
+    if evidence.problems:
+        blocks.append(Mark("Some runs are missing or not valid.", "bad", evidence.problems))
+    blocks += [Heading("Verdicts"), *claim_tables(case.verdicts)]
+    blocks += [Heading("Conditions"), Table(["", "In the paper", "Here"], paper.conditions, text_columns=3)]
+    blocks += (block for exhibit in paper.exhibits for block in exhibit_blocks(exhibit, case))
+    blocks += [Heading("The same point on Mininet"), *_confirmation(case)]
+    blocks += [Heading("Method"), Code(evidence.command), *machines_text(evidence.machines)]
+    return Section(paper.title, blocks)
+
+
+def _confirmation(case: Case) -> list[Block]:
+    point = case.paper.confirmation
+    runs = [confirmation_on(case.paper, engine) for engine in (MININET, VIRTUAL)]
+
+    def cell(arm: str, path: str) -> str | Mark:
+        real, virtual = (estimate(run.figure(arm, path), case.arms) for run in runs)
+        if not (real and virtual):
+            return NONE
+        most = _LATENCIES_AGREE * real[0] if path.startswith("latency") else _RATIOS_AGREE
+        text = ", ".join(HEADLINES[path].show(found[0]) for found in (real, virtual))
+        return text if abs(real[0] - virtual[0]) <= most else Mark(f"{text} (they differ)", "unsure")
+
+    rows = [[arm, *(cell(arm, path) for path in CONFIRMED)] for arm in point.arms]
+    if all(text == NONE for row in rows for text in row[1:]):
+        return ["It has not been run on both engines."]
+    changes = "".join(f", {key}={value}" for key, value in point.settings.items())
+    caption = (
+        f"Scenario {point.scenario}{changes}; one seed. Mininet's figure comes first, then virtual time's. "
+        f"Ratios agree within {100 * _RATIOS_AGREE:g} point, and latencies within {_LATENCIES_AGREE:.0%}."
+    )
+    return [Table(["Arm", *(HEADLINES[path].title for path in CONFIRMED)], rows, caption)]

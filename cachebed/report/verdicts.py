@@ -1,0 +1,128 @@
+"""Judged claims as text and tables."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+
+from cachebed.analysis.figures import Figures
+from cachebed.report.engines import WHERE, WITHOUT_CPU
+from cachebed.report.numbers import NONE, bounded, number, plus_minus
+from cachebed.report.page import Mark, Table
+
+KINDS = {"paper": "The paper's claim", "own": "Our own claim", "lab": "Check of the lab"}
+_TONES = {"holds": "good", "fails": "bad", "unclear": "unsure"}
+_SIDES = {"within": "within the bounds", "lower": "below the bounds", "higher": "above the bounds"}
+
+
+def factor_of(unit: str) -> int:
+    return 100 if unit in ("%", "points") else 1
+
+
+def amount(value: float | None, unit: str, interval: Sequence[float] | None = None) -> str:
+    """As in "9.8 ± 1.2 points"."""
+    if value is None:
+        return NONE
+    show = partial(_scaled, factor_of(unit), interval)
+    return show(value) + plus_minus(interval, show) + (unit if unit in ("", "%") else f" {unit}")
+
+
+def _scaled(factor: int, interval: Sequence[float] | None, value: float) -> str:
+    """A share has one decimal, and two if its interval needs them."""
+    if factor == 1:
+        return number(value)
+    narrow = interval and 0 < factor * (interval[1] - interval[0]) < 0.2
+    return f"{round(factor * value, 2 if narrow else 1) + 0.0:,.{2 if narrow else 1}f}"
+
+
+def stated(value: float | None, unit: str) -> str:
+    """A bound, or a paper's figure: with all the digits that it was given."""
+    if value is None:
+        return NONE
+    return f"{factor_of(unit) * value:,.5g}" + (unit if unit in ("", "%") else f" {unit}")
+
+
+def bounds_text(claim: Figures) -> str:
+    least, most, unit = claim["at_least"], claim["at_most"], claim["unit"]
+    if least is not None and most is not None:
+        return f"{stated(factor_of(unit) * least, '')} to {stated(most, unit)}"
+    return f"≤ {stated(most, unit)}" if least is None else f"≥ {stated(least, unit)}"
+
+
+def tally(claims: Sequence[Figures]) -> str:
+    judged = [claim for claim in claims if not claim["direction"]]
+    verdicts = Counter(claim["verdict"] for claim in judged)
+    parts = [f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"]
+    decided = [claim for claim in claims if claim["verdict"] != "unclear"]
+    if single := sum(claim["seeds"] == 1 for claim in decided):
+        parts += [f"{'these' if single == len(decided) else f'{single} of the'} verdicts rest on one seed"]
+    if unjudged := len(claims) - len(judged):
+        within = sum(claim["direction"] == "within" for claim in claims)
+        aside = f"no verdict on the paper, of whose claims {within} of {unjudged} fell within their bounds"
+        parts = [*parts, aside] if judged else [aside]
+    return "; ".join(parts)
+
+
+def verdict_mark(verdict: str, note: str = "") -> Mark:
+    return Mark(f"{verdict} ({note})" if note else verdict, _TONES[verdict])
+
+
+def claim_mark(claim: Figures, where: bool = True) -> Mark:
+    if claim["direction"]:
+        return Mark(f"no verdict ({_SIDES[claim['direction']]})", "unsure")
+    single = claim["seeds"] == 1 and claim["verdict"] != "unclear"
+    return verdict_mark(claim["verdict"], ", ".join([WHERE[claim["engine"]]] * where + ["one seed"] * single))
+
+
+def measured_text(claim: Figures, unit: str | None = None) -> str:
+    unit = claim["unit"] if unit is None else unit
+    if claim["bound"]:
+        return bounded(amount(claim["measured"], unit), claim["bound"])
+    return amount(claim["measured"], unit, claim["interval"]) + (WITHOUT_CPU if claim["without_cpu"] else "")
+
+
+def why_text(claim: Figures) -> str:
+    if not (claim["differs"] and claim["why"]):
+        return ""
+    label = "Why it differs" if claim["why_checked"] else "The scenario's note, not checked against this run"
+    return f"{label}: {claim['why']}"
+
+
+def _explanations(claim: Figures) -> list[str]:
+    lines = [why_text(claim)]
+    if control := claim["control"]:
+        found = measured_text(control, claim["unit"])
+        lines += [f"Control, {control['text']}: {found}, which {_is(control['verdict'])}."]
+    if half := claim.get("half"):
+        lines += [f"At half the size: {measured_text(half)}, which {_is(half['verdict'])}."]
+    return [line for line in lines if line]
+
+
+def _is(verdict: str) -> str:
+    return "is unclear" if verdict == "unclear" else verdict
+
+
+def claim_table(claims: Sequence[Figures], explained: bool = True, title: str = "Claim") -> Table:
+    rows: list[list[str | Mark]] = []
+    for claim in claims:
+        text = (f"{claim['source']}: " if claim["source"] else "") + claim["text"]
+        if claim["why_unclear"] and not claim["direction"]:
+            text += f" (Unclear: {claim['why_unclear']}.)"
+        text = "\n".join([text, *(_explanations(claim) if explained else ())])
+        paper = stated(claim["paper"], claim["unit"])
+        rows.append([text, paper, bounds_text(claim), measured_text(claim), claim_mark(claim)])
+    whys = dict.fromkeys(claim["why_unclear"] for claim in claims if claim["direction"])
+    caption = " ".join(f"No verdict, as {why}." for why in whys)
+    return Table([title, "Paper", "Needs", "Measured", "Verdict"], rows, caption)
+
+
+def claim_tables(claims: Sequence[Figures], explained: bool = True) -> list[Table]:
+    """The paper's claims, our own and the checks of the lab, each apart."""
+    kinds = [kind for kind in KINDS if any(claim["kind"] == kind for claim in claims)]
+    return [
+        claim_table(
+            [claim for claim in claims if claim["kind"] == kind],
+            explained,
+            "Claim" if kinds == ["own"] else KINDS[kind],
+        )
+        for kind in kinds
+    ]

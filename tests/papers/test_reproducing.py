@@ -1,0 +1,147 @@
+"""The machinery of `reproduce --scale paper`, on a paper whose truth is known."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from cachebed import Claim, figure
+from cachebed.analysis.verdicts import for_a_paper, judge
+from cachebed.campaign.experiment import set_up
+from cachebed.campaign.reproduction import Request, chosen, engines_for
+from cachebed.papers.model import LabRun
+from cachebed.scenario.choices import Choices
+from nodes.errors import UsageError
+from tests.papers.toy import SCENARIO, toy_paper
+from tests.support.labs import cachebed
+from tests.support.papers import missing_figures, reproduce_small
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    (script := tmp_path_factory.mktemp("toy") / "toy.py").write_text(SCENARIO)
+    return toy_paper(script)
+
+
+@pytest.fixture(scope="module")
+def finished(paper, tmp_path_factory):
+    reproduce_small(paper, folder := tmp_path_factory.mktemp("out"), shrink=None, seeds=3, jobs=2)
+    return folder
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+def claims_in(folder):
+    return {claim["text"]: claim for claim in json.loads((folder / "summary.json").read_text())["claims"]}
+
+
+def test_each_claim_gets_the_verdict_that_its_truth_calls_for(finished):
+    assert [(c["kind"], c["verdict"], c["why_unclear"]) for c in claims_in(finished).values()] == [
+        ("paper", "holds", None),
+        ("paper", "fails", None),
+        ("paper", "unclear", "its control does not clearly fail"),
+        ("paper", "unclear", "the verdict turns at half the size"),
+        ("paper", "unclear", "arm logged/model was not run"),
+        ("own", "holds", None),
+        ("lab", "holds", None),
+    ]
+
+
+def test_the_page_has_units_controls_halves_and_three_lists(finished):
+    page, hitting = (finished / "claims.md").read_text(), claims_in(finished)["It <b>hits</b>."]
+    assert hitting["measured"] == pytest.approx(0.9, abs=0.03)  # 10 first requests of 100
+    assert hitting["half"]["measured"] == pytest.approx(0.8, abs=0.05)
+    assert f"| A Toy | It hits {hitting['measured']:.0%}. | 1 | 1 | 3 |" in page
+    assert "Control, with no cache: 0.0 ± 0.0%, which fails." in page and "| 90% | ≥ 50% |" in page
+    assert all(f"| {title} |" in page for title in ("The paper's claim", "Our own claim", "Check of the lab"))
+    assert "| row | 4 ± 4.97 ms (paper: 3 ms) |" in page  # of 2, 4 and 6
+    assert "(claims/a-toy-1.svg)" in page and b"Hits (%)" in (finished / "claims/a-toy-1.svg").read_bytes()
+    assert "No point has been confirmed on Mininet." in page
+    assert "<b>" not in page + (finished / "report.html").read_text()
+
+
+def test_only_arms_that_claims_rest_on_are_run_at_half_the_size(finished, paper):
+    assert [arm.name for arm in (finished / "papers/toy/main.half/arms").iterdir()] == ["proxy"]
+    assert missing_figures(finished, paper) == [("logged/model", "traces")]
+
+
+def test_resuming_runs_and_analyses_only_what_is_missing(folder, paper, tmp_path):
+    before, runs = claims_in(folder), folder / "papers/toy"
+    shutil.rmtree(runs / "main.half/arms/proxy/2")
+    (runs / "main/report.html").unlink()
+    (trace := tmp_path / "a.log").write_text("one")
+    reproduce_small(paper, folder, shrink=None, seeds=3, traces=[trace])
+    after = claims_in(folder)
+    assert after.pop("The log is read.")["verdict"] == "holds" != before.pop("The log is read.")["verdict"]
+    assert after == before and not (runs / "main/report.html").exists()
+    trace.write_text("another")
+    with pytest.raises(UsageError, match="another trace"):
+        reproduce_small(paper, folder, shrink=None, seeds=3, traces=[trace])
+
+
+def test_report_builds_the_same_page_from_the_folder_alone(folder):
+    page = (folder / "claims.md").read_text()
+    for file in (
+        folder / "claims.md",
+        folder / "papers/toy/figures.json",
+        folder / "papers/toy/main/report.html",
+    ):
+        file.unlink()
+    assert cachebed("report", folder).returncode == 0
+    assert (folder / "claims.md").read_text() == page and (folder / "papers/toy/main/report.html").exists()
+
+
+def test_a_quick_run_gives_a_direction_and_no_verdict(paper, tmp_path):
+    script, out = paper.confirmation.scenario, tmp_path / "out"
+    done = cachebed("run", script, "--engine=virtual", "--arm=proxy", "--out", out)
+    (claim,) = claims_in(out).values()
+    assert (claim["verdict"], claim["direction"]) == ("unclear", "within")
+    assert "no verdict (within the bounds)" in done.stdout and "held" not in done.stdout
+    assert (
+        "No verdict, as the run does not have the paper&#39;s settings." in (out / "report.html").read_text()
+    )
+
+
+def test_a_verdict_on_a_paper_needs_its_settings_and_three_seeds(paper):
+    def as_in_paper(scale, *changes):
+        return set_up(Choices(paper.confirmation.scenario, scale, changes=changes)).manifest.as_in_paper
+
+    assert as_in_paper("paper") and as_in_paper("paper", "pages=10")
+    assert not as_in_paper("quick") and not as_in_paper("paper", "pages=9")
+
+    def verdict(seeds, source):
+        claim = Claim("", figure("a", "x"), at_least=2, source=source)
+        judged = for_a_paper(judge(claim, {"a": {seed: {"x": 1} for seed in range(seeds)}}, ()), True)
+        return judged["verdict"], judged["direction"]
+
+    assert verdict(2, "Figure 1") == ("unclear", "lower")
+    assert verdict(3, "Figure 1") == verdict(1, "") == ("fails", None)
+
+
+def test_names_choose_papers_at_their_scale_and_scenarios_otherwise():
+    def names(*given, scale):
+        papers, scenarios = chosen(Request(given, scale))
+        return [paper.name for paper in papers], scenarios
+
+    assert names("tulip-failure", "tulip", "policies", "congestion", scale="paper") == (
+        ["tulip", "response-delay"],
+        ["congestion"],
+    )
+    assert names("tulip", "response-delay", scale="quick") == ([], ["tulip", "policies"])
+    assert {"tulip-resize", "mesh", "p2p-policies"} < set(names(scale="quick")[1])
+    with pytest.raises(UsageError, match="response-delay"):
+        names("response-dely", scale="paper")
+
+
+def test_the_engines_and_the_seeds(paper):
+    request = Request(scale="paper")
+    assert engines_for(request, [paper]) == ["virtual", "mininet"] and engines_for(request, []) == ["mininet"]
+    assert engines_for(replace(request, engine="virtual"), [paper]) == ["virtual"]
+    runs = [LabRun(name="a", scenario="", arms=(), seeds=seeds) for seeds in (1, 3, 5)]
+    assert {
+        asked: [replace(request, repeats=asked).seeds_for(run) for run in runs] for asked in (None, 2, 4, 9)
+    } == {None: [1, 3, 5], 2: [1, 2, 2], 4: [1, 4, 5], 9: [1, 9, 9]}
