@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import matplotlib
 import numpy as np
-from matplotlib.artist import Artist, setp
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from cachebed.analysis.verdicts import Arms, estimate
@@ -82,7 +82,7 @@ def _means_and_errors(values: Sequence[float | str | Measure], unit: str, arms: 
         )
         return float(mean), (spread[1] - spread[0]) / 2 if spread else 0.0
 
-    return np.array([read(value) for value in values]).reshape(-1, 2).T * float(factor_of(unit))
+    return (factor_of(unit) * np.array([read(value) for value in values])).reshape(-1, 2).T
 
 
 def _draw_curves(axes: Axes, panel: Panel, colours: dict[str, str], arms: Arms) -> None:
@@ -110,7 +110,7 @@ def _draw_bars(axes: Axes, panel: Panel, colours: dict[str, str], arms: Arms) ->
         _mark_theirs(axes, [groups.index(str(x)) + shift for x, _ in curve.paper], curve, panel.unit, "white")
     axes.set_xticks(range(len(groups)), groups)
     if len(groups) * (max(map(len, groups)) + 2) > _LETTERS_ACROSS * axes.get_position().width:
-        setp(axes.get_xticklabels(), rotation=30, ha="right", rotation_mode="anchor")
+        axes.set_xticklabels(groups, rotation=30, ha="right", rotation_mode="anchor")
     axes.set_yscale("log" if panel.log_y else "linear")
     axes.grid(False, axis="x")
 

@@ -25,6 +25,7 @@ class Promise(msgspec.Struct, frozen=True, kw_only=True):
     reloads: Reach = "nowhere"  # any other reach also promises that a reload asks the origin
     spread_s: float = 0.0  # how long after the client the other caches may learn of it
     overtaken_fetches: bool = False  # a fetch that was under way at the time may still store the old version
+    forgets_reloads: bool = False  # a cache that restarts is no longer bound by the reloads before that
     when_cut: Lapse | None = None  # caches cannot reach each other; None: nothing lapses
     when_paused: Lapse | None = None
     when_down: Lapse | None = None  # a cache is killed, leaves, restarts or joins

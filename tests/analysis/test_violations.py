@@ -308,3 +308,21 @@ def test_the_report_shows_the_requests_that_prove_it():
 def test_a_promise_that_means_nothing_is_refused(wrong):
     with pytest.raises(UsageError):
         Promise(**wrong)
+
+
+@pytest.mark.parametrize(
+    ("kind", "forgets", "host", "at_s", "stale"),
+    [
+        ("reload", True, "proxy", 12, False),
+        ("reload", False, "proxy", 12, True),
+        ("write", True, "proxy", 12, True),
+        ("reload", True, "proxy2", 12, True),
+        ("reload", True, "proxy", 4, True),
+    ],
+)
+def test_a_restart_excuses_only_the_earlier_reloads_of_a_cache_that_says_so(kind, forgets, host, at_s, stale):
+    news = request(1, 10, kind, version=1), line(1, 10.02, version=1)
+    read = request(2, 30, outcome="hit", served_by="proxy")
+    faults = [Kill(at_s, host), Restart(at_s + 1, host)]
+    promise = replace(OWN, forgets_reloads=forgets)
+    assert kinds(*FETCHED, *news, read, promise=promise, faults=faults) == ["stale"] * stale

@@ -29,6 +29,11 @@ class Troubles:
         self._all: list[_Trouble] = sorted(
             [*_of_processes(run, caches), *_of_the_network(run, caches)], key=lambda each: each.start
         )
+        self._starts = [
+            action
+            for action in run.plan.timeline.actions
+            if isinstance(action, Signal) and action.verb in ("start", "start-wiped")
+        ]
         self._full = list(_full_disks(run))
         lapses = {"down": promise.when_down, "paused": promise.when_paused, "cut": promise.when_cut}
         self._lapses: list[tuple[_Trouble, Lapse, float]] = [
@@ -53,6 +58,9 @@ class Troubles:
 
     def lost_a_cache(self, by_s: float) -> bool:
         return any(each.kind != "elsewhere" and each.start <= by_s for each in self._all)
+
+    def restarted(self, host: str, first_s: float, last_s: float) -> bool:
+        return any(each.host == host and first_s <= each.at_s <= last_s for each in self._starts)
 
     def had_a_full_disk(self, first_s: float, last_s: float) -> bool:
         return any(start <= last_s and first_s <= stop for start, stop in self._full)

@@ -50,6 +50,9 @@ def _is_acknowledged(history: History, request: RequestRecord) -> bool:
 
 def _binds(history: History, news: RequestRecord, read: RequestRecord) -> bool:
     promise = history.promise
+    may_be_forgotten = news.kind == "reload" and promise.forgets_reloads
+    if may_be_forgotten and history.troubles.restarted(read.served_by, news.sent_s, read.done_s):
+        return False
     promised = promise.writes if news.kind == "write" else promise.reloads
     reach = history.troubles.reach_left(promised, news, read)
     if read.route == news.route:

@@ -22,6 +22,7 @@ _APART = Lapse("same-cache", catches_up=True)
 _PROMISE = Promise(
     writes="everywhere",
     reloads="same-cache",
+    forgets_reloads=True,  # it may then borrow an older copy that is still fresh
     when_cut=_APART,
     when_paused=_APART,
     when_down=_APART,
