@@ -14,6 +14,7 @@ _MODULES = {
     "array_load": "systems.tulip.load",
     "array_outage": "systems.tulip.outage",
     "array_resize": "systems.tulip.resize",
+    "availability": "systems.station.availability",
     "bufferbloat": "report.bufferbloat",
     "cluster": "systems.station.study",
     "collapse": "report.collapse",

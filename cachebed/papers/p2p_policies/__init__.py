@@ -1,0 +1,107 @@
+"""Kim and Park's policies for large objects in a cache that is made of the clients' disks."""
+
+from collections.abc import Callable
+
+from cachebed.papers.model import Headline, Paper
+from cachebed.papers.p2p_policies import claims
+from cachebed.papers.p2p_policies.claims import BYTES, HITS, Figure
+from cachebed.papers.p2p_policies.exhibits import EXHIBITS
+from cachebed.papers.p2p_policies.runs import CONFIRMATION, MAIN, ROOMY, RUNS, SCARCE
+from cachebed.scenario.claims import Claim
+
+
+def _when_room_is_short(claim: Callable[[Figure], Claim]) -> Claim:
+    return claim(MAIN.figure).controlled("with room for everything on each disk", claim(ROOMY.figure).measure)
+
+
+_CONDITIONS = (
+    (
+        "Source",
+        "An extended abstract, with no figures, settings or trace.",
+        "What it leaves open comes from its authors' \"Reducing Outgoing Traffic of Proxy Cache by Using "
+        'Client-Cluster", here called the companion.',
+    ),
+    (
+        "Bounds",
+        "Ratios rise, or are high.",
+        "A gain must be 1 point or 1 ms. High is four fifths of an infinite cache's ratio, or more.",
+    ),
+    (
+        "Total storage",
+        "Enough for the requested objects. The companion has 100 disks of 40 MB for 3.48 GB: 1.15 times.",
+        "100 disks of 250 kB for about 22 MB: 1.15 times. The quota is also swept.",
+    ),
+    (
+        "One client's storage",
+        "Too small for a whole large object.",
+        "Half of the large objects' bytes are in objects that fit no Station. Balance alone is judged with "
+        "2 MB, since a full disk hides how much was sent to it.",
+    ),
+    (
+        "Objects",
+        "The companion's Trace 1 is not public. About 60% of its bytes are in objects over 1 MB.",
+        "Synthetic, with about that share in large objects. These are 16 times smaller and more numerous: "
+        "62.5 kB to 1 MB. Their sizes and ranks are the same for every seed.",
+    ),
+    (
+        "Repeat requests",
+        "An infinite cache hits 69% of Trace 1.",
+        "The load is five times as long as one that would give 69%, so that large objects are asked for "
+        "again about 500 times. So nearly every object is asked for more than once.",
+    ),
+    (
+        "Blocks",
+        "32 kB in the companion: 32 or more to an object.",
+        "16 KiB: 4 to 62 to an object. Fewer blocks make an object harder to lose, and n go further.",
+    ),
+    ("n", "Not given.", "8 moves for each object. 64 is shown too."),
+    (
+        "Copies",
+        "None are mentioned.",
+        "One of each data block and small object. Headers and index blocks have three.",
+    ),
+    (
+        "The central proxy",
+        "It keeps only small objects and headers. The companion's has 200 MB, or 5.7% of the objects' bytes.",
+        "5.7% too, with headers kept apart in memory. It is compared with the same proxy keeping objects of "
+        "every size, before the same Stations. Both pass what they evict to the Stations.",
+    ),
+    ("Network", "A simulation.", "Running nodes. The origins are 20 to 130 ms away, there and back."),
+)
+
+PAPER = Paper(
+    name="p2p-policies",
+    title="Efficient Caching Policies for the P2P Web Caching",
+    about="Each client runs a Station, which lends a small part of its disk to a shared cache. The paper "
+    "proposes three policies that keep large objects in such a cache. It cuts them into blocks, evicts small "
+    "objects first, and moves an evicted block to another Station up to n times, which it calls n-chance. "
+    "A central proxy, if there is one, keeps only small objects and the large ones' headers.",
+    size="The abstract gives no size. The judged run has the 100 clients of the same authors' client-cluster "
+    "paper, with 1/160 of their storage and of their objects' bytes, and 15,000 requests.",
+    conditions=_CONDITIONS,
+    runs=RUNS,
+    confirmation=CONFIRMATION,
+    claims=(
+        _when_room_is_short(claims.problem),
+        _when_room_is_short(claims.blocks),
+        claims.balance(ROOMY.figure),
+        _when_room_is_short(claims.small_first),
+        _when_room_is_short(claims.n_chance),
+        _when_room_is_short(claims.together),
+        claims.both_high(MAIN.figure),
+        _when_room_is_short(claims.proxy_hits),
+        _when_room_is_short(claims.proxy_delay),
+        claims.cost(MAIN.figure).controlled("with too little storage", claims.cost(SCARCE.figure).measure),
+    ),
+    exhibits=EXHIBITS,
+    headline=Headline(
+        "With 100 small Stations, the three policies take the byte hit ratio from {bytes_before:.0%} to "
+        "{bytes_after:.0%}, and the hit ratio from {hits_before:.0%} to {hits_after:.0%}.",
+        {
+            "bytes_before": MAIN.figure("alike", BYTES),
+            "bytes_after": MAIN.figure("n-chance", BYTES),
+            "hits_before": MAIN.figure("alike", HITS),
+            "hits_after": MAIN.figure("n-chance", HITS),
+        },
+    ),
+)
