@@ -1,5 +1,6 @@
 """A paper with the evidence on it, and the verdicts that follow."""
 
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,10 @@ class Case:
     @cached_property
     def verdicts(self) -> list[Judged]:
         return [self._verdict(claim) for claim in self.paper.claims]
+
+    def counts(self) -> Counter[str]:
+        """Of the verdicts on the paper's own claims."""
+        return Counter(claim["verdict"] for claim in self.verdicts if claim["kind"] == "paper")
 
     @property
     def headline(self) -> str | None:

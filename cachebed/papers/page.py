@@ -1,6 +1,5 @@
 """What a page says of each paper."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from cachebed.analysis.verdicts import estimate
@@ -38,8 +37,7 @@ _HOW_TO_READ = (
 def overview(cases: Sequence[Case]) -> list[Block]:
     rows = []
     for case in cases:
-        counts = Counter(claim["verdict"] for claim in case.verdicts if claim["kind"] == "paper")
-        found = case.headline or "Its runs are not complete."
+        counts, found = case.counts(), case.headline or "Its runs are not complete."
         rows.append([case.paper.title, found, *(str(counts[verdict]) for verdict in _VERDICTS)])
     table = Table(["Paper", "What we measure", *_VERDICTS.values()], rows, text_columns=2)
     return [table, Heading("How to read this page"), Bullets(_HOW_TO_READ)] if cases else []

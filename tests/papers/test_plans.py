@@ -1,0 +1,79 @@
+"""The rules that every paper's plan keeps, and the manual against the figures that it was written from."""
+
+from collections import Counter
+
+import msgspec
+import pytest
+
+from benchmarks.claims import kept_cases, manual
+from cachebed.papers.model import LabRun, Paper, SimulatorRun
+from cachebed.papers.parts import parts_of
+from cachebed.papers.registry import NAMES, paper_named
+from cachebed.scenario.claims import LEAST_SEEDS
+from cachebed.scenario.script import bundled, load_script
+
+PAPERS = [paper_named(name) for name in NAMES]
+each_paper = pytest.mark.parametrize("paper", PAPERS, ids=NAMES)
+each_case = pytest.mark.parametrize("case", kept_cases(), ids=lambda case: case.paper.name)
+
+
+def declared(name, scale="quick", changes=None):
+    script = load_script(name)
+    return script.scenario(script.settings_type(scale, changes))
+
+
+@each_paper
+def test_each_claim_has_a_unit_and_a_control_and_is_counted_once(paper):
+    assert [claim.text for claim in paper.claims if not (claim.unit and claim.control)] == []
+    for same in (Counter(c.text for c in paper.claims), Counter(c.measure for c in paper.claims)):
+        assert same.most_common(1)[0][1] == 1
+    assert any(claim.kind == "paper" for claim in paper.claims)
+
+
+@each_paper
+def test_its_runs_have_the_arms_and_settings_that_it_names(paper):
+    arms = set()
+    for run, _ in parts_of(paper):
+        scenario = declared(run.scenario, "paper", run.settings)
+        arms |= {run.arm(arm.name) for arm in scenario.chosen_arms(run.arms)}
+    simulated = {run.name for run in paper.runs if isinstance(run, SimulatorRun)}
+    assert {each.arm for each in paper.figures() if each.arm.partition("/")[0] not in simulated} <= arms
+    assert len({run.name for run in paper.runs}) == len(paper.runs)
+    assert min(run.seeds for run in paper.runs) >= LEAST_SEEDS
+
+
+@each_paper
+def test_it_is_stored_whole(paper):
+    stored = msgspec.json.encode(paper)
+    assert msgspec.json.decode(stored, type=Paper) == paper
+
+
+@pytest.mark.parametrize("name", [name for name in bundled() if declared(name).paper])
+def test_a_papers_scenario_gives_its_claims_units(name):
+    scenario = declared(name)
+    assert scenario.paper in {paper.title for paper in PAPERS}
+    assert [claim.text for claim in scenario.claims if not claim.unit] == []
+
+
+@each_case
+def test_the_kept_figures_come_from_the_plan_as_it_stands(case):
+    def made(runs):
+        return {
+            run.name: msgspec.structs.replace(run, requests_per_s=1)
+            for run in runs
+            if isinstance(run, LabRun)
+        }
+
+    assert made(case.evidence.runs) == made(part.run for part in parts_of(case.paper))
+    assert [claim["text"] for claim in case.verdicts if claim["measured"] is None] == []
+
+
+@each_case
+def test_each_claim_fails_with_its_mechanism_off(case):
+    controls = {claim["text"]: claim["control"]["verdict"] for claim in case.verdicts}
+    assert controls == dict.fromkeys(controls, "fails")
+
+
+def test_the_manual_says_what_the_kept_figures_say():
+    for path, data in manual(kept_cases()).items():
+        assert path.read_bytes() == data if path.suffix == ".md" else path.exists(), path
