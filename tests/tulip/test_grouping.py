@@ -110,3 +110,16 @@ def test_cleaning_reclaims_the_space_of_dropped_files(tmp_path):
             assert len(store.table) >= 15
 
     asyncio.run(test())
+
+
+def test_static_regrouping_rests_when_no_packing_can_give_each_directory_one_cluster(tmp_path):
+    async def test():
+        async with opened(tmp_path, memory=70 * KiB) as store:
+            for number in range(48):  # three files to a directory, and four to a cluster
+                await store.put(entry(f"http://a/{number // 3:02}/{number % 3}", QUARTER))
+            await write_all(store)
+            before = dict(store.disk.counts)
+            await regroup(store, time.monotonic() + 60)
+            assert dict(store.disk.counts) == before
+
+    asyncio.run(test())

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
+from collections.abc import Iterator
 
-from nodes.tulip.storage.format import PIECE_OVERHEAD, Record
+from nodes.tulip.storage.format import Record
 from nodes.tulip.storage.grouping import Clustering, Static, lowest_first
 from nodes.tulip.storage.store import ObjectStore
 from nodes.tulip.storage.tables import Item
@@ -12,7 +13,6 @@ from nodes.tulip.urls import directory_of, host_of
 _BATCH_BYTES = 2 << 20  # read for one repacking
 _MAX_BATCH = 16  # clusters
 _SCARCE = 0.1  # cleaning starts when less than this share of the slots is free
-_GAIN = 0.75  # regrouping must cut the clusters that a host's directories lie in to this share
 
 
 async def keep_up(store: ObjectStore, every_s: float) -> None:
@@ -60,7 +60,7 @@ async def regroup(store: ObjectStore, deadline: float) -> None:
             await asyncio.sleep(0)
             if time.monotonic() > deadline:
                 return
-            if _scattered(batch, store.clusters.table.cluster_size):
+            if _worth_regrouping(batch, store.clusters.table.cluster_size):
                 store.counts["regrouped"] += await _repack(store, batch)
 
 
@@ -75,17 +75,31 @@ def _batches(store: ObjectStore, items: list[Item]) -> list[list[Item]]:
     return batches
 
 
-def _scattered(items: list[Item], cluster_size: int) -> bool:
-    """Counts, for each directory, the clusters it lies in and those it would need."""
-    slots: dict[bytes, set[int]] = {}
-    lengths: dict[bytes, int] = {}
-    for item in items:
-        if item.place is not None:
-            directory = directory_of(item.url)
-            slots.setdefault(directory, set()).update(item.place.slots)
-            lengths[directory] = lengths.get(directory, 0) + item.place.length + PIECE_OVERHEAD
-    needed = sum(-(-length // cluster_size) for length in lengths.values())
-    return needed < _GAIN * sum(map(len, slots.values()))
+def _worth_regrouping(items: list[Item], cluster_size: int) -> bool:
+    """Whether reading each directory once would then save more I/Os than the rewriting takes.
+
+    It goes by the groups that would really be made. No packing is perfect, so against an ideal one the
+    same files would be rewritten for ever.
+    """
+    places = {item: item.place for item in items if item.place is not None}
+    now = {(directory_of(item.url), place.slots[0]) for item, place in places.items()}
+    reads = len({slot for _, slot in now})
+    if len(now) - len({directory for directory, _ in now}) <= reads:
+        return False
+    groups = list(_groups({item: place.length for item, place in places.items()}, cluster_size))
+    then = sum(len({directory_of(item.url) for item in group}) for group in groups)
+    return len(now) - then > reads + len(groups)
+
+
+def _groups(lengths: dict[Item, int], cluster_size: int) -> Iterator[list[Item]]:
+    waiting, static = dict.fromkeys(lowest_first(lengths)), Static(lengths.__getitem__)
+    for item in waiting:
+        static.add(item)
+    while waiting:
+        yield (group := static.group(next(iter(waiting)), waiting, cluster_size))
+        for item in group:
+            static.remove(item)
+            del waiting[item]
 
 
 def _small_items(store: ObjectStore, slots: list[int]) -> list[Item]:
@@ -103,20 +117,14 @@ async def _repack(store: ObjectStore, items: list[Item]) -> int:
                 records |= await store.read_cluster(item.place)
         elif item.record is not None:
             records[item] = item.record
-    waiting = {item: item.current(records[item]) for item in lowest_first(items) if item in records}
-    static, count = Static(lambda item: waiting[item].length), 0
-    for item in waiting:
-        static.add(item)
-    while waiting:
+    waiting, count = {item: item.current(records[item]) for item in items if item in records}, 0
+    lengths = {item: record.length for item, record in waiting.items()}
+    for group in _groups(lengths, store.clusters.table.cluster_size):
         await store.disk.calm()
-        group = static.group(next(iter(waiting)), waiting, store.clusters.table.cluster_size)
         unchanged = [(item, waiting[item]) for item in group if _is_current(store, item, waiting[item])]
         if unchanged and store.clusters.fits(unchanged[0][1].length):
             store.write(unchanged)
             count += len(unchanged)
-        for item in group:
-            static.remove(item)
-            del waiting[item]
     return count
 
 
