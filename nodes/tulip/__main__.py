@@ -19,6 +19,7 @@ from nodes.tulip.metrics import server_metrics
 from nodes.tulip.options import parse_options
 from nodes.tulip.server import TulipServer
 from nodes.tulip.storage.folder import Folder
+from nodes.tulip.storage.local_cache import LocalCache
 from nodes.tulip.storage.store import ObjectStore
 from nodes.tulip.web.cache import ArrayCache
 from nodes.tulip.web.front import ArrayFront
@@ -44,7 +45,10 @@ async def _run(options: Namespace, stop: Stop) -> None:
         closing.callback(folder.close)
         store = await _open_store(options, folder)
         closing.push_async_callback(store.clusters.close)
-        server = TulipServer(options, transport, secret, folder, store)
+        if (local_disk := folder.open_local_disk(store.disk, options.local_disk)) is not None:
+            closing.push_async_callback(local_disk.close)
+        local = LocalCache(options.local_cache, local_disk)
+        server = TulipServer(options, transport, secret, folder, store, local)
         closing.callback(server.close)
         closing.callback(transport.close)  # no copy may arrive at a closed store
         await transport.start(server)
@@ -72,7 +76,7 @@ async def _run(options: Namespace, stop: Stop) -> None:
 
 
 async def _open_store(options: Namespace, folder: Folder) -> ObjectStore:
-    clusters = folder.open_clusters(options.disk, options.disk_profile)
+    clusters = folder.open_clusters(options.own_disk, options.disk_profile)
     store = ObjectStore(clusters, options.memory - options.local_cache, options.grouping)
     store.allowed = lambda item: folder.drops.allows(item.url, item.requested_at)
     await store.open()

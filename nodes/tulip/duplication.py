@@ -61,9 +61,13 @@ class Duplicator:
         if time.monotonic() - item.logged_at > _USE_INTERVALS * self._every_s:
             self.changed(item)
 
-    async def run(self) -> None:
+    async def run(self, within_s: float) -> None:
+        """An overloaded server puts its logs off, but sends them at least every `within_s`."""
         while True:
-            await asyncio.sleep(self._every_s)
+            for _ in range(max(1, int(within_s / self._every_s))):
+                await asyncio.sleep(self._every_s)
+                if not self._members.card.shed:
+                    break
             self._send_logs()
 
     async def finish(self) -> None:

@@ -18,6 +18,7 @@ from nodes.tulip.storage.grouping import GROUPINGS
 from nodes.units import format_size, parse_duration, parse_rate, parse_size
 
 PEER_PORT = 7500
+LENDINGS = ("hits", "always")
 _LARGEST_CLUSTER, _FEWEST_CLUSTERS, _MOST_CLUSTERS = 1 << 20, 8, 1 << 28
 
 
@@ -47,7 +48,10 @@ def parse_options(argv: Sequence[str]) -> Namespace:
     choice("--disk-profile", list(PROFILES), "native", "hold each disk I/O to this drive's service time")
     add("--cluster-size", "SIZE", parse_size, None, "the unit of disk I/O (64KiB)")
     add("--local-cache", "SIZE", parse_size, None, "memory for borrowed clusters (a quarter of --memory)")
+    add("--local-disk", "SIZE", parse_size, "0", "the part of --disk for borrowed clusters")
+    choice("--lend", LENDINGS, "hits", "send a cluster to the server that asked on hits, or on misses too")
     add("--log-every", "TIME", _parse_interval, "1s", "how often the change log is sent")
+    add("--log-within", "TIME", parse_duration, "0", "an overloaded server may put its log off this long")
     add("--upkeep-every", "TIME", _parse_interval, "30s", "how often to write hot objects, clean and regroup")
     add("--dead-after", "TIME", _parse_interval, "1.5s", "silence after which a server is down")
     add("--copy-rate", "RATE", _parse_copy_rate, "200Mbit", "the most that a catch-up or a move sends")
@@ -95,6 +99,13 @@ def _completed(options: Namespace) -> Namespace:
     if not _FEWEST_CLUSTERS <= options.disk // size <= _MOST_CLUSTERS:
         least, most = format_size(_FEWEST_CLUSTERS * size), format_size(_MOST_CLUSTERS * size)
         raise UsageError(f"--disk must be from {least} to {most}")
+    options.own_disk = options.disk - options.local_disk
+    if not options.local_cache and (options.local_disk or options.lend == "always"):
+        raise UsageError("--local-disk and --lend always need a --local-cache")
+    if options.local_disk and (options.local_disk < size or options.own_disk < _FEWEST_CLUSTERS * size):
+        raise UsageError(
+            f"--local-disk is a part of --disk: it must hold a cluster, and leave {_FEWEST_CLUSTERS}"
+        )
     return options
 
 

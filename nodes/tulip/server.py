@@ -28,6 +28,7 @@ from nodes.tulip.invalidation import Invalidator
 from nodes.tulip.messages import Beat, Card, Copies, Join, Loan, Message, Offer, Part, Remove, Status
 from nodes.tulip.resizing import Resizer
 from nodes.tulip.storage.folder import Folder
+from nodes.tulip.storage.local_cache import LocalCache
 from nodes.tulip.storage.store import ObjectStore
 from nodes.tulip.storage.upkeep import keep_up, write_out
 from nodes.tulip.web.lending import Lending
@@ -46,11 +47,12 @@ class TulipServer:
         secret: bytes,
         folder: Folder,
         store: ObjectStore,
+        local: LocalCache,
     ) -> None:
         self._options, self._folder = options, folder
         self.secret, self.store = secret, store
         self.spans_hosts = not is_loopback(parse_address(transport.address)[0])
-        self.max_object: int = min(options.max_object or options.disk, options.disk // 2)
+        self.max_object: int = min(options.max_object or options.disk, options.own_disk // 2)
         self.room = SpoolRoom(folder.spool, 4 * MiB, 32 * MiB, max(256 * MiB, options.disk))
         self.room.make_room = store.clusters.make_room
         self.requests: Counter[str] = Counter(answered=0, relayed=0)
@@ -66,8 +68,9 @@ class TulipServer:
         self.duplicator = Duplicator(store, members, transport, options.log_every, options.copy_rate)
         self.intake = Intake(store, drops, self.room, self.max_object)
         self.resizer = Resizer(self.gossip, self.duplicator, store)
-        self.lending = Lending(store, transport, members, options.local_cache)
-        self.invalidator = Invalidator(folder, store, self.lending.local)
+        self.lending = Lending(store, transport, members, local)
+        self.lends_misses: bool = options.lend == "always"
+        self.invalidator = Invalidator(folder, store, local)
         # The holder's own time-out comes first, and its 504 is passed on.
         client = Client(connect_timeout_s=options.dead_after, timeout_s=2 * options.origin_timeout + 5)
         borrows, gateway = options.local_cache > 0, options.reverse is not None
@@ -81,7 +84,7 @@ class TulipServer:
         elif members.address in array:
             self.gossip.propose(Plan(0, Ring.even(array)))
         self._tasks.start(self._keep_time())
-        self._tasks.start(self.duplicator.run())
+        self._tasks.start(self.duplicator.run(self._options.log_within))
         self._tasks.start(keep_up(self.store, self._options.upkeep_every))
 
     def announce(self, listening: Address | None) -> None:

@@ -31,8 +31,11 @@ class Tulip:
     key: str = "host"
     cluster_size: Amount | None = None
     local_cache: Amount | None = None
+    local_disk: Amount | None = None
+    lend: str | None = None
     disk_profile: str = "native"
     log_every: Amount | None = None
+    log_within: Amount | None = None
     upkeep_every: Amount | None = None
     overload_rate: int | None = None
     hosts: Sequence[str] | None = None
@@ -56,6 +59,8 @@ class Tulip:
 def _describe(options: Namespace, count: int) -> str:
     if options.scheme == "tulip":
         local = f"{format_size(options.local_cache)} local cache" if options.local_cache else "no local cache"
+        local += f" with {format_size(options.local_disk)} more on disk" * bool(options.local_disk)
+        local += ", filled by misses too" * (options.lend == "always")
         kind = f"Tulip, {options.grouping} grouping, {options.geometry}, {local}"
     else:
         kind = f"{_BASELINES[options.scheme]}, {options.geometry}"

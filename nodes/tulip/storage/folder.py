@@ -18,11 +18,13 @@ from nodes.tulip.array.plan import Plan
 from nodes.tulip.storage.clusters import ClusterStore
 from nodes.tulip.storage.disk import Disk
 from nodes.tulip.storage.journal import Journal
+from nodes.tulip.storage.local_disk import LocalDisk
 from nodes.tulip.storage.tables import ClusterTable
 from nodes.tulip.storage.volumes import ClusterFile, ObjectFiles
 from nodes.units import format_size
 
 VERSION = 2
+_BORROWED = "clusters.borrowed"
 _HORIZON, _LOST = b"", b"lost"  # among the drops, in place of a key
 
 
@@ -96,6 +98,17 @@ class Folder:
         return ClusterStore(
             disk, volume, ClusterTable(size // cluster_size, cluster_size), self.root, Counter()
         )
+
+    def open_local_disk(self, disk: Disk, size: int) -> LocalDisk | None:
+        cluster_size = self._geometry.cluster_size
+        try:
+            (self.root / _BORROWED).unlink(missing_ok=True)
+            if not (count := size // cluster_size):
+                return None
+            volume = ClusterFile(disk, self.root, cluster_size, count, _BORROWED)
+        except OSError as error:
+            raise RunError(f"cannot set aside {format_size(size)} in {self.root}: {error.strerror}") from None
+        return LocalDisk(disk, volume, count, cluster_size)
 
     def _read_drops(self) -> None:
         facts, sound = self._drops.read()

@@ -53,9 +53,11 @@ class Volume(Protocol):
 class ClusterFile:
     """Slots that lie side by side share one I/O."""
 
-    def __init__(self, disk: Disk, folder: Path, cluster_size: int, count: int) -> None:
+    def __init__(
+        self, disk: Disk, folder: Path, cluster_size: int, count: int, name: str = "clusters"
+    ) -> None:
         self._disk, self._size, self._count = disk, cluster_size, count
-        self._file = disk.open(folder / "clusters", os.O_RDWR | os.O_CREAT)
+        self._file = disk.open(folder / name, os.O_RDWR | os.O_CREAT)
         former = os.fstat(self._file).st_size
         self._used = min(count, former // cluster_size)
         try:

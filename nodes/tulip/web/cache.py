@@ -43,7 +43,7 @@ class ArrayCache(Store):
 
     async def lookup(self, query: Query) -> Entry | None:
         if ROUTE in query.request.fields:
-            return None
+            return await self._borrowed_from_disk(query)
         await self._gossip.until(self._gossip.sure)
         query.note = time.time()
         item = self._store.table.find(query.url, query.fields)
@@ -53,6 +53,14 @@ class ArrayCache(Store):
             await self._drop_before(query.url, item.fetched_at)
         return self._found(query, item, await self._store.load(item))
 
+    async def _borrowed_from_disk(self, query: Query) -> Entry | None:
+        key = drop_key(query.url)
+        await self._lending.local.load(key)
+        entry = self._lending.find(query, "disk") if self._gossip.sure() else None
+        if entry is None:  # the holder may answer with a newer version
+            self._lending.local.remove(key)
+        return entry
+
     def _found(self, query: Query, item: Item, entry: Entry | None) -> Entry | None:
         if entry is None:
             return None
@@ -60,9 +68,12 @@ class ArrayCache(Store):
         entry.handle = _Handle(item, now)
         if self._doubt.covers(entry.meta.requested_at):
             return entry.doubted()
-        if (borrower := query.request.fields.get(BORROWER)) and now < entry.freshness.fresh_until:
-            self._lending.lend(borrower.decode(), item)
+        self._lend(query, item, entry)
         return entry
+
+    def _lend(self, query: Query, item: Item, entry: Entry) -> None:
+        if (borrower := query.request.fields.get(BORROWER)) and time.time() < entry.freshness.fresh_until:
+            self._lending.lend(borrower.decode(), item)
 
     def may_join(self, query: Query, leader: Query) -> bool:
         """A fetch that began before a pause is in doubt like anything stored then."""
@@ -97,6 +108,8 @@ class ArrayCache(Store):
         if (item := await self._store.put(entry)) is not None:
             entry.handle = _Handle(item, item.requested_at)
             self._server.duplicator.changed(item)
+            if self._server.lends_misses:
+                self._lend(query, item, entry)
 
     async def refresh(self, entry: Entry, meta: Meta) -> None:
         if isinstance(entry.handle, _Handle):

@@ -51,7 +51,7 @@ class ArrayFront(Front):
             return True
         elif (route := self._members.route(query.url, request.client))[0] != self._members.address:
             request.fields[ROUTE] = " ".join(route).encode()
-            relayed = self._store.peek(query) is None
+            relayed = self._store.peek(query) is None and not server.lending.on_disk(query)
             if relayed:  # the holder may answer with a newer version than the one we have borrowed
                 server.lending.local.remove(drop_key(query.url))
             server.requests["relayed" if relayed else "answered"] += 1

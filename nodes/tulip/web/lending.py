@@ -1,4 +1,4 @@
-"""Local caching. A hit for another server's client is answered by HTTP, and its cluster is sent beside it."""
+"""Local caching. Another server's client is answered by HTTP, and the file's cluster is sent beside it."""
 
 import time
 from collections import OrderedDict
@@ -22,9 +22,9 @@ _FOR_THE_HOLDER = frozenset({b"authorization", b"cache-control", b"pragma"})
 
 class Lending:
     def __init__(
-        self, store: ObjectStore, transport: Transport[Message], members: Membership, capacity: int
+        self, store: ObjectStore, transport: Transport[Message], members: Membership, local: LocalCache
     ) -> None:
-        self.local = LocalCache(capacity)
+        self.local = local
         self.lent_bytes = 0
         self._store, self._transport = store, transport
         self._drops, self._doubt = members.drops, members.doubt
@@ -53,14 +53,18 @@ class Lending:
             return
         self.local.add(each for each in files if self._drops.allows(each[0].url, each[0].requested_at))
 
-    def find(self, query: Query) -> Entry | None:
+    def on_disk(self, query: Query) -> bool:
+        """Whether `local.load` may give `find` an answer."""
+        return _FOR_THE_HOLDER.isdisjoint(query.fields) and self.local.only_on_disk(drop_key(query.url))
+
+    def find(self, query: Query, source: str = "memory") -> Entry | None:
         """Only a reply that can be sent as it is. Revalidation is the holder's business."""
         borrowed = self.local.by_key.get(drop_key(query.url))
         if borrowed is None or not _FOR_THE_HOLDER.isdisjoint(query.fields):
             return None
         if self._doubt.covers(borrowed.requested_at):
             return None
-        entry = borrowed.record.entry("memory", borrowed)
+        entry = borrowed.record.entry(source, borrowed)
         fresh = time.time() + _FRESH_MARGIN_S < entry.freshness.fresh_until
         suits = matches(entry.meta.selector, query.fields) and not (query.remote and entry.meta.loopback)
         return entry if fresh and suits else None
