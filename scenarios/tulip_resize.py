@@ -6,18 +6,18 @@ plain hashing, which moves nothing.
 
 from dataclasses import replace
 
-from cachebed import Arm, CacheArray, Claim, Operate, Scenario, Setting, figure
-from scenarios.tulip import TITLE, ArraySettings
+from cachebed import Arm, CacheArray, Operate, Scenario, Setting, figure
+from cachebed.papers.tulip.resilience import of_resize
+from scenarios.tulip import TITLE, SmallWeb
 
 
-class Resize(ArraySettings):
+class Resize(SmallWeb):
     servers = Setting.count(4, "cache servers at the start", least=3)
-    duration = Setting.duration("30s", "the length of the load; the order comes at 40% of it", paper="10min")
-    pages = Setting.count(600, "pages in the synthetic web", paper=15_000)
+    duration = Setting.duration("30s", "the length of the load; the order comes at 40% of it", paper="80s")
 
 
 def scenario(settings: Resize) -> Scenario:
-    at, new = 0.4 * settings.duration, f"s{settings.servers + 1}"
+    at, new = settings.start + 0.4 * settings.duration, f"s{settings.servers + 1}"
 
     def arm(name: str, system: str, *order: str) -> Arm:
         command = Operate(at, "s1", ["tulip", *order, "--via=s1:7500"])
@@ -29,33 +29,12 @@ def scenario(settings: Resize) -> Scenario:
         arm("removal", "dm-lc", "remove", "s2"),
         arm("hash", "hash", "join", new, "--strategy=standard"),
     ]
-    failed = figure("simple", "errors") + figure("standard", "errors") + figure("removal", "errors")
     return Scenario(
         paper=TITLE,
         topology=CacheArray(settings.servers, settings.clients, spare=1),
-        workload=settings.workload(warmup=at / 2),
+        workload=settings.workload(warmup=0.2 * settings.duration),
         twins=True,
         arms=arms,
         studies=["array_resize"],
-        claims=[
-            Claim("No request to Tulip fails (its three arms together).", failed, at_most=0),
-            *(
-                Claim(
-                    f"Arm {name} keeps at least 95% of its hit ratio.",
-                    figure(name, "resize.hit_ratio_kept"),
-                    at_least=0.95,
-                )
-                for name in ("simple", "standard", "removal")
-            ),
-            Claim(
-                "The simple strategy moves fewer bytes than the standard one (simple over standard).",
-                figure("simple", "resize.moved_bytes") / figure("standard", "resize.moved_bytes"),
-                at_most=1,
-            ).if_higher(
-                "The simple strategy moved {simple:.0%} of the stored bytes and the standard one "
-                "{standard:.0%}. Sites move whole, so the bytes follow the sites in a zone, not its width.",
-                simple=figure("simple", "resize.moved_share"),
-                standard=figure("standard", "resize.moved_share"),
-            ),
-        ],
+        claims=of_resize(figure),
     )

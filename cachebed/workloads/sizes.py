@@ -1,7 +1,9 @@
 """Distributions of object size."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from random import Random
 from typing import Protocol
 
@@ -57,4 +59,25 @@ class HeavyTailedSizes:
             f"log-normal (median {format_size(self.median)}, sigma {self.sigma:g}), "
             f"with {self.tail_share * 100:g}% Pareto (alpha {self.tail_alpha:g}) "
             f"from {format_size(self.tail_from)} to {format_size(self.largest)}"
+        )
+
+
+class BandedSizes:
+    """Follows a histogram: `counts[n]` objects lie between `edges[n]` and the next edge, log-uniformly."""
+
+    def __init__(self, edges: Sequence[Amount], counts: Sequence[float]) -> None:
+        self.bands, self.counts = list(pairwise(map(parse_size, edges))), counts
+        if len(self.bands) != len(counts) or not all(0 < low < high for low, high in self.bands):
+            raise UsageError("sizes need rising edges above 0, and one count fewer than edges")
+        if not counts or min(counts) < 0 or not sum(counts):
+            raise UsageError("sizes need a count above 0, and none below")
+
+    def draw(self, random: Random) -> int:
+        low, high = random.choices(self.bands, self.counts)[0]
+        return round(low * math.pow(high / low, random.random()))
+
+    def describe(self) -> str:
+        return ", ".join(
+            f"{count / sum(self.counts):.1%} up to {format_size(high)}"
+            for (_, high), count in zip(self.bands, self.counts, strict=True)
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, count
 from random import Random
 
 from cachebed.workloads.load import Amount
@@ -34,6 +34,8 @@ class Web:
     changing: Amount = 0  # share of objects that get a new version every `changes_every`
     changes_every: Amount = "30s"
     changing_lifetime: Amount = "5s"  # all other objects stay fresh for a day
+    primed: bool = False  # every page is first visited once, so that a short run can reach any hit ratio
+    one_off: Amount = 0  # share of the later visits that go to a new page, which nobody visits again
 
     def __post_init__(self) -> None:
         if not (1 <= self.pages <= MAX_PAGES and 1 <= self.sites <= MAX_PAGES):
@@ -57,14 +59,22 @@ class Web:
             return [object_at(url) for url in self._urls(rank, draw_site(random), random)]
 
         random = Random(f"{seed}/visits")
+        for rank in random.sample(range(self.pages), self.pages) if self.primed else ():
+            yield Visit(random.getrandbits(30), page(rank))
+        chance, one_off, unseen = Random(f"{seed}/one-off"), parse_share(self.one_off), count(self.pages)
         while True:
-            yield Visit(random.getrandbits(30), page(draw_page(random)))
+            client, rank = random.getrandbits(30), draw_page(random)
+            yield Visit(client, page(next(unseen) if chance.random() < one_off else rank))
 
     def describe(self) -> str:
         text = f"{self.pages:,} pages on {self.sites:,} sites, Zipf {self.zipf:g}"
         if self.embedded:
             text += f", {self.embedded:g} embedded objects a page"
         text += f"; sizes {self.sizes.describe()}"
+        if self.primed:
+            text += "; every page is first visited once"
+        if share := parse_share(self.one_off):
+            text += f"; {share * 100:g}% of visits go to a page that is never seen again"
         if share := parse_share(self.uncacheable):
             text += f"; {share * 100:g}% uncacheable"
         if share := parse_share(self.changing):
@@ -98,6 +108,6 @@ class Web:
         return WebObject(url, size)
 
 
-def _zipf(count: int, exponent: float) -> Callable[[Random], int]:
-    weights = list(accumulate(rank**-exponent for rank in range(1, count + 1)))
-    return lambda random: random.choices(range(count), cum_weights=weights)[0]
+def _zipf(ranks: int, exponent: float) -> Callable[[Random], int]:
+    weights = list(accumulate(rank**-exponent for rank in range(1, ranks + 1)))
+    return lambda random: random.choices(range(ranks), cum_weights=weights)[0]

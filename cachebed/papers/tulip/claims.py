@@ -1,0 +1,234 @@
+"""The claims, as functions of `figure`, so that the scenarios and the reproduction share them.
+
+"About" a figure means within a fifth of it. In a control, duplicated hashing stands for Tulip without its
+clusters and local caches.
+"""
+
+from collections.abc import Callable, Mapping
+
+from cachebed.papers.tulip.runs import TULIPS
+from cachebed.scenario.claims import Claim, Measure
+
+Figure = Callable[[str, str], Measure]
+
+TITLE = "Tulip: A New Hash Based Cooperative Web Caching Architecture"
+SAVINGS = {"dm-nlc": 0.5479, "dm-lc": 0.6887, "sm-nlc": 0.5138, "sm-lc": 0.6701}  # Section 4.2
+LOCAL_SAVINGS = {"dm": 0.3049, "sm": 0.3129}
+LEAST_SAVING, MOST_SAVING = 0.51, 0.69
+ALL, HITS = "latency_ms.mean", "hit_latency_ms.mean"
+
+
+def mean(first: Measure, *others: Measure) -> Measure:
+    return sum(others, first) / (1 + len(others))
+
+
+def less(figure: Figure, path: str, arm: str, than: str = "hash") -> Measure:
+    return 1 - figure(arm, path) / figure(than, path)
+
+
+def of_hits(figure: Figure, arm: str, source: str) -> Measure:
+    return figure(arm, f"hits.{source}") / figure(arm, "hit_ratio")
+
+
+def _by_local_caching(figure: Figure, path: str) -> Measure:
+    return mean(*(less(figure, path, f"{each}-lc", f"{each}-nlc") for each in LOCAL_SAVINGS))
+
+
+def _spent_on_misses(figure: Figure, arm: str) -> Measure:
+    return (1 - figure(arm, "hit_ratio")) * figure(arm, "mean_latency_ms.miss") / figure(arm, ALL)
+
+
+def about(text: str, measure: Measure, paper: float, source: str = "") -> Claim:
+    low, high = round(0.8 * paper, 3), round(1.2 * paper, 3)
+    return Claim(text, measure, at_least=low, at_most=high, paper=paper, source=source, unit="%")
+
+
+def latency(figure: Figure) -> Claim:
+    share, busy = _spent_on_misses(figure, "hash"), figure("hash", "disk.busiest")
+    return (
+        Claim(
+            "Tulip has 51 to 69% less mean latency than plain hashing (the mean of its four configurations).",
+            mean(*(less(figure, ALL, arm) for arm in TULIPS)),
+            at_least=LEAST_SAVING,
+            at_most=MOST_SAVING,
+            paper=round(sum(SAVINGS.values()) / len(SAVINGS), 3),
+            source="Figure 6",
+            unit="%",
+        )
+        .controlled("with no clusters and no local caches", less(figure, ALL, "duplicated"))
+        .if_lower(
+            "Misses, which clusters cannot speed up, made {share:.0%} of plain hashing's mean latency. On "
+            "hits alone the saving was {on_hits:.0%}.",
+            share > 1 - LEAST_SAVING,
+            share=share,
+            on_hits=mean(*(less(figure, HITS, arm) for arm in TULIPS)),
+        )
+        .if_lower(
+            "Plain hashing's busiest disk was in use only {busy:.0%} of the time.", busy < 0.5, busy=busy
+        )
+    )
+
+
+def local_caching(figure: Figure) -> Claim:
+    share = _spent_on_misses(figure, "dm-nlc")
+    return (
+        about(
+            "Local caching cuts Tulip's mean latency by about 31% (the mean of both groupings).",
+            _by_local_caching(figure, ALL),
+            0.309,
+            "Section 4.2",
+        )
+        .controlled("with no local cache on either side", less(figure, ALL, "sm-nlc", "dm-nlc"))
+        .if_lower(
+            "A local cache saves only the 5 ms between servers, and misses made {share:.0%} of the mean "
+            "latency without one. On hits alone the saving was {on_hits:.0%}.",
+            share > 0.5,
+            share=share,
+            on_hits=_by_local_caching(figure, HITS),
+        )
+    )
+
+
+def static_suffices(figure: Figure) -> Claim:
+    """On hits, since a saving on all requests can be too near zero to divide by."""
+    dynamic = less(figure, HITS, "dm-nlc")
+    paper = SAVINGS["sm-nlc"] / SAVINGS["dm-nlc"]
+    return Claim(
+        "Static grouping gives nearly all of dynamic grouping's saving in latency (on hits, with no local "
+        "cache).",
+        less(figure, HITS, "sm-nlc") / dynamic,
+        at_least=round(0.8 * paper, 2),
+        paper=round(paper, 2),
+        source="Section 4.2",
+        unit="%",
+    ).controlled("with no grouping", less(figure, HITS, "duplicated") / dynamic)
+
+
+def hit_ratio_cost(figure: Figure) -> Claim:
+    cost = _by_local_caching(figure, "hit_ratio")
+    return (
+        Claim(
+            "Local caching costs 3.68 to 12.98% of the hit ratio (the mean of both groupings).",
+            cost,
+            at_least=0.0368,
+            at_most=0.1298,
+            source="Figure 7",
+            unit="%",
+        )
+        .controlled("with none of the disk given to it", less(figure, "hit_ratio", "dm-lc-memory", "dm-nlc"))
+        .if_lower(
+            "It cost less than in the paper, which is in Tulip's favour. The cost depends on the local "
+            "cache's share of the disk, which the paper does not give.",
+            cost < 0.0368,
+        )
+    )
+
+
+def hits_from_memory(figure: Figure) -> Claim:
+    first, *others = (of_hits(figure, arm, "memory") for arm in TULIPS)
+    without = of_hits(figure, "dm-nlc", "memory")
+    return (
+        Claim(
+            "In every configuration, most of Tulip's hits come from memory (the least of the four).",
+            first.min(*others),
+            at_least=0.5,
+            source="Figure 8",
+            unit="%",
+        )
+        .controlled("with no clusters", of_hits(figure, "hash", "memory"))
+        .if_lower(
+            "With dynamic grouping and no local cache, {without:.0%} did. With one, {local:.0%} did.",
+            without > 0.5,
+            without=without,
+            local=of_hits(figure, "dm-lc", "memory"),
+        )
+    )
+
+
+def dynamic_leads(figure: Figure) -> Claim:
+    def lead(arm: str, over: str) -> Measure:
+        return figure(arm, "hits.memory") / figure(over, "hits.memory") - 1
+
+    measure = mean(lead("dm-nlc", "sm-nlc"), lead("dm-lc", "sm-lc"))
+    return (
+        about(
+            "Dynamic grouping has about 10% more memory hits than static (with and without local caching).",
+            measure,
+            0.1,  # 11.43 and 8.58%
+            "Figure 8",
+        )
+        .controlled("with no grouping on either side", lead("hash", "duplicated"))
+        .if_lower(
+            "Memory answered {static:.1%} of requests with static grouping and {dynamic:.1%} with dynamic. "
+            "In our web, most of a page's files share a directory, so URLs tell much of what a history can.",
+            measure < 0.08,
+            static=figure("sm-nlc", "hits.memory"),
+            dynamic=figure("dm-nlc", "hits.memory"),
+        )
+    )
+
+
+def fewer_ios(figure: Figure) -> Claim:
+    path = "disk.ios_per_request"
+    return Claim(
+        "Tulip keeps two copies with fewer disk I/Os than plain hashing needs for one (the lesser saving of "
+        "the two groupings, with no local cache).",
+        less(figure, path, "dm-nlc").min(less(figure, path, "sm-nlc")),
+        at_least=0.1,
+        unit="%",
+    ).controlled("with no clusters", less(figure, path, "duplicated"))
+
+
+def baseline_reads_its_disk(figure: Figure, roomy: Figure) -> Claim:
+    return Claim(
+        "As in the Tulip paper's Figure 8, most of plain hashing's hits come from disk.",
+        of_hits(figure, "hash", "disk"),
+        at_least=0.5,
+        unit="%",
+        checks_lab=True,
+    ).controlled("with a memory as large as the disk", of_hits(roomy, "hash-roomy", "disk"))
+
+
+def of_clusters(figure: Figure, roomy: Figure) -> list[Claim]:
+    claims = (
+        latency,
+        local_caching,
+        static_suffices,
+        hit_ratio_cost,
+        hits_from_memory,
+        dynamic_leads,
+        fewer_ios,
+    )
+    return [*(claim(figure) for claim in claims), baseline_reads_its_disk(figure, roomy)]
+
+
+def of_cluster_sizes(hits: Mapping[int, Measure], plain: Measure) -> list[Claim]:
+    """`hits` are memory hit ratios by the cluster's KiB, and `plain` is that of plain hashing."""
+    rise = Claim(
+        "Memory hits rise sharply, by a fifth or more, from clusters of 4 KiB to clusters of 64 KiB.",
+        hits[64] / hits[4] - 1,
+        at_least=0.2,
+        source="Figure 9",
+        unit="%",
+    )
+    peak = Claim(
+        "Memory hits peak at clusters of 128 KiB (their lead over the better of 64 and 256 KiB).",
+        (hits[128] - hits[64]).min(hits[128] - hits[256]),
+        at_least=0.0001,
+        source="Figure 9",
+        unit="points",
+    )
+    figures = {"small": hits[64], "middle": hits[128], "large": hits[256]}
+    measured = "Memory answered {small:.1%}, {middle:.1%} and {large:.1%} of requests at 64, 128 and 256 KiB."
+    return [
+        rise.controlled("with no clusters in place of those of 64 KiB", plain / hits[4] - 1),
+        peak.controlled(
+            "with no clusters in place of those of 128 KiB", (plain - hits[64]).min(plain - hits[256])
+        )
+        .if_lower(
+            f"{measured} The fall begins sooner here, where a memory holds only 16 clusters of 128 KiB.",
+            hits[64] > hits[128],
+            **figures,
+        )
+        .if_lower(f"{measured} They were still rising.", hits[256] > hits[128], **figures),
+    ]

@@ -1,0 +1,227 @@
+"""The paper's figures and tables, drawn from our runs."""
+
+from collections.abc import Callable, Sequence
+
+from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
+from cachebed.papers.tulip.claims import (
+    ALL,
+    HITS,
+    LEAST_SAVING,
+    LOCAL_SAVINGS,
+    MOST_SAVING,
+    SAVINGS,
+    about,
+    less,
+)
+from cachebed.papers.tulip.resilience import SHARES, keeps_hits
+from cachebed.papers.tulip.runs import (
+    BASELINES,
+    CLUSTERS,
+    FAILURE,
+    HOTSPOT,
+    MAIN,
+    RESIZE,
+    SHORT,
+    TULIPS,
+    TWO_FAILURES,
+)
+from cachebed.scenario.claims import Claim, Measure
+
+_SIX = (*BASELINES, *TULIPS)
+_FLAT_MISS_MS = 100 + 5 * 3 / 4  # three requests in four are another server's
+
+
+def _bars(label: str, path: str, run: LabRun = MAIN, arms: Sequence[str] = _SIX) -> Curve:
+    return Curve(label, tuple((arm, run.figure(arm, path)) for arm in arms))
+
+
+def _with_flat_misses(arm: str) -> Measure:
+    hits = MAIN.figure(arm, "hit_ratio")
+    return hits * MAIN.figure(arm, HITS) + (1 - hits) * _FLAT_MISS_MS
+
+
+_READINGS: dict[str, Callable[[str], Measure]] = {
+    "All requests": lambda arm: MAIN.figure(arm, ALL),
+    "With every miss at the paper's 100 ms": _with_flat_misses,
+    "Hits alone": lambda arm: MAIN.figure(arm, HITS),
+}
+
+
+def _saving(measure: Measure) -> Trial:
+    return Trial(Claim("It saves 51 to 69%.", measure, at_least=LEAST_SAVING, at_most=MOST_SAVING, unit="%"))
+
+
+FIGURE_6 = Drawing(
+    "Figure 6",
+    "Mean latency. The paper draws all requests. CPU time is free here, which flatters hits from memory "
+    "most.",
+    (
+        Panel("", "Mean latency", "ms", (_bars("all requests", ALL),), title="All requests"),
+        Panel("", "Mean latency", "ms", (_bars("hits", HITS),), title="Hits alone"),
+    ),
+)
+
+SAVINGS_READ = Listing(
+    "The savings of Section 4.2, read three ways",
+    "Tulip must save 51 to 69% of plain hashing's latency, and local caching about 31% of Tulip's. Our "
+    "misses pay for TCP, so the second reading prices each as the paper does. The third leaves misses out, "
+    "and is the one that free CPU time flatters.",
+    ("Saving of", "Against", "The paper's", *_READINGS),
+    (
+        *(
+            (
+                arm,
+                "hash",
+                f"{paper:.1%}",
+                *(_saving(1 - read(arm) / read("hash")) for read in _READINGS.values()),
+            )
+            for arm, paper in SAVINGS.items()
+        ),
+        *(
+            (
+                f"{grouping}-lc",
+                f"{grouping}-nlc",
+                f"{paper:.1%}",
+                *(
+                    Trial(
+                        about(
+                            "It saves about 31%.", 1 - read(f"{grouping}-lc") / read(f"{grouping}-nlc"), paper
+                        )
+                    )
+                    for read in _READINGS.values()
+                ),
+            )
+            for grouping, paper in LOCAL_SAVINGS.items()
+        ),
+    ),
+)
+
+FIGURES_7_AND_8 = (
+    Drawing(
+        "Figure 7",
+        "Hits from memory and disk together, as a share of all requests.",
+        (Panel("", "Hit ratio", "%", (_bars("hit ratio", "hit_ratio"),)),),
+    ),
+    Drawing(
+        "Figure 8",
+        "Where the hits come from, as shares of all requests. The paper draws each of its six traces.",
+        (Panel("", "Requests", "%", (_bars("memory", "hits.memory"), _bars("disk", "hits.disk"))),),
+    ),
+)
+
+_WORK = {
+    "Own server's memory": ("hits.local_memory", "%"),
+    "Another's memory": ("hits.remote_memory", "%"),
+    "Disk": ("hits.disk", "%"),
+    "Reads a request": ("disk.reads_per_request", "I/Os"),
+    "Writes a request": ("disk.writes_per_request", "I/Os"),
+    "A hit": (HITS, "ms"),
+    "Any request": (ALL, "ms"),
+}
+GROUPINGS = Listing(
+    "Groupings and local caches",
+    "Hits by source, the disks' work, and mean latency. Arm dm-lc-memory has no local cache on disk. Arm "
+    "dm-lc-hits has none either, and borrows clusters only on hits, as a server does by default.",
+    ("Arm", "Share of plain hashing's hits lost", *_WORK),
+    tuple(
+        (
+            arm,
+            Quantity(less(MAIN.figure, "hit_ratio", arm), "%"),
+            *(Quantity(MAIN.figure(arm, path), unit) for path, unit in _WORK.values()),
+        )
+        for arm in MAIN.arms
+    ),
+)
+
+MEMORY_HITS = {kib: run.figure("dm-nlc", "hits.memory") for kib, run in CLUSTERS.items()}
+PLAIN_MEMORY_HITS = SHORT.figure("hash", "hits.memory")
+FIGURE_9 = Drawing(
+    "Figure 9",
+    "Requests answered from memory, by the size of a cluster, on the small web. Plain hashing has no "
+    "clusters.",
+    (
+        Panel(
+            "Cluster",
+            "Memory hits",
+            "%",
+            (
+                Curve("dm-nlc", tuple(MEMORY_HITS.items())),
+                Curve("hash", tuple((kib, PLAIN_MEMORY_HITS) for kib in CLUSTERS)),
+            ),
+            x_unit="KiB",
+            log_x=True,
+        ),
+    ),
+)
+
+FIGURE_10 = Drawing(
+    "Figure 10",
+    "The hit ratio while one server of four is down, and that of the same requests with no failure. Arm "
+    "tulip is dm-lc.",
+    (
+        Panel(
+            "",
+            "Hit ratio",
+            "%",
+            (
+                _bars("no failure", "outage.hit_ratio_normal", FAILURE, FAILURE.arms),
+                _bars("one server down", "outage.hit_ratio_during", FAILURE, FAILURE.arms),
+            ),
+        ),
+    ),
+)
+
+FAILURES = Listing(
+    "One failure and two",
+    "Section 3.5 expects Tulip to bear the loss of two servers unless they are neighbours. Take-over is the "
+    "longest wait for a first byte at a surviving server, a miss's included.",
+    ("Servers down", "Arm", "Hits kept, of which 90% are needed", "Take-over", "Failed"),
+    tuple(
+        (
+            down,
+            arm,
+            Trial(keeps_hits(run.figure, arm)),
+            Quantity(run.figure(arm, "outage.take_over_s"), "s"),
+            Quantity(run.figure(arm, "errors"), "requests"),
+        )
+        for down, run in (
+            ("one", FAILURE),
+            ("two, apart", TWO_FAILURES["two-apart"]),
+            ("two neighbours", TWO_FAILURES["two-neighbours"]),
+        )
+        for arm in run.arms
+    ),
+)
+
+TABLE_3 = Listing(
+    "Table 3",
+    "Each server's share of the answers under a Zipf load. The servers are ranked, since the seed decides "
+    "which is the busiest. The last two arms are remedies that the paper proposes and does not measure.",
+    ("Arm", "Busiest", "Second", "Third", "Least busy"),
+    tuple(
+        (
+            arm,
+            *(
+                Quantity(HOTSPOT.figure(arm, f"load.ranked.{rank}"), "%", paper)
+                for rank, paper in enumerate(SHARES.get(arm, (None,) * 4))
+            ),
+        )
+        for arm in HOTSPOT.arms
+    ),
+)
+
+_RESIZING = {
+    "Stored bytes moved": ("resize.moved_share", "%"),
+    "Hits kept": ("resize.hit_ratio_kept", "%"),
+    "Failed": ("errors", "requests"),
+}
+RESIZES = Listing(
+    "Joining and leaving",
+    "The resizes of Section 3.5, from four servers. The paper does not measure them. In arm hash, a server "
+    "joins plain hashing.",
+    ("Arm", *_RESIZING),
+    tuple(
+        (arm, *(Quantity(RESIZE.figure(arm, path), unit) for path, unit in _RESIZING.values()))
+        for arm in RESIZE.arms
+    ),
+)

@@ -1,0 +1,72 @@
+"""Where Tulip's gain appears, over the conditions that the paper does not give."""
+
+from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
+from cachebed.papers.tulip.claims import ALL, HITS, LEAST_SAVING, less, of_hits
+from cachebed.papers.tulip.runs import LARGE_PAGES, MAP, ONE_OFFS, RATES, SHORT
+from cachebed.scenario.claims import Claim
+
+_DISKS = {"hdd-2002": "The paper's disk", "native": "A disk of 0.1 ms"}
+_HEADER = (
+    "Hit ratio",
+    "Hits from disk",
+    "Busiest disk's use",
+    "dm-nlc saves",
+    "dm-lc saves",
+    "dm-lc, on hits",
+)
+_COLUMNS = "The first three figures are plain hashing's. A saving holds from the paper's least, 51%."
+
+
+def _cells(run: LabRun) -> tuple[str | Quantity | Trial, ...]:
+    def saves(arm: str, path: str = ALL) -> Trial:
+        return Trial(
+            Claim("It saves 51% or more.", less(run.figure, path, arm), at_least=LEAST_SAVING, unit="%")
+        )
+
+    return (
+        Quantity(run.figure("hash", "hit_ratio"), "%"),
+        Quantity(of_hits(run.figure, "hash", "disk"), "%"),
+        Quantity(run.figure("hash", "disk.busiest"), "%"),
+        saves("dm-nlc") if "dm-nlc" in run.arms else "not run",
+        saves("dm-lc"),
+        saves("dm-lc", HITS),
+    )
+
+
+def _curve(profile: str, rate: int) -> Curve:
+    runs = (MAP[profile, rate, one_off] for one_off in ONE_OFFS)
+    points = tuple((run.figure("hash", "hit_ratio"), less(run.figure, ALL, "dm-lc")) for run in runs)
+    return Curve(f"{rate} requests a second", points)
+
+
+GAIN = (
+    Drawing(
+        "The gain over hit ratio and load",
+        "How much less mean latency dm-lc has than plain hashing, on all requests to the small web.",
+        tuple(
+            Panel(
+                "Plain hashing's hit ratio",
+                "Latency saved",
+                "%",
+                tuple(_curve(profile, rate) for rate in RATES[profile]),
+                x_unit="%",
+                title=title,
+            )
+            for profile, title in _DISKS.items()
+        ),
+    ),
+    Listing(
+        "Where the saving of Figure 6 starts to hold",
+        f"{_COLUMNS} The queue of a disk that is always in use grows for as long as the run lasts, and the "
+        "saving with it. Near 99% hits the mean is a few milliseconds, so real CPU time would shrink the "
+        "saving.",
+        ("Disk", "Requests a second", *_HEADER),
+        tuple((profile, str(rate), *_cells(run)) for (profile, rate, _), run in MAP.items()),
+    ),
+    Listing(
+        "The gain with larger pages",
+        f"The small web, with the paper's disk and 100 requests a second. {_COLUMNS}",
+        ("Files in a page", *_HEADER),
+        (("4", *_cells(SHORT)), ("16", *_cells(LARGE_PAGES))),
+    ),
+)

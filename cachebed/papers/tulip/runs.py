@@ -1,0 +1,124 @@
+"""The experiments. Each run's settings are changes to its scenario's at `--scale paper`."""
+
+from cachebed.papers.model import LabRun
+from cachebed.workloads.sizes import BandedSizes
+
+# The seven days of the paper's Table 1. The outer edges are ours, and give the mean size of its Table 2.
+TABLE_1 = BandedSizes(["100B", "1kB", "10kB", "100kB", "1MB"], [5_179_258, 5_279_362, 1_758_233, 90_942])
+
+BASELINES = ("hash", "duplicated")
+TULIPS = ("dm-nlc", "dm-lc", "sm-nlc", "sm-lc")
+LOCAL_CACHES = ("dm-lc-memory", "dm-lc-hits")
+
+_SPEED = 800
+_HALF_THE_CACHES = {"memory": "1MiB", "disk": "70MiB"}
+_HALF_THE_SHORT = _HALF_THE_CACHES | {"pages": "1000", "sites": "50", "duration": "40s"}
+
+MAIN = LabRun(
+    name="main",
+    scenario="tulip",
+    arms=(*BASELINES, *TULIPS, *LOCAL_CACHES),
+    half=_HALF_THE_CACHES | {"pages": "30000", "sites": "1500", "duration": "5min"},
+    requests_per_s=_SPEED,
+)
+
+# A small web that is first read once, so that the share of one-off visits sets the hit ratio.
+_SHORT = {"pages": "2000", "sites": "100", "primed": "yes", "one_off": "12%", "duration": "80s"}
+
+
+def _short(name: str, arms: tuple[str, ...], halved: bool = False, **changes: str) -> LabRun:
+    half = _HALF_THE_SHORT if halved else {}
+    return LabRun(
+        name=name, scenario="tulip", arms=arms, settings=_SHORT | changes, half=half, requests_per_s=_SPEED
+    )
+
+
+# The paper gives neither a hit ratio nor a load. Each point has 8,000 requests after the first reading.
+ONE_OFFS = (50, 12, 1)
+RATES = {"hdd-2002": (100, 400, 800), "native": (100, 800)}
+MAP = {
+    (profile, rate, one_off): _short(
+        f"{profile}-rate-{rate}-one-off-{one_off}",
+        ("hash", "dm-lc") if profile == "native" else ("hash", "dm-nlc", "dm-lc"),
+        halved=(profile, rate, one_off) == ("hdd-2002", 100, 12),
+        profile=profile,
+        rate=str(rate),
+        duration=f"{8000 // rate}s",
+        one_off=f"{one_off}%",
+    )
+    for profile, rates in RATES.items()
+    for rate in rates
+    for one_off in ONE_OFFS
+}
+SHORT = MAP["hdd-2002", 100, 12]
+
+CLUSTERS = {
+    kib: SHORT
+    if kib == 64
+    else _short(f"cluster-{kib}", ("dm-nlc",), kib in (4, 128, 256), cluster=f"{kib}KiB")
+    for kib in (4, 8, 16, 32, 64, 128, 256)
+}
+ROOMY = _short("roomy", ("hash-roomy",), halved=True)
+
+# Section 3.1 imagines that 4, or all 16, of a cluster's files are wanted. The web keeps its number of files.
+LARGE_PAGES = _short("large-pages", ("hash", "dm-nlc", "dm-lc"), pages="500", embedded="15")
+
+FAILURE = LabRun(
+    name="failure",
+    scenario="tulip-failure",
+    arms=(*BASELINES, "tulip"),
+    half=_HALF_THE_SHORT | {"outage": "10s"},
+    requests_per_s=_SPEED,
+)
+TWO_FAILURES = {
+    fault: LabRun(
+        name=fault,
+        scenario="tulip-failure",
+        arms=("tulip",),
+        settings={"fault": fault},
+        requests_per_s=_SPEED,
+    )
+    for fault in ("two-apart", "two-neighbours")
+}
+HOTSPOT = LabRun(
+    name="hotspot",
+    scenario="tulip-hotspot",
+    arms=("hash", *TULIPS, "sm-directory", "dm-shed"),
+    half=_HALF_THE_CACHES | {"pages": "500", "duration": "20s"},
+    seeds=6,  # the seed decides which servers get the hot sites
+    requests_per_s=_SPEED,
+)
+RESIZE = LabRun(
+    name="resize",
+    scenario="tulip-resize",
+    arms=("simple", "standard", "removal", "hash"),
+    half=_HALF_THE_SHORT,
+    requests_per_s=_SPEED,
+)
+
+RUNS = (
+    MAIN,
+    *MAP.values(),
+    *(run for run in CLUSTERS.values() if run is not SHORT),
+    ROOMY,
+    LARGE_PAGES,
+    FAILURE,
+    *TWO_FAILURES.values(),
+    HOTSPOT,
+    RESIZE,
+)
+
+CONFIRMATION = LabRun(
+    name="confirmation",
+    scenario="tulip",
+    arms=("hash", "dm-lc"),
+    settings={
+        "clients": "8",
+        "memory": "512KiB",
+        "disk": "35MiB",
+        "pages": "1500",
+        "sites": "100",
+        "duration": "40s",
+    },
+    requests_per_s=_SPEED,
+)
