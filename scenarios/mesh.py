@@ -21,7 +21,7 @@ from cachebed import (
     Workload,
     figure,
 )
-from cachebed.papers import mesh as paper
+from cachebed.papers.mesh import claims as paper
 
 
 class MeshSettings(Settings):

@@ -3,134 +3,38 @@
 from collections.abc import Callable
 from itertools import pairwise
 
-from cachebed.papers.model import (
-    Curve,
-    Drawing,
-    Headline,
-    LabRun,
-    Listing,
-    Panel,
-    Paper,
-    Quantity,
-    Trial,
+from cachebed.papers.mesh.claims import (
+    HITS,
+    MEAN,
+    TITLE,
+    delay_checks,
+    hits_alone,
+    hits_together,
+    speed_up,
+    with_reach_as_reason,
+    worth_is_faster,
 )
+from cachebed.papers.model import Curve, Drawing, Headline, LabRun, Listing, Panel, Paper, Quantity, Trial
 from cachebed.scenario.claims import Claim, Measure
 
-Figure = Callable[[str, str], Measure]
-
-TITLE = "Improving Web Access Efficiency Using P2P Proxies"
-_HITS, _MEAN = "hit_ratio", "latency_ms.mean"
 _MODES = ("individual", "cooperative")
 
 
 def _short(name: str, arms: tuple[str, ...], cache: float, **settings: str) -> LabRun:
     """The paper's proxies and documents. The warm-up has 1.5 requests for each place in a cache."""
-
-    def sized(documents: int, measured: int) -> dict[str, str]:
-        warmup = round(1.5 * 64 * cache * documents)
-        return {"documents": str(documents), "warmup": str(warmup), "requests": str(warmup + measured)}
-
+    warmup = round(1.5 * 64 * cache * 10_000)
     return LabRun(
         name=name,
         scenario="mesh",
         arms=arms,
-        settings={"cache": f"{cache:.1%}", **sized(10_000, 4000), **settings},
-        half=sized(5000, 2000),
-        requests_per_s=400 if "cooperative" in arms else 900,
+        settings={"cache": f"{cache:.1%}", "warmup": str(warmup), "requests": str(warmup + 4000), **settings},
+        requests_per_s=380 if "cooperative" in arms else 900,
     )
 
 
-_FULL = LabRun(name="full", scenario="mesh", arms=(*_MODES, "untouched", "worth"), requests_per_s=300)
+_FULL = LabRun(name="full", scenario="mesh", arms=(*_MODES, "untouched", "worth"), requests_per_s=280)
 _BY_CACHE = {0.005: _short("smaller", _MODES, 0.005), 0.01: _FULL, 0.02: _short("larger", _MODES, 0.02)}
 _UNIFORM = _short("uniform", ("individual",), 0.01, zipf="0")
-
-
-def hits_alone(figure: Figure) -> Claim:
-    return Claim(
-        "A proxy on its own has a hit ratio of about 7%.",
-        figure("individual", _HITS),
-        at_least=0.05,
-        at_most=0.09,
-        paper=0.07,
-        source="Figure 4",
-        unit="%",
-    )
-
-
-def hits_together(figure: Figure, arm: str = "cooperative") -> Claim:
-    claim = Claim(
-        "Cooperating proxies have a hit ratio of about 57%.",
-        figure(arm, _HITS),
-        at_least=0.52,
-        at_most=0.62,
-        paper=0.57,
-        source="Figure 4",
-        unit="%",
-    )
-    return claim.controlled("with each proxy on its own", figure("individual", _HITS))
-
-
-def with_reach_as_reason(claim: Claim, figure: Figure) -> Claim:
-    """For `hits_together` on the paper's grid, with searches of 6 hops."""
-    farthest = figure("cooperative", "mesh.share.6")
-    return claim.if_lower(
-        "Only a copy within 6 hops beats the origin, and that last hop still answered {farthest:.1%} of "
-        "requests. The paper does not say whether a copy farther away counts as a hit.",
-        farthest > 0.005,
-        farthest=farthest,
-    )
-
-
-def speed_up(figure: Figure, arm: str = "cooperative") -> Claim:
-    hits, alone = figure(arm, _HITS), figure("individual", _MEAN)
-    stale = figure(arm, "mesh.searches.followed") - figure(arm, "mesh.searches.found_by_link")
-    claim = Claim(
-        "The mean response takes about 1.38 times as long alone as with cooperation.",
-        alone / figure(arm, _MEAN),
-        at_least=1.34,
-        at_most=1.42,
-        paper=1.38,
-        source="Figure 5",
-        unit="times",
-    )
-    return (
-        claim.controlled("with each proxy on its own", alone / alone)
-        .if_lower("The mesh hit {hits:.0%} of requests, the paper's 57%.", hits < 0.55, hits=hits)
-        .if_lower("{stale:.0%} of requests followed a link and found no copy.", stale > 0.01, stale=stale)
-        .if_higher("The mesh hit {hits:.0%} of requests, the paper's 57%.", hits > 0.59, hits=hits)
-    )
-
-
-def worth_is_faster(figure: Figure) -> Claim:
-    plain = figure("cooperative", _MEAN)
-    claim = Claim(
-        "Keeping only the copies that save the most hops (rule worth) shortens the mean response.",
-        1 - figure("worth", _MEAN) / plain,
-        at_least=0.01,
-        unit="%",
-    )
-    return claim.controlled("with every requester keeping a copy", 1 - plain / plain)
-
-
-def delay_checks(figure: Figure) -> list[Claim]:
-    """The paper assumes these times, so they test our links and not its design."""
-    median = {source: figure("cooperative", f"mesh.median_ms.{source}") for source in ("local", "1", "miss")}
-    return [
-        Claim(
-            f"{what} takes {ms:,} ms, within 2% (the median).",
-            median[source],
-            at_least=0.98 * ms,
-            at_most=1.02 * ms,
-            paper=ms,
-            unit="ms",
-            checks_lab=True,
-        ).controlled(control, median[other])
-        for what, source, ms, control, other in (
-            ("A local hit", "local", 200, "for a document one hop away", "1"),
-            ("A hit at a neighbour", "1", 600, "for a document that needs no hop", "local"),
-            ("A miss", "miss", 3000, "for a document that needs no origin", "local"),
-        )
-    ]
 
 
 def _grows_with_cache(text: str, source: str, gain: Callable[[LabRun, LabRun, str], Measure]) -> Claim:
@@ -163,7 +67,7 @@ def _row(label: str, run: LabRun, arm: str) -> tuple[str | Quantity | Trial, ...
         label,
         Trial(hits_together(run.figure, arm)),
         Trial(speed_up(run.figure, arm)),
-        Quantity(run.figure(arm, _MEAN), "ms"),
+        Quantity(run.figure(arm, MEAN), "ms"),
         Quantity(run.figure(arm, "mesh.messages_per_request"), "messages"),
     )
 
@@ -226,6 +130,12 @@ PAPER = Paper(
             "misses wait for a handshake.",
         ),
         (
+            "What counts as a hit",
+            "Not defined",
+            "A request that any proxy answers before the origin does, or that shares a download which its "
+            "proxy has under way",
+        ),
+        (
             "How near counts as agreeing",
             "Single figures, with no intervals",
             "Within 2 points of 7%, 5 points of 57%, and 0.04 of 1.38. A gain must be at least 0.5%.",
@@ -242,19 +152,19 @@ PAPER = Paper(
     ),
     claims=(
         hits_alone(_FULL.figure).controlled(
-            "with all documents equally popular", _UNIFORM.figure("individual", _HITS)
+            "with all documents equally popular", _UNIFORM.figure("individual", HITS)
         ),
         with_reach_as_reason(hits_together(_FULL.figure), _FULL.figure),
         speed_up(_FULL.figure),
         _grows_with_cache(
             "A larger cache raises the hit ratio",
             "Figure 4",
-            lambda small, large, arm: large.figure(arm, _HITS) / small.figure(arm, _HITS) - 1,
+            lambda small, large, arm: large.figure(arm, HITS) / small.figure(arm, HITS) - 1,
         ),
         _grows_with_cache(
             "A larger cache shortens the mean response",
             "Figure 5",
-            lambda small, large, arm: 1 - large.figure(arm, _MEAN) / small.figure(arm, _MEAN),
+            lambda small, large, arm: 1 - large.figure(arm, MEAN) / small.figure(arm, MEAN),
         ),
         worth_is_faster(_FULL.figure),
         *delay_checks(_FULL.figure),
@@ -263,12 +173,12 @@ PAPER = Paper(
         Drawing(
             "Figure 4",
             "Hit ratio by cache size, with each proxy on its own (individual) and with cooperation.",
-            _over_cache("Hit ratio", "%", _HITS, {"individual": 0.07, "cooperative": 0.57}),
+            _over_cache("Hit ratio", "%", HITS, {"individual": 0.07, "cooperative": 0.57}),
         ),
         Drawing(
             "Figure 5",
             "Mean time to the first byte, by cache size.",
-            _over_cache("Mean response time", "ms", _MEAN, {}),
+            _over_cache("Mean response time", "ms", MEAN, {}),
         ),
         Listing(
             "Lending and copying",
