@@ -15,6 +15,7 @@ from nodes.units import parse_duration, parse_size
 
 MAX_SUMMARY = 1 << 30
 EVICTIONS = ("small-first", "lru")
+_NO_REPAIR = "a lost block spoils its object, and is not fetched by Range"
 
 
 def _whole_number(text: str) -> int:
@@ -72,6 +73,7 @@ def add_station_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--evict", choices=EVICTIONS, default=EVICTIONS[0], help="what goes first (%(default)s)"
     )
+    group.add_argument("--no-repair", action="store_true", help=_NO_REPAIR)
     add("--heartbeat", "TIME", "between probes of a neighbour, and the time-out of a request", "2s")
     add("--orphan-age", "TIME", "a block unread this long is checked against its object", "10min")
 
@@ -87,6 +89,7 @@ def station_settings(options: argparse.Namespace) -> Settings:
         chances=options.chances,
         placement=options.placement,
         small_first=options.evict == "small-first",
+        repair=not options.no_repair,
         heartbeat=options.heartbeat,
         orphan_age=options.orphan_age,
     )
@@ -102,6 +105,7 @@ def add_proxy_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--cluster-backup", action="store_true", default=None, help="send evicted objects there too"
     )
+    group.add_argument("--cluster-no-repair", action="store_true", default=None, help=_NO_REPAIR)
     add_secret_argument(group)
 
 

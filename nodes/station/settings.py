@@ -27,6 +27,7 @@ class Settings:
     chances: int = 8
     placement: Placement = "hash"
     small_first: bool = True
+    repair: bool = True  # in the paper, a lost block spoils its object
     heartbeat: float = 2.0  # also the time-out of one request
     orphan_age: float = 600.0
 

@@ -159,6 +159,20 @@ def test_a_lost_block_costs_one_request_and_is_stored_again(group, origin):
     assert repair.headers["If-Range"] == got.headers["ETag"]
 
 
+@pytest.mark.parametrize("proxy_flags", [["--cluster-no-repair"], None], ids=["behind the proxy", "alone"])
+def test_without_repair_a_lost_block_makes_a_miss_and_the_object_is_stored_anew(tmp_path, proxy_flags):
+    with Group(tmp_path, 2, proxy_flags, ["--no-repair"]) as group:
+        for reader in (group.stations[1], *filter(None, [group.proxy])):
+            url = group.cached()
+            group.lose_block(url, 25)  # beyond the first window of blocks
+            spoilt = reader.get(url)
+            group.await_stores()
+            again = reader.get(url)
+            assert (from_cluster(spoilt), from_cluster(again)) == (False, True)
+            assert spoilt.body == again.body == group.site.bodies[url]
+            assert [request.headers["Range"] for request in group.site.asked(url)] == [None, None]
+
+
 def test_a_hole_is_never_filled_from_a_newer_version(group):
     early, late = group.cached(), group.cached()
     group.lose_block(early, 0)

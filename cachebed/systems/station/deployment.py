@@ -44,6 +44,7 @@ class ClientCluster:
     placement: Placement = Settings.placement
     evict: str = EVICTIONS[0]
     backup: bool = False
+    repair: bool = True
 
     def deploy(self, site: Site) -> Deployment:
         settings, clients = self._settings(), site.hosts("client")
@@ -61,6 +62,7 @@ class ClientCluster:
             f"copies {self.copies}, chances {self.chances}, placement {self.placement}, evict {self.evict}; "
             + (central.description if central else "no central proxy")
             + (", with backup to the cluster" if self.backup else "")
+            + ("" if self.repair else "; a lost block spoils its object")
         )
         promise = _THROUGH_ONE_PROXY if self.proxy and not self.proxy.fall_back else _BY_ANY_STATION
         return Deployment(description, services, routes, promise=promise)
@@ -86,8 +88,10 @@ class ClientCluster:
         flags = [
             f"--cluster={_peer_address(site, proxy.host)}",
             f"--cluster-large={settings.large}",
+            *["--cluster-backup"] * self.backup,
+            *["--cluster-no-repair"] * (not self.repair),
         ]
-        return replace(proxy, command=proxy.command + flags + ["--cluster-backup"] * self.backup)
+        return replace(proxy, command=proxy.command + flags)
 
     def _station(self, host: str, seed: str, site: Site, settings: Settings) -> Service:
         return site.node(
@@ -105,4 +109,5 @@ class ClientCluster:
             chances=self.chances,
             placement=self.placement,
             evict=self.evict,
+            no_repair=not self.repair,
         )

@@ -28,7 +28,8 @@ async def serve_with_cluster(options: Namespace, stop: Stop) -> None:
     directory = Directory(transport, options.cluster_entry or [], summary)
     try:
         local, upstream = await open_store(options), open_upstream(options)
-        settings = Settings() if options.cluster_large is None else Settings(large=options.cluster_large)
+        large = Settings.large if options.cluster_large is None else options.cluster_large
+        settings = Settings(large=large, repair=not options.cluster_no_repair)
         # Without its ledger, the proxy cannot tell which writes the Stations have missed.
         ledger = Ledger(options.cache_dir if local.room.directory else None, time.time_ns())
         entries = Entries(

@@ -7,12 +7,12 @@ from contextlib import aclosing
 from nodes.proxy.backend import Upstream
 from nodes.station.objects.cluster import Cluster
 from nodes.station.objects.model import Header
-from nodes.station.objects.reader import DISORDER, Reader
+from nodes.station.objects.reader import DISORDER, Changed, Reader
 from nodes.station.web.read_ahead import read_ahead
 from nodes.station.web.refetch import Refetcher, strong_validator
 from nodes.store.base import Query
-from nodes.store.entry import Entry
-from nodes.store.spool import SpoolRoom
+from nodes.store.entry import Entry, Unreadable
+from nodes.store.spool import Spool, SpoolRoom
 
 BETWEEN_PARTS_S = 1.0
 
@@ -50,3 +50,23 @@ class Blocks:
         origin, closing = self._resting.popitem()
         closing.cancel()
         return origin
+
+
+class IntactBlocks:
+    """Without repair. Nothing is sent before every block is in, so that a loss can still become a miss."""
+
+    def __init__(self, cluster: Cluster, header: Header, room: SpoolRoom) -> None:
+        self._cluster, self._header, self._room = cluster, header, room
+
+    async def read(self, start: int, stop: int | None) -> AsyncGenerator[bytes, None]:
+        stop = self._header.size if stop is None else stop
+        spool = Spool(self._room, stop - start, stop - start)
+        if not await spool.fill(Reader(self._cluster, self._header, _give_up).read(start, stop)):
+            raise Unreadable("a block is lost, or there is no room to gather them all")
+        async with aclosing(spool.read(0, None)) as pieces:
+            async for piece in pieces:
+                yield piece
+
+
+async def _give_up(start: int, stop: int) -> tuple[bytes, bool]:
+    raise Changed("a block is lost, and repair is off")

@@ -17,7 +17,7 @@ from nodes.station.objects.model import Header
 from nodes.station.objects.writer import Writer, new_header
 from nodes.station.pastry.keys import sha1
 from nodes.station.settings import Settings
-from nodes.station.web.blocks import Blocks
+from nodes.station.web.blocks import Blocks, IntactBlocks
 from nodes.store.base import Query
 from nodes.store.entry import Entry, Meta, Unreadable
 from nodes.store.spool import SpoolRoom
@@ -75,7 +75,9 @@ class Entries:
         size = header.size if header.body is None else len(header.body)
         if (entry.meta.url, entry.meta.size) != (query.url, size):
             return None
-        if header.in_blocks:
+        if header.in_blocks and not self.settings.repair:
+            entry.content = IntactBlocks(self.cluster, header, self.room)
+        elif header.in_blocks:
             # Given an entry of its own, so that the two are not a cycle for the collector to find.
             described = Entry(entry.meta, b"", SOURCE)
             entry.content = Blocks(self.cluster, header, self._upstream, query, described, self.room)
