@@ -1,14 +1,15 @@
 """What the client-cluster loses when its Stations come and go, with one copy of each block and with two.
 
 One Station dies and comes back empty. Then all churn. Then a third are killed at once. A client whose
-Station is down uses the proxy.
+Station is down uses the proxy. In the arms with no repair a lost block spoils its object, as in the paper.
 """
+
+from dataclasses import replace
 
 from cachebed import (
     Arm,
     Campus,
     Churn,
-    Claim,
     ClientCluster,
     HeavyTailedSizes,
     Kill,
@@ -22,31 +23,33 @@ from cachebed import (
     Workload,
     figure,
 )
+from cachebed.papers.client_cluster import PAPER, claims
 
 
 class Churning(Settings):
     clients = Setting.count(24, "client hosts, each with a Station", paper=100, least=3)
     rate = Setting.number(50, "requests a second, from all clients together")
-    duration = Setting.duration("48s", "the length of the load", paper="8min")
-    objects = Setting.count(300, "objects in the synthetic web", paper=5000)
-    large = Setting.share("8%", "the share of them that are over 1 MB")
-    proxy = Setting.size("8MB", "the proxy's cache", paper="80MB")
-    mean_up = Setting.duration("30s", "how long a Station stays up, under churn", paper="5min")
-    mean_down = Setting.duration("3s", "and how long it stays down", paper="30s")
+    duration = Setting.duration("48s", "the length of the load", paper="96s")
+    objects = Setting.count(300, "objects in the synthetic web", paper=500)
+    zipf = Setting.number(0, "the skew of their popularity; with 0, none is a large share of the bytes")
+    large = Setting.share("25%", "the share of them that are large")
+    threshold = Setting.size("250kB", "large objects are from this size to twice as much")
+    block = Setting.size("16KiB", "the size of a block", paper="8KiB")
+    proxy = Setting.size("4MB", "the proxy's cache")
+    mean_up = Setting.duration("30s", "how long a Station stays up, under churn", paper="60s")
+    mean_down = Setting.duration("3s", "and how long it stays down", paper="6s")
     graceful = Setting.share("25%", "the share of departures that hand over their blocks")
+    twins = Setting.text("yes", "whether each arm is also run without the faults", "yes", "no", paper="no")
 
 
 def scenario(settings: Churning) -> Scenario:
-    step, proxy = settings.duration / 48, Proxy(disk=settings.proxy)
-    sizes = HeavyTailedSizes("2kB", 1.5, tail_share=settings.large, tail_from="1MB", largest="2MB")
-    web = Web(pages=settings.objects, embedded=0, zipf=0.6, sizes=sizes)
-    one, two = "cluster-r1", "cluster-r2"
-    death, its_return = (
-        figure(two, f"loss.refetched_bytes.{fault}") - figure(two, f"loss.normal_bytes.{fault}")
-        for fault in (0, 1)
-    )
+    step, proxy, large = settings.duration / 48, Proxy(disk=settings.proxy), settings.threshold
+    sizes = HeavyTailedSizes("2kB", 1.5, tail_share=settings.large, tail_from=large, largest=2 * large)
+    web = Web(pages=settings.objects, embedded=0, zipf=settings.zipf, sizes=sizes)
+    one = ClientCluster(proxy=proxy, large=large, block_size=settings.block)
+    two = replace(one, copies=2)
     return Scenario(
-        topology=Campus(settings.clients, {"rate": "100Mbit", "queue": 500}, {"rate": "500Mbit"}),
+        topology=Campus(settings.clients, {"rate": "100Mbit", "queue": 4000}, {"rate": "500Mbit"}),
         workload=Workload(web, Load.steady(settings.rate, settings.duration), warmup=10 * step),
         faults=[
             Kill(14 * step, "c2"),
@@ -61,30 +64,15 @@ def scenario(settings: Churning) -> Scenario:
             ),
             Kill(37 * step, [f"c{number}" for number in range(3, settings.clients + 1, 3)]),
         ],
-        twins=True,
+        twins=settings.twins == "yes",
         arms=[
             Arm("proxy", proxy),
-            Arm(one, ClientCluster(proxy=proxy)),
-            Arm(two, ClientCluster(proxy=proxy, copies=2)),
+            Arm("cluster-r1", one),
+            Arm("cluster-r2", two),
+            Arm("no-repair-r1", replace(one, repair=False)),
+            Arm("no-repair-r2", replace(two, repair=False)),
         ],
         studies=["station_loss", "cluster"],
-        claims=[
-            Claim("No body is corrupt.", figure(one, "corrupt") + figure(two, "corrupt"), at_most=0),
-            Claim("No request fails.", figure(one, "errors") + figure(two, "errors"), at_most=0),
-            Claim(
-                "A client whose own Station stayed up never even has to retry.",
-                figure(one, "loss.retries_at_steady_clients") + figure(two, "loss.retries_at_steady_clients"),
-                at_most=0,
-            ),
-            Claim(
-                "With two copies, one Station's death costs no origin traffic (bytes, beyond the twin's).",
-                death + its_return,
-                at_most=0,
-            ),
-            Claim(
-                "Even with one copy, the origins send less than to the proxy alone (cluster over proxy).",
-                figure(one, "origin_bytes") / figure("proxy", "origin_bytes"),
-                at_most=0.9,
-            ),
-        ],
+        paper=PAPER.title,
+        claims=claims.of_churn(figure),
     )

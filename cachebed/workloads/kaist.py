@@ -22,8 +22,9 @@ INFINITE_HIT_RATIO = 0.6919
 ZIPF = 0.8
 SITES = 100
 LARGE, LARGE_SHARE, LARGE_SPREAD = 1_000_000, 0.0035, 16  # Pareto with alpha 1, up to 16 times LARGE
-ALL_SMALL = 0.01  # the most popular objects; this brings the byte hit ratio down to the trace's
+FAVOURITES = 0.01  # the most popular objects, which bring the byte hit ratio down to the trace's
 SMALL_MEDIAN, SMALL_SIGMA = 2000, 1.5
+TINY_MEDIAN, TINY_SIGMA = 256, 1.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -33,11 +34,15 @@ class KaistWeb:
 
     A short run sees few large objects, and they carry most bytes. So they stand at evenly spaced ranks,
     with evenly spread sizes, and `shrink` makes them that many times smaller and more numerous.
+
+    The trace's totals can be met in two ways. By default no favourite is large. With `tiny_favourites`
+    large objects are as popular as any, and the other favourites are tiny, as the paper's Figure 4 has it.
     """
 
     requests: int
     warmup_requests: int = 0
     shrink: int = 1
+    tiny_favourites: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.warmup_requests < self.requests <= MAX_REQUESTS:
@@ -58,7 +63,7 @@ class KaistWeb:
         while True:
             [rank] = random.choices(range(len(cumulative)), cum_weights=cumulative)
             if rank not in objects:
-                objects[rank] = self._object(rank, seed, round(catalogue * ALL_SMALL))
+                objects[rank] = self._object(rank, seed, round(catalogue * FAVOURITES))
             yield Visit(random.getrandbits(30), (objects[rank],))
 
     def describe(self) -> str:
@@ -67,19 +72,21 @@ class KaistWeb:
             f"sizes log-normal (median {format_size(SMALL_MEDIAN)}, sigma {SMALL_SIGMA}), with "
             f"{LARGE_SHARE * self.shrink:.2%} from {format_size(self.large)} to "
             f"{format_size(self.large * LARGE_SPREAD)}"
-        )
+        ) + f"; the favourites have a median of {format_size(TINY_MEDIAN)}" * self.tiny_favourites
 
     def note(self, requests: int, exhausted: bool) -> None:
         return None
 
-    def _object(self, rank: int, seed: int, all_small: int) -> WebObject:
+    def _object(self, rank: int, seed: int, favourites: int) -> WebObject:
         random, stride = Random(f"{seed}/object/{rank}"), round(1 / (LARGE_SHARE * self.shrink))
         url = f"http://site{random.randrange(SITES) + 1}.test/{seed}/object{rank + 1}"
-        number, place = divmod(rank - all_small, stride)
+        number, place = divmod(rank if self.tiny_favourites else rank - favourites, stride)
         if number >= 0 and place == stride // 2:
             quantile = (0.5 + number * _GOLDEN) % 1
             return WebObject(url, 1 + round(self.large / (1 - quantile * (1 - 1 / LARGE_SPREAD))))
-        while (size := round(random.lognormvariate(math.log(SMALL_MEDIAN), SMALL_SIGMA))) > self.large:
+        tiny = self.tiny_favourites and rank < favourites
+        median, sigma = (TINY_MEDIAN, TINY_SIGMA) if tiny else (SMALL_MEDIAN, SMALL_SIGMA)
+        while (size := round(random.lognormvariate(math.log(median), sigma))) > self.large:
             pass
         return WebObject(url, max(1, size))
 

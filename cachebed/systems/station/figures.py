@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from cachebed.analysis.repeats import Counts
 from cachebed.results.reading import ArmRun
 from cachebed.scenario.site import origin_for
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
+from nodes.station.pastry.keys import CIRCLE, node_id
+from nodes.station.settings import Settings
 from nodes.station.web.entries import SOURCE
 
 _EVENT = 'cachebed_cluster_events_total{event="'
@@ -20,6 +23,28 @@ _HELD = [f'cachebed_station_bytes{{kind="{kind}"}}' for kind in ("block", "small
 
 def stations(run: ArmRun) -> list[str]:
     return [s.name for s in run.plan.services if s.role == "cache" and "station" in s.command]
+
+
+def _values_of(run: ArmRun, *flags: str) -> list[str]:
+    words = (word.partition("=") for service in run.plan.services for word in service.command)
+    return [value for flag, _, value in words if flag in flags]
+
+
+def large_threshold(run: ArmRun) -> int:
+    return int(next(iter(_values_of(run, "--cluster-large", "--large")), Settings.large))
+
+
+def repeats(run: ArmRun) -> list[RequestRecord]:
+    """The requests, after the warm-up, for an object that was asked for before."""
+    first = {request.url: request.id for request in reversed(run.requests)}
+    return [r for r in run.measured_requests if first[r.url] != r.id]
+
+
+def arcs(run: ArmRun) -> list[float]:
+    """Each Station's share of the keys: half of the way to either neighbour."""
+    points = sorted(map(node_id, _values_of(run, "--peer")))
+    gaps = [(after - point) % CIRCLE or CIRCLE for point, after in pairwise([*points, *points[:1]])]
+    return [(gaps[place - 1] + gap) / (2 * CIRCLE) for place, gap in enumerate(gaps)]
 
 
 def shares(run: ArmRun, chosen: Sequence[RequestRecord]) -> dict[str, float | None]:
@@ -32,14 +57,15 @@ def shares(run: ArmRun, chosen: Sequence[RequestRecord]) -> dict[str, float | No
 
 def hit_sources(run: ArmRun) -> dict[str, Any]:
     """Hits by who had the body, and what a cache that never evicts would have hit."""
-    first = {request.url: request.id for request in reversed(run.requests)}
+    again, large = repeats(run), large_threshold(run)
     hits = [r for r in run.measured_requests if r.outcome in HIT_OUTCOMES]
     on_stations = set(stations(run))
     alone = all(s.name in on_stations for s in run.plan.services if s.role == "cache")
     return {
         "proxy_own": shares(run, [r for r in hits if not alone and r.detail != SOURCE]),
         "cluster_own": shares(run, [r for r in hits if alone or r.detail == SOURCE]),
-        "infinite": shares(run, [r for r in run.measured_requests if first[r.url] != r.id]),
+        "infinite": shares(run, again),
+        "infinite_large": shares(run, [r for r in again if r.size > large]),
     }
 
 

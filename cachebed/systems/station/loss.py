@@ -1,27 +1,25 @@
 """What the loss of Stations costs: large objects, or parts of them, that the origins had to send again."""
 
 import math
+from collections import Counter
 from itertools import accumulate, pairwise
 from typing import Any
 
+from cachebed.analysis.figures import ratio
 from cachebed.faults.actions import Signal
-from cachebed.report.numbers import by_arm, count, shown, size
+from cachebed.report.numbers import by_arm, count, percent, shown, size
 from cachebed.report.page import Chart, Section, Table
 from cachebed.report.tables import with_rows
 from cachebed.report.timeline import Panel, timeline_chart, with_twins
 from cachebed.results.reading import ArmRun
 from cachebed.scenario.study import ArmFigures, Runs, Study
-from cachebed.systems.station.figures import stations
+from cachebed.systems.station.figures import large_threshold, repeats, stations
 from nodes.origin.log import OriginLine
-from nodes.station.settings import Settings
-
-_FLAGS = ("--cluster-large=", "--large=")
 
 
 def _refetches(run: ArmRun) -> list[OriginLine]:
     """From the origins' logs, so it owes nothing to the Stations' own counts."""
-    words = (word for service in run.plan.services for word in service.command if word.startswith(_FLAGS))
-    large = next((int(word.partition("=")[2]) for word in words), Settings.large)
+    large = large_threshold(run)
     sent: set[str] = set()
     again = []
     for line in sorted(run.origin_log, key=lambda line: line.at_s):
@@ -32,13 +30,24 @@ def _refetches(run: ArmRun) -> list[OriginLine]:
     return again
 
 
-def _bytes_by_fault(run: ArmRun, starts: list[float]) -> list[int]:
+def _by_fault(amounts: list[tuple[float, int]], starts: list[float]) -> list[int]:
     """From each fault to the next."""
-    again = _refetches(run)
     return [
-        sum(line.body_bytes for line in again if start <= line.at_s < stop)
+        sum(amount for at_s, amount in amounts if start <= at_s < stop)
         for start, stop in pairwise([*starts, math.inf])
     ]
+
+
+def _bytes_by_fault(run: ArmRun, starts: list[float]) -> list[int]:
+    return _by_fault([(line.at_s, line.body_bytes) for line in _refetches(run)], starts)
+
+
+def _largest_share(run: ArmRun) -> float | None:
+    """Of the bytes asked for, in one object. If it is high, the figures turn on that object's luck."""
+    asked: Counter[str] = Counter()
+    for request in run.measured_requests:
+        asked[request.url] += request.size
+    return ratio(max(asked.values(), default=0), asked.total())
 
 
 def _sent_again_so_far(run: ArmRun) -> tuple[list[float], list[float]]:
@@ -57,7 +66,12 @@ class _StationLoss(Study):
         refetched = _bytes_by_fault(run, starts)
         # Eviction makes the origins send objects again too, so only what the twin lacks is a fault's cost.
         normal = _bytes_by_fault(run.twin, starts) if run.twin else None
+        large = large_threshold(run)
+        asked = _by_fault([(r.scheduled_s, r.size) for r in repeats(run) if r.size > large], starts)
         loss = {
+            "asked_again_bytes": asked,
+            "refetched_share": ratio(sum(refetched), sum(asked)),
+            "largest_share": _largest_share(run),
             "refetched_bytes": refetched,
             "normal_bytes": normal,
             "total_bytes": sum(refetched),
@@ -81,6 +95,8 @@ class _StationLoss(Study):
         ranges, whole = (by_arm(arms, f"loss.{key}", count) for key in ("range_requests", "whole_objects"))
         return [
             f"{cost} {amounts}.",
+            "Of the large objects' bytes that were asked for again, they sent "
+            f"{by_arm(arms, 'loss.refetched_share', percent)}.",
             f"Range requests for lost parts numbered {ranges}; whole objects, {whole}.",
         ]
 

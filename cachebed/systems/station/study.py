@@ -34,6 +34,7 @@ _EVENTS = {
     "evicted_small": "Small objects evicted",
     "backups": "Objects backed up",
     "backups_spared": "Backups spared by the backup bit",
+    "objects_spoiled": "Objects spoilt by a lost block",
     "range_repairs": "Range requests for lost blocks",
     "items_handed_over": "Items handed over or copied again",
 }
@@ -44,7 +45,8 @@ class _Cluster(Study):
         sources = cluster.hit_sources(run)
         figures = sources | {"model": cluster.modelled_latency(run, sources)}
         if names := cluster.stations(run):
-            balances = {name: cluster.balance(values) for name, values in cluster.loads(run).items()}
+            spread = cluster.loads(run) | {"arc": cluster.arcs(run)}
+            balances = {name: cluster.balance(values) for name, values in spread.items()}
             figures |= {"stations": {"count": len(names), **balances}, "cluster": cluster.cluster_events(run)}
         return figures
 

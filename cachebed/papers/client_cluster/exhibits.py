@@ -1,0 +1,266 @@
+"""The paper's figures and its Table 2, redrawn, and sweeps over what its text leaves open."""
+
+from collections.abc import Mapping
+
+from cachebed.papers.client_cluster import claims
+from cachebed.papers.client_cluster.claims import Figure
+from cachebed.papers.client_cluster.runs import (
+    BY_CHANCES,
+    BY_CLIENTS,
+    BY_DISTANCE,
+    BY_PROXY,
+    CHURN,
+    CLIENTS,
+    DAY,
+    FACTOR,
+    FULL_SIZE,
+    MAIN_MB,
+    PROXY_MB,
+    SHARING_A_DAY,
+    SHRINK,
+    TRACE,
+)
+from cachebed.papers.client_cluster.simulated import ENDS_MB, SIZE_CLASSES, WINDOWS_MIN, arm_name
+from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, SimulatorRun, Trial
+from cachebed.systems.station.ideal import WARM_UP
+
+_LAB, _IDEAL = f"In the lab, at 1/{FACTOR}", "Simulated at the paper's size"
+_NAMES = {"hit_ratio": "Hit ratio", "byte_hit_ratio": "Byte hit ratio"}
+# By clients: the mean, the most and the deviation of kB stored, of requests, and of kB served.
+_TABLE_2 = {
+    100: ((20967, 21659, 1.65), (3662, 3899, 2.12), (120025, 127762, 2.1)),
+    200: ((10586, 11141, 2.48), (1842, 2001, 2.99), (60374, 65568, 2.98)),
+    300: ((7081, 7372, 1.98), (1230, 1375, 4.1), (40327, 45056, 4.09)),
+}
+
+
+def _simulated(workload: str, proxy_mb: float = MAIN_MB, run: SimulatorRun = FULL_SIZE) -> Figure:
+    return lambda arm, path: run.figure(arm_name(workload, arm, proxy_mb), path)
+
+
+def _figure_4() -> Drawing:
+    def panel(label: str, name: str, unit: str, divisor: float) -> Panel:
+        points = tuple(
+            (size, FULL_SIZE.figure("day-infinite", f"{name}.{size}") / divisor) for size in SIZE_CLASSES
+        )
+        curves = (Curve("infinite cache", points),)
+        return Panel("Object size", label, unit, curves, x_unit="bytes", log_x=True, log_y=True)
+
+    return Drawing(
+        "Figure 4",
+        "An infinite cache's hits by the size of the object, at the paper's size. This describes our "
+        "workload, which is fitted to what the paper says of this figure.",
+        (panel("Hits", "hits_by_size", "requests", 1), panel("Bytes hit", "bytes_by_size", "MB", 1e6)),
+    )
+
+
+def _panel(title: str, x_label: str, path: str, points: Mapping[float, Figure], x_unit: str = "") -> Panel:
+    lines = {
+        "proxy only": ("proxy", path),
+        "with the cluster": ("cluster", path),
+        "the proxy's part of that": ("cluster", f"proxy_own.{path}"),
+        "infinite": ("proxy", f"infinite.{path}"),
+    }
+    curves = tuple(
+        Curve(label, tuple((x, figure(*line)) for x, figure in points.items()))
+        for label, line in lines.items()
+    )
+    return Panel(x_label, _NAMES[path], "%", curves, x_unit=x_unit, log_x=bool(x_unit), title=title)
+
+
+def _over_proxy_sizes(title: str, path: str) -> Drawing:
+    lab = {mb: run.figure for mb, run in BY_PROXY.items()}
+    ideal = {mb: _simulated("day", mb) for mb in PROXY_MB}
+    return Drawing(
+        title,
+        f"The {_NAMES[path].lower()} with 100 clients. The proxy's size is given at the paper's scale.",
+        (_panel(_LAB, "Proxy", path, lab, "MB"), _panel(_IDEAL, "Proxy", path, ideal, "MB")),
+    )
+
+
+def _over_clients(title: str, path: str) -> Drawing:
+    lab: dict[float, Figure] = {count: run.figure for count, run in BY_CLIENTS.items()}
+    ideal: dict[float, Figure] = {count: _simulated(f"clients{count}") for count in CLIENTS}
+    return Drawing(
+        title,
+        f"The {_NAMES[path].lower()} with a proxy of 200 MB. Each 100 clients make half a day's requests.",
+        (_panel(_LAB, "Clients", path, lab), _panel(_IDEAL, "Clients", path, ideal)),
+    )
+
+
+def _figure_9() -> Drawing:
+    def panel(title: str, path: str) -> Panel:
+        curves = tuple(
+            Curve(label, tuple((count, run.figure(arm, path)) for count, run in BY_CLIENTS.items()))
+            for label, arm in (("proxy only", "proxy"), ("with the cluster", "cluster"))
+        )
+        return Panel("Clients", "Mean latency", "ms", curves, title=title)
+
+    return Drawing(
+        "Figure 9",
+        "The mean latency in the runs of Figures 7 and 8. The formulas of Section III-G are given each "
+        "run's hit ratios and links. They leave out TCP, and give every request the mean size.",
+        (panel("Measured", "latency_ms.mean"), panel("By the paper's formulas", "model.mean_ms")),
+    )
+
+
+def _table_2() -> Listing:
+    day = FACTOR / (1 - WARM_UP)
+    kinds = (  # with what our figures, and the paper's, are multiplied by
+        ("Stored", "MB", FACTOR / 1e6, 1e-3),
+        ("Blocks served", "requests", day / SHRINK, 1),
+        ("Bytes served", "MB", day / 1e6, 1e-3),
+    )
+    rows = []
+    for count, run in SHARING_A_DAY.items():
+        for load, (name, unit, ours, theirs), paper in zip(claims.LOADS, kinds, _TABLE_2[count], strict=True):
+            mean, most, deviation = (
+                run.figure("cluster", f"stations.{load}.{key}") for key in ("mean", "max", "deviation")
+            )
+            cells = (
+                Quantity(mean * ours, unit, paper[0] * theirs),
+                Quantity(most * ours, unit, paper[1] * theirs),
+            )
+            rows.append((str(count), name, *cells, Quantity(deviation, "%", paper[2] / 100)))
+    return Listing(
+        "Table 2",
+        "Each Station's load when the clients share one day's requests, scaled up to the paper's day. The "
+        "paper's bytes served add up to 12 GB, which is more than its trace asks for.",
+        ("Clients", "Load", "Mean", "Most", "Deviation"),
+        tuple(rows),
+    )
+
+
+def _placements() -> Listing:
+    arms = {"By hash, as in the paper": "cluster", "Even": "cluster-even", "Objects whole": "cluster-whole"}
+    rows = tuple(
+        (
+            name,
+            *(Quantity(DAY.figure(arm, f"stations.{load}.deviation"), "%") for load in claims.LOADS),
+            Trial(claims.balance(DAY.figure, arm)),
+            Quantity(DAY.figure(arm, "byte_hit_ratio"), "%"),
+        )
+        for name, arm in arms.items()
+    )
+    return Listing(
+        "Balance, by where blocks are placed",
+        f"Deviations among 100 Stations. Each has 1/{FACTOR // SHRINK} of the paper's blocks, so chance "
+        "spreads them more than it would there. A Station's quota caps what it stores.",
+        ("Placement", "Stored", "Blocks served", "Bytes served", "All under 4%", "Byte hit ratio"),
+        rows,
+    )
+
+
+def _gains(title: str, caption: str, first: str, points: Mapping[str, Figure]) -> Listing:
+    rows = tuple(
+        (
+            name,
+            Quantity(figure("proxy", "hit_ratio"), "%"),
+            *(Trial(claim(figure)) for claim in (claims.hit_gain, claims.byte_gain, claims.near_infinite)),
+        )
+        for name, figure in points.items()
+    )
+    header = ("Hits rise by 8 to 12 points", "Byte hits rise by 10 to 15", "Byte hits reach 90% of infinite")
+    return Listing(title, caption, (first, "The proxy's hit ratio alone", *header), rows)
+
+
+def _workloads() -> Listing:
+    workloads = {"As in the lab": "day", "Fitted to Table 1 alone": "totals"}
+    workloads |= {f"Repeats within {minutes} min": f"within{minutes}" for minutes in WINDOWS_MIN}
+    return _gains(
+        "Gains on other workloads",
+        "Simulated at the paper's size. The paper does not say how soon an object is asked for again, and "
+        "the lab spreads repeats over the whole day. Here they are also bunched, as a real log's are.",
+        "Workload and proxy",
+        {f"{name}, {mb:g} MB": _simulated(key, mb) for name, key in workloads.items() for mb in ENDS_MB},
+    )
+
+
+def _chances() -> Listing:
+    rows = tuple(
+        (
+            str(chances),
+            Quantity(run.figure("cluster", "cluster_own.byte_hit_ratio"), "%"),
+            Trial(claims.near_infinite(run.figure)),
+        )
+        for chances, run in BY_CHANCES.items()
+    )
+    return Listing(
+        "The n of n-chance",
+        "A full Station passes blocks on, and an object is evicted once n of its blocks have moved. The "
+        "paper gives no n. A Station's own default is 8.",
+        ("n", "Bytes that the Stations serve", "Byte hits reach 90% of infinite"),
+        rows,
+    )
+
+
+def _distances() -> Listing:
+    rows = tuple(
+        (
+            Quantity(run.figure("cluster", "model.outside_ms"), "ms"),
+            Quantity(run.figure("proxy", "latency_ms.mean"), "ms"),
+            Trial(claims.faster_by_20_ms(run.figure)),
+            Quantity(0 - claims.gain(run.figure, "model.mean_ms"), "ms"),
+        )
+        for run in BY_DISTANCE
+    )
+    return Listing(
+        "Time saved, by the distance to the origins",
+        "The paper saves about 20 ms on links that it does not give, so that figure gets no verdict.",
+        ("Round trip", "The proxy alone", "Falls by 16 to 24 ms", "Fall by the paper's formulas"),
+        rows,
+    )
+
+
+def _churn() -> Listing:
+    arms = {
+        "One copy, no repair": "no-repair-r1",
+        "Two copies, no repair": "no-repair-r2",
+        "One copy, repair": "cluster-r1",
+        "Two copies, repair": "cluster-r2",
+    }
+    phases = {
+        "One dies and returns": range(2),
+        "All come and go": range(2, 3),
+        "A third die at once": range(3, 4),
+    }
+    return Listing(
+        "What lost Stations cost",
+        "Of the large objects' bytes that were asked for again, the share that the origins had to send. "
+        "The paper has no such experiment. Its design has no repair.",
+        ("Design", *phases),
+        tuple(
+            (name, *(Quantity(claims.sent_again(CHURN.figure, arm, each), "%") for each in phases.values()))
+            for name, arm in arms.items()
+        ),
+    )
+
+
+EXHIBITS = (
+    _figure_4(),
+    _over_proxy_sizes("Figure 5", "hit_ratio"),
+    _over_proxy_sizes("Figure 6", "byte_hit_ratio"),
+    _over_clients("Figure 7", "hit_ratio"),
+    _over_clients("Figure 8", "byte_hit_ratio"),
+    _figure_9(),
+    _table_2(),
+    _gains(
+        "Gains by the proxy's size and the number of clients",
+        "The lab's runs of Figures 5 to 8, with sizes at the paper's scale.",
+        "Run",
+        {f"{mb:g} MB": run.figure for mb, run in BY_PROXY.items()}
+        | {f"{count} clients": run.figure for count, run in BY_CLIENTS.items()},
+    ),
+    _workloads(),
+    _gains(
+        "Gains on a real log",
+        "Simulated on the trace that was given. The caches are as large beside its objects as the paper's "
+        "are beside Trace 1's.",
+        "Proxy, at the paper's scale",
+        {f"{mb:g} MB": _simulated("trace", mb, TRACE) for mb in ENDS_MB},
+    ),
+    _distances(),
+    _placements(),
+    _chances(),
+    _churn(),
+)
