@@ -1,4 +1,7 @@
-from benchmarks.mesh_rules import replay
+from functools import partial
+from random import Random
+from statistics import fmean
+
 from nodes.mesh.copying import Offer, Worth
 from tests.mesh.world import World
 
@@ -40,7 +43,13 @@ def test_old_popularity_fades():
 
 
 def test_weighing_copies_beats_keeping_them_all():
-    def mean_ms(copy):
-        return replay(World(capacity=10, copy=copy).add_grid(5), 400, 3000, seed=1)[0].mean_ms
+    def mean_wait_s(copy):
+        world, random, waits = World(capacity=10, copy=copy).add_grid(5), Random(1), []
+        proxies, ranks = list(world.proxies.values()), range(1, 401)
+        for rank in random.choices(ranks, [rank**-0.7 for rank in ranks], k=3000):
+            request = partial(random.choice(proxies).request, b"%d" % rank)
+            world.after(0, partial(request, origin_s=2.8, done=lambda hops, took_s: waits.append(took_s)))
+            world.run(random.expovariate(100))
+        return fmean(waits[750:])
 
-    assert mean_ms("worth") < 0.97 * mean_ms("requester")
+    assert mean_wait_s("worth") < 0.97 * mean_wait_s("requester")

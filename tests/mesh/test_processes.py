@@ -74,6 +74,17 @@ def test_a_document_comes_hop_by_hop_and_only_the_requester_keeps_it(row, origin
     assert len(origin.seen) == 1
 
 
+@pytest.mark.parametrize(("flags", "survivor"), [((), "lent"), (("--no-touch-on-lend",), "newer")])
+def test_a_loan_saves_a_copy_from_eviction_unless_told_not_to(tmp_path, origin, flags, survivor):
+    with row_of(tmp_path, 2, "--disk", "2000", *WAIT, *flags) as (holder, borrower):
+        urls = {name: seed(holder, origin, reply(bytes(1000))) for name in ("lent", "newer")}
+        assert borrower.get(urls["lent"]).cache == "hit; detail=mesh-1"
+        seed(holder, origin, reply(bytes(1000)))
+        stored_only = {"Cache-Control": "only-if-cached"}
+        held = [name for name, url in urls.items() if holder.get(url, stored_only).status == 200]
+        assert held == [survivor]
+
+
 def test_age_and_lifetime_survive_the_hops(row, origin):
     url = seed(row[0], origin, reply(b"old", {"Cache-Control": "max-age=1000", "Age": "600"}))
     assert 601 <= int(row[2].get(url).headers["Age"]) < 700

@@ -68,16 +68,11 @@ def _row(label: str, run: LabRun, arm: str) -> tuple[str | Quantity | Trial, ...
         Trial(hits_together(run.figure, arm)),
         Trial(speed_up(run.figure, arm)),
         Quantity(run.figure(arm, MEAN), "ms"),
-        Quantity(run.figure(arm, "mesh.messages_per_request"), "messages"),
+        Quantity(run.figure(arm, "mesh.messages_per_request")),
     )
 
 
-_COLUMNS = (
-    "Hit ratio (paper: 57%)",
-    "Mean response, alone over together (paper: 1.38)",
-    "Mean response",
-    "Messages between proxies, for each request",
-)
+_COLUMNS = ("Hit ratio", "Speed-up", "Mean response", "Messages")
 
 PAPER = Paper(
     name="mesh",
@@ -85,8 +80,8 @@ PAPER = Paper(
     about="Each proxy is linked to a few neighbours. On a miss it searches the other proxies, hop by hop, "
     "while it also asks the origin, and the first answer wins. The paper simulates 64 proxies on a grid, "
     "first each on its own and then cooperating.",
-    size="The paper's own: 64 proxies, 10,000 documents and 200,000 requests. At the cache sizes of 0.5% and "
-    "2%, only the number of requests is smaller, by factors of 23 and 9.",
+    size="The main run has the paper's size: 64 proxies, 10,000 documents and 200,000 requests. At the cache "
+    "sizes of 0.5% and 2%, only the number of requests is smaller, by factors of 23 and 9.",
     conditions=(
         ("Proxies", "64 simulated ones, on a grid", "64 real ones, on an 8 by 8 grid"),
         ("One-way delays", "100 ms to the proxy, 200 ms a hop, 1,500 ms to the origin", "The same"),
@@ -183,7 +178,9 @@ PAPER = Paper(
         Listing(
             "Lending and copying",
             "At the paper's full size. The first row is judged as the paper's, and the second is the other "
-            "reading of its text. The third is our own rule, tried against the same bounds.",
+            "reading of its text. The third is our own rule, tried against the same bounds. The speed-up "
+            "is the mean response alone over that with cooperation (the paper: 1.38). Messages are those "
+            "between proxies, for each request.",
             ("The mesh", *_COLUMNS),
             (
                 _row("Lending a copy refreshes its LRU place", _FULL, "cooperative"),
