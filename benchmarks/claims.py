@@ -2,7 +2,7 @@
 
     python -m benchmarks.claims [RESULT]...
 
-Each RESULT is a folder of `cachebed reproduce --scale paper`. Its papers' figures replace those in docs/claims/.
+Each RESULT is a folder of `cachebed reproduce --scale paper`. Its figures replace those in docs/claims/.
 """
 
 import re
@@ -26,7 +26,8 @@ LEAD = (
     "cachebed builds the systems of five papers, which only simulated them. This page repeats each paper's "
     "experiments, and sets its claims beside our figures.",
     "[`cachebed reproduce --scale paper`](commands.md#reproduce) makes the runs, and "
-    "`python -m benchmarks.claims` writes this page from them. Each seed's figures are in [claims/](claims/).",
+    "`python -m benchmarks.claims` writes this page from them. "
+    "Each seed's figures are in [claims/](claims/).",
 )
 _IN_README = re.compile(r"(?<=<!-- claims -->\n).*?(?=<!-- /claims -->)", re.DOTALL)
 

@@ -57,9 +57,7 @@ def measure(arguments: str, out: Path) -> list[str]:
 
 
 def main() -> None:
-    print(
-        "| case | requests | nodes after a quarter | half | three quarters | at the end | peak of the command |"
-    )
+    print("| case | requests | after a quarter | half | three quarters | at the end | peak of the command |")
     print("|---" * 7 + "|")
     for name in sys.argv[1:] or CASES:
         with tempfile.TemporaryDirectory() as folder:
