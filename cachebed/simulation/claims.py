@@ -209,17 +209,11 @@ def _without_counts(claim: Claim, of: Point) -> Claim:
 
 
 def _blaming_size(explain: Callable[..., Claim], points: tuple[Point, ...]) -> Claim:
-    def size_of_hits(policy: str) -> Measure:
-        return _mean(of(policy, "byte_hit_ratio") / of(policy, "hit_ratio") for of in points)
-
-    times = size_of_hits("accumulative") / size_of_hits("size")
     ours, theirs = (_mean(of(policy, "hit_ratio") for of in points) for policy in ("accumulative", "size"))
     return explain(
-        "It does not weigh size: its hits were {times:.1f} times as large as SIZE's, and it hit "
-        "{ours:.0%} of requests where SIZE hit {theirs:.0%}.",
-        times > 1.1,
-        ours < theirs,
-        times=times,
+        "It does not weigh size, and hit {ours:.0%} of requests where SIZE, which weighs nothing else, hit "
+        "{theirs:.0%}.",
+        ours < theirs - 0.01,
         ours=ours,
         theirs=theirs,
     )

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from msgspec.structs import replace
+
 from cachebed.analysis.verdicts import judge_once
 from cachebed.report.numbers import NONE
 from cachebed.report.page import Block, Table
 from cachebed.report.tables import with_rows
+from cachebed.report.verdicts import amount
 from cachebed.simulation.claims import (
     PAPER,
     PAPER_POLICIES,
@@ -41,9 +44,9 @@ def directions(by_size: Mapping[int, Sequence[Result]]) -> list[Block]:
     for claim in claims:
         row = [claim.text, claim.source]
         for size in by_size:
-            judged = judge_once(claim, arms[size])
+            judged = judge_once(replace(claim, control=None), arms[size])
             words = _WORDS.get(judged["verdict"])
-            row.append(f"{_shown(judged['measured'], claim.unit)}: {words}" if words else NONE)
+            row.append(f"{amount(judged['measured'], claim.unit)}: {words}" if words else NONE)
             if judged["why_checked"]:
                 reasons.append([claim.text, format_size(size), judged["why"]])
         rows.append(row)
@@ -51,7 +54,3 @@ def directions(by_size: Mapping[int, Sequence[Result]]) -> list[Block]:
         Table(["Claim", "Source", *map(format_size, by_size)], rows, _CAPTION, text_columns=2),
         Table(["Claim", "Cache", "Reason"], reasons, "Why it differs", text_columns=3, folded=True),
     )
-
-
-def _shown(value: float, unit: str) -> str:
-    return {"%": f"{value:.1%}", "points": f"{100 * value:.1f} points"}.get(unit, f"{value:.3f} {unit}")

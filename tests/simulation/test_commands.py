@@ -154,10 +154,22 @@ def test_report(cachebed, tmp_path, sizes):
     assert json.loads((tmp_path / "result" / "simulation.json").read_text())["results"] == json.loads(out)
     assert page.count("data:image/svg+xml") == 4
     assert "cut the total delay from 12 s to 7 s" in page
-    assert "least total delay of the paper" in page
+    assert "least total delay of the six" in page and "On large objects" not in page
     assert "own hit ratio, on all its requests, is 0" in page
     assert "&lt;b&gt;.log" in page
     assert "<b>.log" not in page
+
+
+def test_a_report_gives_the_direction_of_the_papers_claims_and_no_verdict(cachebed, tmp_path):
+    # Only the slow object is asked for again, and the others push it out of an ordinary cache.
+    lines = [(name, 5000, 9) if name == "a" else (name, 4500, 1) for name in "abacada"]
+    text = "".join(squid_line(url=f"/{name}", size=size, delay=delay) + "\n" for name, size, delay in lines)
+    (tmp_path / "slow.log").write_text(text)
+    assert cachebed("simulate slow.log --size 6000 --out result")[0] == 0
+    page = (tmp_path / "result" / "report.html").read_text()
+    assert "0.308 times: as in the paper" in page  # 12 s of 39 s
+    assert "1 times: not as in the paper" in page  # delay only ties with accumulative
+    assert "is no verdict on the paper" in page and "holds (" not in page and "fails" not in page
 
 
 def test_a_report_needs_no_download_times_and_is_never_overwritten(cachebed, tmp_path):

@@ -3,7 +3,12 @@
 import pytest
 
 from cachebed.analysis.verdicts import judge_once
-from cachebed.simulation.claims import PAPER_POLICIES, agreement_claim, response_delay_claims
+from cachebed.simulation.claims import (
+    PAPER_POLICIES,
+    agreement_claim,
+    delay_agreement_claim,
+    response_delay_claims,
+)
 from cachebed.simulation.in_flight import Arrival, replay_in_flight
 from nodes.policies import create
 from tests.support.labs import run_sound, summary_of
@@ -53,6 +58,14 @@ def test_agreement_is_judged_on_the_widest_gap():
     arms = {name: arm() | {"simulated": {"hit_ratio": 0.5 + gap}} for name, gap in gaps.items()}
     judged = judge_once(agreement_claim(arms), arms)
     assert (judged["verdict"], judged["measured"]) == ("fails", pytest.approx(0.03))
+
+
+def test_agreement_needs_policies_that_the_simulator_can_tell_apart():
+    def verdict(**delays):
+        arms = {name: arm(each) | {"simulated": {"total_delay_s": each}} for name, each in delays.items()}
+        return judge_once(delay_agreement_claim(arms), arms)["verdict"]
+
+    assert (verdict(lru=100, delay=120), verdict(lru=100, delay=101)) == ("holds", "unclear")
 
 
 @pytest.mark.lab

@@ -4,23 +4,23 @@ from cachebed.papers.model import Headline, Paper
 from cachebed.papers.response_delay import runs
 from cachebed.papers.response_delay.claims import CLAIMS
 from cachebed.papers.response_delay.exhibits import EXHIBITS
-from cachebed.scenario.claims import Measure
-from cachebed.simulation import claims
+from cachebed.simulation.claims import PAPER as TITLE
+from cachebed.simulation.claims import PAPER_POLICIES, over_the_best, saving_over
 
 _CONDITIONS = (
     (
         "Log",
         "A month of one laboratory's Squid log, not published: 459,452 requests for 3,790 MB.",
         "The real log given with --trace, on which the claims are counted, since download times cannot be "
-        "had from the paper. A synthetic log stands beside it. Neither shows that the paper's figures were "
-        "wrong for its own log.",
+        "had from the paper. A synthetic log stands beside it, with the paper's share of repeated requests "
+        "as far as its text implies one. Neither shows that the paper's figures were wrong for its own log.",
     ),
     (
         "Repeats",
         "One run.",
         f"A real log has no seeds, so each of {runs.HALVES.seeds} seeds keeps every request for a random "
-        "half of its objects. The halves overlap: an interval says how surely their mean is known for this log, "
-        "and nothing of other logs. The whole log is run once, to show whether halving matters.",
+        "half of its objects. The halves overlap: an interval says how surely their mean is known for "
+        "this log, and nothing of other logs. The whole log is run once, to show whether halving matters.",
     ),
     (
         "Cache sizes",
@@ -72,16 +72,23 @@ _CONDITIONS = (
         "That run checks the simulator, and no claim of the paper rests on it.",
     ),
 )
-_LARGEST = runs.at(runs.HALVES, "all", runs.PAPER_SIZES[-1])
-
-
-def _over_the_best(policy: str, name: str) -> Measure:
-    return claims.over_the_best(policy, claims.PAPER_POLICIES, name, _LARGEST)
-
+_ALL = runs.at(runs.HALVES, "all", runs.PAPER_SIZES[-1])
+_HEADLINE = Headline(
+    "On a real log, the paper's delay policy makes clients wait {waits:.2f} times as long as the best of the "
+    "other five, though by the total in its pseudo-code that is {charged:.2f} times. Accumulative's saving "
+    "over LRU, 20% in the paper, is {real:.0%} on that log and {synthetic:.0%} on a synthetic one of the "
+    "paper's size.",
+    {
+        "waits": over_the_best("delay", PAPER_POLICIES, "total_delay_s", _ALL),
+        "charged": over_the_best("delay", PAPER_POLICIES, "pseudo_code_s", _ALL),
+        "real": saving_over("lru", runs.at(runs.HALVES, "large", runs.PAPER_SIZES[-1])).measure,
+        "synthetic": saving_over("lru", runs.at(runs.SYNTHETIC, "large", runs.PAPER_SIZES[-1])).measure,
+    },
+)
 
 PAPER = Paper(
     name="response-delay",
-    title=claims.PAPER,
+    title=TITLE,
     about=(
         "Abuein and Shibusawa propose two replacement policies that aim to cut waiting. The delay policy "
         "keeps the objects that took longest to download, and accumulative ranks by download time times "
@@ -89,21 +96,13 @@ PAPER = Paper(
         "six. Total delay is the download time of all misses, and normalised delay is that over the hits."
     ),
     size=(
-        "The synthetic log has the paper's size. The real log has the size that it has, and the caches are "
-        'scaled to it: the table "The logs" gives the factor. The live proxy has a fortieth of the requests.'
+        "The synthetic log has the paper's size. For the real log the caches are scaled, by the factor in "
+        'the table "The logs". The live proxy has a fortieth of the paper\'s requests.'
     ),
     conditions=_CONDITIONS,
     runs=(runs.HALVES, runs.WHOLE, runs.LOWEST, runs.SYNTHETIC, *runs.VARIANTS.values(), runs.LIVE),
     confirmation=runs.CONFIRMATION,
     claims=CLAIMS,
     exhibits=EXHIBITS,
-    headline=Headline(
-        "On a real log, the paper's delay policy makes clients wait {waits:.2f} times as long as the best of "
-        "the other five. By the total in its pseudo-code, which charges hits too, that is "
-        "{charged:.2f} times.",
-        {
-            "waits": _over_the_best("delay", "total_delay_s"),
-            "charged": _over_the_best("delay", "pseudo_code_s"),
-        },
-    ),
+    headline=_HEADLINE,
 )

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, SimulatorRun, Trial
 from cachebed.papers.response_delay import logs
-from cachebed.papers.response_delay.claims import own_claims, papers_claims, reversal
+from cachebed.papers.response_delay.claims import papers_claims, reversal, small_accumulative
 from cachebed.papers.response_delay.runs import (
     DRAWN_SIZES,
     ENDS,
@@ -14,6 +14,7 @@ from cachebed.papers.response_delay.runs import (
     LIVE,
     LOWEST,
     PAPER_SIZES,
+    SMALL_FIT,
     SWEPT_SIZES,
     SYNTHETIC,
     VARIANTS,
@@ -89,9 +90,9 @@ def _logs() -> Listing:
         "The real log's requests and bytes identify the trace that was given.",
         ("", "The paper's", "Real log, whole", *_LOGS),
         (
-            row("Requests", "all.requests", "requests", f"{logs.REQUESTS:,}"),
+            row("Requests", "all.requests", "", f"{logs.REQUESTS:,}"),
             row("Bytes requested", "all.bytes", "MB", f"{logs.BYTES / logs.MB:,.0f} MB", logs.MB),
-            row("Distinct objects", "all.objects", "objects", "not given"),
+            row("Distinct objects", "all.objects", "", "not given"),
             row("Their bytes", "all.distinct_bytes", "MB", "not given", logs.MB),
             row("Bytes of distinct small objects", "small.distinct_bytes", "MB", "40 to 60 MB", logs.MB),
             row("Hit ratio of an infinite cache", "all.infinite_hit_ratio", "%", "not given"),
@@ -101,8 +102,15 @@ def _logs() -> Listing:
     )
 
 
-def _trial(claim: Claim) -> Trial:
+def _trial(claim: Claim) -> Trial | str:
+    part, size, _ = next(claim.measure.figures()).path.split(".")
+    if part == "small" and int(size.removesuffix("MB")) >= SMALL_FIT:
+        return "all fit"
     return Trial(replace(claim, control=None, reasons=()))
+
+
+def _claims(run: SimulatorRun, sizes: tuple[int, ...] = PAPER_SIZES) -> list[Claim]:
+    return [*papers_claims(run, sizes), small_accumulative(run, sizes[0])]
 
 
 def _side_by_side(title: str, caption: str, columns: dict[str, Sequence[Claim]]) -> Listing:
@@ -111,22 +119,19 @@ def _side_by_side(title: str, caption: str, columns: dict[str, Sequence[Claim]])
 
 
 def _other_logs() -> Listing:
-    def all_claims(run: SimulatorRun) -> list[Claim]:
-        return papers_claims(run) + own_claims(run)
-
     lowest = {HALVES.arm(name.removesuffix("-lowest")): LOWEST.arm(name) for name in OVER_LOWEST}
     return _side_by_side(
         "The claims on other logs, and on another reading",
         "The first column is the one that is counted. The whole log is twice its size, and has no seeds. In "
         "the third, a newcomer need outrank only the lowest object in the cache, not all that must leave.",
         {
-            "Real log, halves": all_claims(HALVES),
-            "Real log, whole": all_claims(WHOLE),
+            "Real log, halves": _claims(HALVES),
+            "Real log, whole": _claims(WHOLE),
             "Halves, other reading": [
                 replace(claim, measure=claim.measure.on_arms(lambda arm: lowest.get(arm, arm)))
-                for claim in all_claims(HALVES)
+                for claim in _claims(HALVES)
             ],
-            "Synthetic log": all_claims(SYNTHETIC),
+            "Synthetic log": _claims(SYNTHETIC),
         },
     )
 
@@ -135,7 +140,7 @@ def _by_size(name: str, run: SimulatorRun, sizes: Sequence[int]) -> Listing:
     return _side_by_side(
         f"The claims by cache size: {name}",
         f"Sizes are at the paper's scale. Its own claims are for {ENDS[0]} to {ENDS[1]} MB.",
-        {f"{size} MB": papers_claims(run, (size,)) for size in sizes},
+        {f"{size} MB": _claims(run, (size,)) for size in sizes if size not in (60, 120, 160)},
     )
 
 
@@ -143,7 +148,7 @@ def _variants() -> Listing:
     return _side_by_side(
         "The claims on other synthetic logs",
         f"Each column changes one thing that the paper leaves open. Caches are {ENDS[0]} and {ENDS[1]} MB.",
-        {text: papers_claims(run, ENDS) for text, run in {"Unchanged": SYNTHETIC, **VARIANTS}.items()},
+        {text: _claims(run, ENDS) for text, run in {"Unchanged": SYNTHETIC, **VARIANTS}.items()},
     )
 
 
@@ -195,7 +200,7 @@ def _live() -> Listing:
         "The real proxy beside the simulator",
         "Simulated is given the proxy's arrivals and download times, and lets downloads overlap. Instant is "
         "the model of the other runs: a download ends before the next request, and an object keeps its first "
-        "download time.",
+        "download time, although a first download may also have had to open a connection.",
         ("Policy", *map(str.strip, columns)),
         tuple(
             (arm, *(Quantity(LIVE.figure(arm, path), unit) for path, unit in columns.values()))
@@ -208,8 +213,8 @@ EXHIBITS: tuple[Drawing | Listing, ...] = (
     _logs(),
     _two_totals(),
     _other_logs(),
-    _by_size("real log", HALVES, [size for size in SWEPT_SIZES if size not in (10, 60, 120, 160)]),
-    _by_size("synthetic log", SYNTHETIC, [size for size in DRAWN_SIZES if size not in (10, 60, 120, 160)]),
+    _by_size("real log", HALVES, SWEPT_SIZES),
+    _by_size("synthetic log", SYNTHETIC, DRAWN_SIZES),
     _variants(),
     _live(),
     _object_sizes(),

@@ -9,8 +9,8 @@ from cachebed.simulation.claims import PAPER_POLICIES, Point, under
 PAPER_SIZES = (40, 60, 80, 120, 160, 200)  # its text names 40, 60, 80 and 200
 DRAWN_SIZES = (5, 10, 20, *PAPER_SIZES)
 SWEPT_SIZES = (*DRAWN_SIZES, 400, 800, 1600)
+SMALL_FIT = 60  # from this size up, a cache holds every small object
 ENDS = (PAPER_SIZES[0], PAPER_SIZES[-1])
-POLICIES = (*PAPER_POLICIES, "gdsf-delay")
 MISLED = ("delay", "accumulative", "gdsf-delay")
 
 
@@ -32,18 +32,18 @@ def _sweep(
 
 HALVES = _sweep(
     "halves",
-    (*POLICIES, *(policy + SHUFFLED for policy in MISLED)),
+    (*PAPER_POLICIES, "gdsf", "gdsf-delay", *(policy + SHUFFLED for policy in MISLED)),
     SWEPT_SIZES,
     real=True,
     seeds=5,
     objects="half",
 )
-LOWEST = _sweep("lowest", OVER_LOWEST, PAPER_SIZES, real=True, seeds=HALVES.seeds, objects="half")
-WHOLE = _sweep("whole", POLICIES, PAPER_SIZES, real=True, seeds=1)
-SYNTHETIC = _sweep("synthetic", POLICIES, DRAWN_SIZES, real=False)
+LOWEST = _sweep("lowest", OVER_LOWEST, PAPER_SIZES, real=True, objects="half")
+WHOLE = _sweep("whole", PAPER_POLICIES, PAPER_SIZES, real=True, seeds=1)
+SYNTHETIC = _sweep("synthetic", PAPER_POLICIES, DRAWN_SIZES, real=False)
 # What the paper does not say of its log, changed one at a time.
 VARIANTS = {
-    text: _sweep(name, PAPER_POLICIES, ENDS, real=False, seeds=3, **{setting: value})
+    text: _sweep(name, PAPER_POLICIES, ENDS, real=False, seeds=SYNTHETIC.seeds, **{setting: value})
     for text, name, setting, value in (
         ("Zipf 0.6", "flat", "zipf", "0.6"),
         ("Zipf 1.0", "skewed", "zipf", "1.0"),
@@ -60,6 +60,7 @@ LIVE = LabRun(
     arms=PAPER_POLICIES,
     settings={"rate": "20", "duration": "570s", "pages": "2500", "cache": "2MB"},
     half={"duration": "285s", "pages": "1250", "cache": "1MB"},
+    requests_per_s=850,
 )
 CONFIRMATION = LabRun(
     name="confirmation",
