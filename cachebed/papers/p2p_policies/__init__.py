@@ -11,7 +11,16 @@ from cachebed.scenario.claims import Claim
 
 
 def _when_room_is_short(claim: Callable[[Figure], Claim]) -> Claim:
-    return claim(MAIN.figure).controlled("with room for everything on each disk", claim(ROOMY.figure).measure)
+    idle = claim(ROOMY.figure).measure
+    return claim(MAIN.figure).controlled("with disks so large that nothing is evicted", idle)
+
+
+_HASHED_HITS, _EVEN_HITS = MAIN.figure("n-chance", HITS), MAIN.figure("even", HITS)
+_UNEVEN = (
+    "Hashing overfills some Stations while others have room: with blocks placed evenly, the same policies "
+    "hit {even:.0%} of requests, and not {hashed:.0%}.",
+    _EVEN_HITS > _HASHED_HITS + 0.02,
+)
 
 
 _CONDITIONS = (
@@ -35,7 +44,7 @@ _CONDITIONS = (
         "One client's storage",
         "Too small for a whole large object.",
         "Half of the large objects' bytes are in objects that fit no Station. Balance alone is judged with "
-        "2 MB, since a full disk hides how much was sent to it.",
+        "4 MB, since a full disk hides how much was sent to it.",
     ),
     (
         "Objects",
@@ -54,7 +63,7 @@ _CONDITIONS = (
         "32 kB in the companion: 32 or more to an object.",
         "16 KiB: 4 to 62 to an object. Fewer blocks make an object harder to lose, and n go further.",
     ),
-    ("n", "Not given.", "8 moves for each object. 64 is shown too."),
+    ("n", "Not given.", "8 moves for each object. One move is shown too."),
     (
         "Copies",
         "None are mentioned.",
@@ -88,10 +97,12 @@ PAPER = Paper(
         _when_room_is_short(claims.small_first),
         _when_room_is_short(claims.n_chance),
         _when_room_is_short(claims.together),
-        claims.both_high(MAIN.figure),
+        claims.both_high(MAIN.figure).if_lower(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
         _when_room_is_short(claims.proxy_hits),
         _when_room_is_short(claims.proxy_delay),
-        claims.cost(MAIN.figure).controlled("with too little storage", claims.cost(SCARCE.figure).measure),
+        claims.cost(MAIN.figure)
+        .controlled("with too little storage", claims.cost(SCARCE.figure).measure)
+        .if_higher(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
     ),
     exhibits=EXHIBITS,
     headline=Headline(

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
 from cachebed.papers.p2p_policies import claims
 from cachebed.papers.p2p_policies.claims import AVAILABLE, BYTES, HITS, LATENCY, OWN_HITS, Figure
-from cachebed.papers.p2p_policies.runs import BY_QUOTA, CENTRAL, EVEN, MAIN, MANY_CHANCES, STEPS, evenly
+from cachebed.papers.p2p_policies.runs import BY_QUOTA, CENTRAL, EVEN, MAIN, ONE_CHANCE, STEPS, evenly
 from cachebed.scenario.claims import Claim
 
 _RATIOS = {HITS: "Hit ratio", BYTES: "Byte hit ratio", AVAILABLE: "Availability of large objects"}
@@ -51,7 +51,7 @@ def _arms() -> Listing:
         ("Arm", *_RATIOS.values(), "The proxy's own hit ratio", "Mean latency"),
         (
             *(_arm_row(arm, MAIN, arm) for arm in MAIN.arms),
-            _arm_row("n-chance, with n = 64", MANY_CHANCES, "n-chance"),
+            _arm_row("n-chance, with n = 1", ONE_CHANCE, "n-chance"),
             ("an infinite cache", *infinite, "", "", ""),
         ),
     )
@@ -87,10 +87,10 @@ def _sweep(
     def facts(label: str, path: str, unit: str) -> tuple[str | Quantity, ...]:
         return (label, *(Quantity(figure("n-chance", path), unit) for figure in figures.values()))
 
-    trials = (
-        (label, *(Trial(replace(claim(figure), control=None, reasons=())) for figure in figures.values()))
-        for label, claim in rows.items()
-    )
+    def trials(label: str) -> tuple[str | Trial, ...]:
+        at_each = map(rows[label], figures.values())
+        return (label, *(Trial(replace(claim, control=None, reasons=())) for claim in at_each))
+
     return Listing(
         f"Each claim over the quota, with {placement}",
         caption,
@@ -98,7 +98,7 @@ def _sweep(
         (
             facts("Disks over the objects' bytes", "room", "times"),
             facts("Repeat requests for large objects in a run", "large.repeats", "requests"),
-            *trials,
+            *map(trials, rows),
         ),
     )
 
@@ -109,7 +109,7 @@ EXHIBITS = (
     _sweep(
         "the paper's placement",
         "A block is stored where its hash points. The judged quota is 250 kB; the others have half as many "
-        "Stations, objects and requests. At 2 MB the proxy too has room for everything, so no replacement "
+        "Stations, objects and requests. At 4 MB the proxy too has room for everything, so no replacement "
         "policy can gain there.",
         _HASH_ROWS,
         {quota: run.figure for quota, run in BY_QUOTA.items()},

@@ -16,7 +16,7 @@ def _run(
     name: str, arms: tuple[str, ...], settings: dict[str, str], half: dict[str, str] | None = None
 ) -> LabRun:
     return LabRun(
-        name=name, scenario="p2p-policies", arms=arms, settings=settings, half=half or {}, requests_per_s=400
+        name=name, scenario="p2p-policies", arms=arms, settings=settings, half=half or {}, requests_per_s=440
     )
 
 
@@ -24,11 +24,11 @@ MAIN = _run("main", _ALL, {}, _HALF)
 SCARCE = _run("scarce", _ALL, _HALF | {"quota": "140kB"})
 DOUBLE = _run("double", _ALL, _HALF | {"quota": "500kB"})
 # Nothing need be evicted, so no policy has anything to do.
-ROOMY = _run("roomy", (*STEPS, *CENTRAL), _HALF | {"quota": "2MB", "proxy": "100MB"}, {"clients": "25"})
-MANY_CHANCES = _run("many-chances", ("n-chance",), {"chances": "64"})
+ROOMY = _run("roomy", (*STEPS, *CENTRAL), _HALF | {"quota": "4MB", "proxy": "100MB"}, {"clients": "25"})
+ONE_CHANCE = _run("one-chance", ("n-chance",), {"chances": "1"})
 
-BY_QUOTA = {"140 kB": SCARCE, "250 kB": MAIN, "500 kB": DOUBLE, "2 MB": ROOMY}
-RUNS = (MAIN, SCARCE, DOUBLE, ROOMY, MANY_CHANCES)
+BY_QUOTA = {"140 kB": SCARCE, "250 kB": MAIN, "500 kB": DOUBLE, "4 MB": ROOMY}
+RUNS = (MAIN, SCARCE, DOUBLE, ROOMY, ONE_CHANCE)
 CONFIRMATION = _run(
     "confirmation", ("alike", "n-chance"), {"clients": "16", "rate": "3", "duration": "30s", "reuse": "3"}
 )
