@@ -75,7 +75,8 @@ class ArraySettings(Settings):
 class SmallWeb(ArraySettings):
     """For a fault, which needs warm caches and little else."""
 
-    pages = Setting.count(600, "pages in the synthetic web", paper=2000)
+    pages = Setting.count(600, "pages in the synthetic web", paper=1500)
+    zipf = Setting.number(0.8, "the skew of their popularity", paper=0.6)
     sites = Setting.count(100, "sites that they are on")
     primed = Setting.text(
         "no", "whether every page is visited once before the load", "no", "yes", paper="yes"

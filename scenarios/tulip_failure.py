@@ -15,8 +15,8 @@ VICTIMS = {"kill": [0], "pause": [0], "two-apart": [0, 2], "two-neighbours": [0,
 class Failure(SmallWeb):
     fault = Setting.text("kill", "what fails", *VICTIMS)
     victim = Setting.count(3, "which server, counted round the ring")
-    duration = Setting.duration("40s", "the length of the load; the fault comes at 40% of it", paper="80s")
-    outage = Setting.duration("6s", "from the fault to the return", paper="20s")
+    duration = Setting.duration("40s", "the length of the load; the fault comes at 40% of it", paper="60s")
+    outage = Setting.duration("6s", "from the fault to the return", paper="15s")
 
 
 def scenario(settings: Failure) -> Scenario:

@@ -13,7 +13,7 @@ from scenarios.tulip import TITLE, SmallWeb
 
 class Resize(SmallWeb):
     servers = Setting.count(4, "cache servers at the start", least=3)
-    duration = Setting.duration("30s", "the length of the load; the order comes at 40% of it", paper="80s")
+    duration = Setting.duration("30s", "the length of the load; the order comes at 40% of it", paper="60s")
 
 
 def scenario(settings: Resize) -> Scenario:

@@ -53,9 +53,9 @@ _CONDITIONS = (
     (
         "The small web",
         "It uses the logs for every figure.",
-        "The map, Figures 9 and 10 and the resizes use 2,000 pages, which are first read once. Then come "
-        "8,000 requests, and a share of visits to new pages sets the hit ratio, near 90% outside the map. "
-        "No disk fills.",
+        "The map, Figures 9 and 10 and the resizes use 1,500 pages with Zipf 0.6, which are first read "
+        "once. Then come 6,000 requests, and a share of visits to new pages sets the hit ratio, near 90% "
+        "outside the map. No disk fills.",
     ),
     (
         "Local cache",
@@ -68,7 +68,7 @@ _CONDITIONS = (
     (
         "Failure",
         "One server, for a time that is not given. All four configurations.",
-        "One server for 20 s. Only dm-lc.",
+        "One server for 15 s. Only dm-lc.",
     ),
     (
         "Hot spot",
@@ -110,6 +110,7 @@ PAPER = Paper(
         *GAIN,
         *exhibits.FIGURES_7_AND_8,
         exhibits.GROUPINGS,
+        exhibits.LOCAL_CACHES,
         exhibits.FIGURE_9,
         exhibits.FIGURE_10,
         exhibits.FAILURES,

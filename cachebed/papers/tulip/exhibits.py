@@ -19,6 +19,7 @@ from cachebed.papers.tulip.runs import (
     CLUSTERS,
     FAILURE,
     HOTSPOT,
+    LOCAL,
     MAIN,
     RESIZE,
     SHORT,
@@ -47,10 +48,6 @@ _READINGS: dict[str, Callable[[str], Measure]] = {
 }
 
 
-def _saving(measure: Measure) -> Trial:
-    return Trial(Claim("It saves 51 to 69%.", measure, at_least=LEAST_SAVING, at_most=MOST_SAVING, unit="%"))
-
-
 FIGURE_6 = Drawing(
     "Figure 6",
     "Mean latency. The paper draws all requests. CPU time is free here, which flatters hits from memory "
@@ -61,6 +58,18 @@ FIGURE_6 = Drawing(
     ),
 )
 
+
+def _read_three_ways(arm: str, than: str, paper: float) -> tuple[str | Trial, ...]:
+    def trial(saving: Measure) -> Trial:
+        if than != "hash":
+            return Trial(about("It saves about 31%.", saving, paper))
+        return Trial(
+            Claim("It saves 51 to 69%.", saving, at_least=LEAST_SAVING, at_most=MOST_SAVING, unit="%")
+        )
+
+    return (arm, than, f"{paper:.1%}", *(trial(1 - read(arm) / read(than)) for read in _READINGS.values()))
+
+
 SAVINGS_READ = Listing(
     "The savings of Section 4.2, read three ways",
     "Tulip must save 51 to 69% of plain hashing's latency, and local caching about 31% of Tulip's. Our "
@@ -68,31 +77,8 @@ SAVINGS_READ = Listing(
     "and is the one that free CPU time flatters.",
     ("Saving of", "Against", "The paper's", *_READINGS),
     (
-        *(
-            (
-                arm,
-                "hash",
-                f"{paper:.1%}",
-                *(_saving(1 - read(arm) / read("hash")) for read in _READINGS.values()),
-            )
-            for arm, paper in SAVINGS.items()
-        ),
-        *(
-            (
-                f"{grouping}-lc",
-                f"{grouping}-nlc",
-                f"{paper:.1%}",
-                *(
-                    Trial(
-                        about(
-                            "It saves about 31%.", 1 - read(f"{grouping}-lc") / read(f"{grouping}-nlc"), paper
-                        )
-                    )
-                    for read in _READINGS.values()
-                ),
-            )
-            for grouping, paper in LOCAL_SAVINGS.items()
-        ),
+        *(_read_three_ways(arm, "hash", paper) for arm, paper in SAVINGS.items()),
+        *(_read_three_ways(f"{each}-lc", f"{each}-nlc", paper) for each, paper in LOCAL_SAVINGS.items()),
     ),
 )
 
@@ -118,18 +104,28 @@ _WORK = {
     "A hit": (HITS, "ms"),
     "Any request": (ALL, "ms"),
 }
+
+
+def _work(run: LabRun, arm: str) -> tuple[Quantity, ...]:
+    return tuple(Quantity(run.figure(arm, path), unit) for path, unit in _WORK.values())
+
+
 GROUPINGS = Listing(
-    "Groupings and local caches",
-    "Hits by source, the disks' work, and mean latency. Arm dm-lc-memory has no local cache on disk. Arm "
-    "dm-lc-hits has none either, and borrows clusters only on hits, as a server does by default.",
+    "Dynamic against static grouping",
+    "Hits by source as shares of all requests, the disks' work, and mean latency. Arm dm-lc-memory has no "
+    "part of its local cache on disk.",
     ("Arm", "Share of plain hashing's hits lost", *_WORK),
-    tuple(
-        (
-            arm,
-            Quantity(less(MAIN.figure, "hit_ratio", arm), "%"),
-            *(Quantity(MAIN.figure(arm, path), unit) for path, unit in _WORK.values()),
-        )
-        for arm in MAIN.arms
+    tuple((arm, Quantity(less(MAIN.figure, "hit_ratio", arm), "%"), *_work(MAIN, arm)) for arm in MAIN.arms),
+)
+LOCAL_CACHES = Listing(
+    "Kinds of local cache",
+    "The same figures on the small web, with dynamic grouping. The last kind is a server's default.",
+    ("Local cache", *_WORK),
+    (
+        ("None", *_work(SHORT, "dm-nlc")),
+        ("Memory and disk", *_work(SHORT, "dm-lc")),
+        ("Memory", *_work(LOCAL, "dm-lc-memory")),
+        ("Memory, filled only by hits", *_work(LOCAL, "dm-lc-hits")),
     ),
 )
 

@@ -42,7 +42,8 @@ def _curve(profile: str, rate: int) -> Curve:
 GAIN = (
     Drawing(
         "The gain over hit ratio and load",
-        "How much less mean latency dm-lc has than plain hashing, on all requests to the small web.",
+        "How much less mean latency dm-lc has than plain hashing, on all requests to the small web. The "
+        "fast disk is nearly idle at the greatest load, so it has no other.",
         tuple(
             Panel(
                 "Plain hashing's hit ratio",

@@ -10,20 +10,28 @@ BASELINES = ("hash", "duplicated")
 TULIPS = ("dm-nlc", "dm-lc", "sm-nlc", "sm-lc")
 LOCAL_CACHES = ("dm-lc-memory", "dm-lc-hits")
 
-_SPEED = 800
+_SPEED = 700
 _HALF_THE_CACHES = {"memory": "1MiB", "disk": "70MiB"}
-_HALF_THE_SHORT = _HALF_THE_CACHES | {"pages": "1000", "sites": "50", "duration": "40s"}
+_HALF_THE_SHORT = _HALF_THE_CACHES | {"pages": "750", "sites": "50", "duration": "30s"}
 
 MAIN = LabRun(
     name="main",
     scenario="tulip",
-    arms=(*BASELINES, *TULIPS, *LOCAL_CACHES),
+    arms=(*BASELINES, *TULIPS, "dm-lc-memory"),
     half=_HALF_THE_CACHES | {"pages": "30000", "sites": "1500", "duration": "5min"},
     requests_per_s=_SPEED,
 )
 
-# A small web that is first read once, so that the share of one-off visits sets the hit ratio.
-_SHORT = {"pages": "2000", "sites": "100", "primed": "yes", "one_off": "12%", "duration": "80s"}
+# A small web that is first read once, so that the share of one-off visits sets the hit ratio. Its
+# popularity is flatter than the large web's, or most of plain hashing's hits would come from memory.
+_SHORT = {
+    "pages": "1500",
+    "sites": "100",
+    "zipf": "0.6",
+    "primed": "yes",
+    "one_off": "12%",
+    "duration": "60s",
+}
 
 
 def _short(name: str, arms: tuple[str, ...], halved: bool = False, **changes: str) -> LabRun:
@@ -33,9 +41,9 @@ def _short(name: str, arms: tuple[str, ...], halved: bool = False, **changes: st
     )
 
 
-# The paper gives neither a hit ratio nor a load. Each point has 8,000 requests after the first reading.
+# The paper gives neither a hit ratio nor a load. Each point has 6,000 requests after the first reading.
 ONE_OFFS = (50, 12, 1)
-RATES = {"hdd-2002": (100, 400, 800), "native": (100, 800)}
+RATES = {"hdd-2002": (100, 400, 800), "native": (800,)}  # the fast disk is idle even then
 MAP = {
     (profile, rate, one_off): _short(
         f"{profile}-rate-{rate}-one-off-{one_off}",
@@ -43,7 +51,7 @@ MAP = {
         halved=(profile, rate, one_off) == ("hdd-2002", 100, 12),
         profile=profile,
         rate=str(rate),
-        duration=f"{8000 // rate}s",
+        duration=f"{6000 / rate:g}s",
         one_off=f"{one_off}%",
     )
     for profile, rates in RATES.items()
@@ -58,16 +66,17 @@ CLUSTERS = {
     else _short(f"cluster-{kib}", ("dm-nlc",), kib in (4, 128, 256), cluster=f"{kib}KiB")
     for kib in (4, 8, 16, 32, 64, 128, 256)
 }
+LOCAL = _short("local-caches", LOCAL_CACHES)
 ROOMY = _short("roomy", ("hash-roomy",), halved=True)
 
 # Section 3.1 imagines that 4, or all 16, of a cluster's files are wanted. The web keeps its number of files.
-LARGE_PAGES = _short("large-pages", ("hash", "dm-nlc", "dm-lc"), pages="500", embedded="15")
+LARGE_PAGES = _short("large-pages", ("hash", "dm-nlc", "dm-lc"), pages="375", embedded="15")
 
 FAILURE = LabRun(
     name="failure",
     scenario="tulip-failure",
     arms=(*BASELINES, "tulip"),
-    half=_HALF_THE_SHORT | {"outage": "10s"},
+    half=_HALF_THE_SHORT | {"outage": "7.5s"},
     requests_per_s=_SPEED,
 )
 TWO_FAILURES = {
@@ -85,7 +94,7 @@ HOTSPOT = LabRun(
     scenario="tulip-hotspot",
     arms=("hash", *TULIPS, "sm-directory", "dm-shed"),
     half=_HALF_THE_CACHES | {"pages": "500", "duration": "20s"},
-    seeds=6,  # the seed decides which servers get the hot sites
+    seeds=5,  # the seed decides which servers get the hot sites
     requests_per_s=_SPEED,
 )
 RESIZE = LabRun(
@@ -100,6 +109,7 @@ RUNS = (
     MAIN,
     *MAP.values(),
     *(run for run in CLUSTERS.values() if run is not SHORT),
+    LOCAL,
     ROOMY,
     LARGE_PAGES,
     FAILURE,
