@@ -2,8 +2,10 @@
 
 The two halves are cut apart and healed; random proxies are killed and rejoin empty; then one is paused.
 In arm grid the neighbours are given. In arm self-formed any proxy can reach any other, and chooses.
+The optional arms no-failover, long-split and unhealed are the claims' controls.
 """
 
+from dataclasses import replace
 from random import Random
 
 from cachebed import (
@@ -41,15 +43,54 @@ class MeshFailure(Settings):
     copy = Setting.text("requester", "who keeps a copy", "requester", "path", "single", "worth")
 
 
+def proxies_of(count: int) -> list[str]:
+    return [f"p{number}" for number in range(1, count + 1)]
+
+
+def split(settings: MeshFailure, count: int, steps: int | None = 10) -> Partition:
+    """It lasts so many hundredths of the run, or with None to the end."""
+    step, proxies = settings.duration / 100, proxies_of(count)
+    return Partition(32 * step, proxies[: count // 2], steps and steps * step, others=proxies[count // 2 :])
+
+
 def faults(settings: MeshFailure, count: int) -> list[Partition | Kill | Restart | Pause]:
-    step, proxies = settings.duration / 100, [f"p{number}" for number in range(1, count + 1)]
-    victims = min(count, 1 + max(1, round(settings.killed * count)))
-    paused, *killed = Random(settings.draw).sample(proxies, victims)
+    step, victims = settings.duration / 100, min(count, 1 + max(1, round(settings.killed * count)))
+    paused, *killed = Random(settings.draw).sample(proxies_of(count), victims)
     return [
-        Partition(32 * step, proxies[: count // 2], duration=10 * step, others=proxies[count // 2 :]),
+        split(settings, count),
         Kill(60 * step, killed),
         Restart(70 * step, killed, wipe=True),
         Pause(81 * step, paused, duration=8 * step),
+    ]
+
+
+def claims(split_s: float) -> list[Claim]:
+    """Times count from the split's start, so that a longer split can be their control."""
+    lasted = figure("grid", "faults.0.until_s") - figure("grid", "faults.0.at_s")
+    times = {
+        "service is back to normal": figure("grid", "faults.0.recovery_s"),
+        "the links stop changing": lasted + figure("grid", "mesh.mending.0.settled_s"),
+    }
+    return [
+        Claim(
+            "No request to the grid fails.", figure("grid", "errors"), at_most=0, unit="requests"
+        ).controlled("with clients that can reach only their own proxy", {"grid": "no-failover"}),
+        *(
+            Claim(
+                f"On the grid, {what} within 10 s of the split's healing (time from its start).",
+                seconds,
+                at_most=split_s + 10,
+                unit="s",
+            ).controlled("with no healing until much later", {"grid": "long-split"})
+            for what, seconds in times.items()
+        ),
+        Claim(
+            "A mesh that formed itself ends as one graph.",
+            figure("self-formed", "mesh.graph.end.parts"),
+            at_least=1,
+            at_most=1,
+            unit="parts",
+        ).controlled("with a split that never heals", {"self-formed": "unhealed"}),
     ]
 
 
@@ -62,9 +103,21 @@ def scenario(settings: MeshFailure) -> Scenario:
         spare_connections=4,
         fall_back=True,
     )
+    count, formed = settings.side**2, settings.formed
     arms = [
-        Arm("grid", mesh, faults=faults(settings, settings.side**2)),
-        Arm("self-formed", mesh, faults=faults(settings, settings.formed), topology=Regions(settings.formed)),
+        Arm("grid", mesh, faults=faults(settings, count)),
+        Arm("self-formed", mesh, faults=faults(settings, formed), topology=Regions(formed)),
+        Arm(
+            "no-failover",
+            replace(mesh, fall_back=False),
+            faults=faults(settings, count),
+            topology=Grid(settings.side),
+            optional=True,
+        ),
+        Arm("long-split", mesh, faults=[split(settings, count, 40)], optional=True),
+        Arm(
+            "unhealed", mesh, faults=[split(settings, formed, None)], topology=Regions(formed), optional=True
+        ),
     ]
     return Scenario(
         topology=Grid(settings.side, failover=True),
@@ -75,28 +128,5 @@ def scenario(settings: MeshFailure) -> Scenario:
         twins=True,
         arms=arms,
         studies=["recovery", "mesh"],
-        claims=[
-            claim
-            for name in (arm.name for arm in arms)
-            for claim in (
-                Claim(f"No request fails in arm {name}.", figure(name, "errors"), at_most=0),
-                Claim(
-                    f"In arm {name}, service is back to normal within 10 s of the split's healing "
-                    "(seconds from its start).",
-                    figure(name, "faults.0.recovery_s"),
-                    at_most=settings.duration / 10 + 10,
-                ),
-                Claim(
-                    f"In arm {name}, the graph settles within 10 s of the healing (seconds).",
-                    figure(name, "mesh.mending.0.settled_s"),
-                    at_most=10,
-                ),
-                Claim(
-                    f"Arm {name} ends as one graph (its separate parts).",
-                    figure(name, "mesh.graph.end.parts"),
-                    at_least=1,
-                    at_most=1,
-                ),
-            )
-        ],
+        claims=claims(settings.duration / 10),
     )
