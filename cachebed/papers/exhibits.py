@@ -44,7 +44,7 @@ def _cell(cell: str | Quantity | Trial, case: Case) -> str | Mark:
         if (judged := case.judge(cell.claim))["measured"] is None:
             return NONE
         mark = claim_mark(judged, where=False)
-        return Mark(f"{measured_text(judged)}: {mark}", mark.tone)
+        return Mark(f"{measured_text(judged)}\n{mark}", mark.tone)
     return cell
 
 

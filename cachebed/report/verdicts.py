@@ -38,7 +38,10 @@ def stated(value: float | None, unit: str) -> str:
     """A bound, or a paper's figure: with all the digits that it was given."""
     if value is None:
         return NONE
-    return f"{factor_of(unit) * value:,.5g}" + (unit if unit in ("", "%") else f" {unit}")
+    text = f"{factor_of(unit) * value:,.5g}"
+    return (
+        "1 point" if (text, unit) == ("1", "points") else text + (unit if unit in ("", "%") else f" {unit}")
+    )
 
 
 def bounds_text(claim: Figures) -> str:
