@@ -1,22 +1,19 @@
-"""The client-cluster at sizes that a lab cannot reach: `python -m benchmarks.cluster [TRACE]`.
+"""The client-cluster at sizes that a lab cannot reach: `python -m benchmarks.cluster`.
 
-The ring and the Stations are the real code on a network in memory. The hit ratios come from a model:
-an LRU proxy, beside one that leaves large objects to a cluster with room for all.
+The ring and the Stations are the real code on a network in memory.
 """
 
 import asyncio
 import math
 import statistics
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from cachebed import KaistWeb, Replay
+from cachebed import KaistWeb
 from cachebed.engines.virtual.clock import run_virtual
-from nodes import policies
 from nodes.origin.objects import WebObject
 from nodes.station.pastry.keys import sha1
 from nodes.station.settings import Placement, Settings
@@ -70,33 +67,9 @@ async def balance(folder: Path, placement: Placement, requests: Sequence[WebObje
         campus.kill(address)
 
 
-def ratios(requests: Sequence[WebObject], capacity: int, large: float) -> str:
-    proxy, cluster = policies.create("lru", capacity), set()
-    warm, hits, hit_bytes = len(requests) // 3, 0, 0
-    for number, wanted in enumerate(requests):
-        if wanted.size > large:
-            hit = wanted.url in cluster
-            cluster.add(wanted.url)
-        elif not (hit := proxy.touch(wanted.url)):
-            proxy.insert(wanted.url, wanted.size, 0.0)
-        if hit and number >= warm:
-            hits, hit_bytes = hits + 1, hit_bytes + wanted.size
-    return f"{hits / (len(requests) - warm):.1%} / {hit_bytes / sum(r.size for r in requests[warm:]):.1%}"
-
-
-def model(name: str, requests: Sequence[WebObject], sizes_mb: Sequence[int]) -> None:
-    print(f"{name}, hit ratio / byte hit ratio; infinite {ratios(requests, 1, 0)}")
-    for size in sizes_mb:
-        alone, helped = (ratios(requests, size * 10**6, large) for large in (math.inf, Settings.large))
-        print(f"  {size} MB: proxy {alone}, with the cluster {helped}")
-
-
 def main() -> None:
     web = KaistWeb(TRACE_1_REQUESTS, TRACE_1_REQUESTS // 3)
     requests = [visit.objects[0] for visit in islice(web.visits(1), web.requests)]
-    model("Trace 1's shape", requests, (50, 200, 500))
-    for trace in sys.argv[1:]:
-        model(Path(trace).name, [visit.objects[0] for visit in Replay(trace).visits(1)], (8, 32, 128))
     ring()
     for placement in ("hash", "even"):
         with tempfile.TemporaryDirectory() as folder:

@@ -24,7 +24,7 @@ SITES = 100
 LARGE, LARGE_SHARE, LARGE_SPREAD = 1_000_000, 0.0035, 16  # Pareto with alpha 1, up to 16 times LARGE
 FAVOURITES = 0.01  # the most popular objects, which bring the byte hit ratio down to the trace's
 SMALL_MEDIAN, SMALL_SIGMA = 2000, 1.5
-TINY_MEDIAN, TINY_SIGMA = 256, 1.0
+TINY_MEDIAN, TINY_SIGMA = 256, 0.7
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 

@@ -3,6 +3,7 @@
 from cachebed.papers.client_cluster import across, claims
 from cachebed.papers.client_cluster.exhibits import EXHIBITS
 from cachebed.papers.client_cluster.runs import CHANCES, CHURN, CONFIRMATION, DAY, FACTOR, RUNS, SHRINK
+from cachebed.papers.client_cluster.simulated import figures_of
 from cachebed.papers.model import Headline, Paper
 
 _CONDITIONS = (
@@ -35,6 +36,12 @@ _CONDITIONS = (
         "An LRU proxy of 0.5 to 500 MB, with 200 MB in Table 2. 100 to 300 Stations of 40 MB.",
         f"As many Stations. Both sizes are divided by {FACTOR}, like the requests. The main run, and those "
         "of Figures 7 to 9, have the proxy of 200 MB.",
+    ),
+    (
+        "More clients",
+        "Each 100 make 350,000 requests. On Trace 1, the byte hit ratio falls steeply as they grow.",
+        "The same requests for each 100, scaled, and all to one web. So more clients repeat more, and the "
+        "infinite cache's ratios rise.",
     ),
     (
         "Large objects",
@@ -78,7 +85,11 @@ PAPER = Paper(
     conditions=_CONDITIONS,
     runs=RUNS,
     confirmation=CONFIRMATION,
-    claims=(*claims.of_a_day(DAY.figure, SHRINK), *across.CLAIMS, *claims.of_churn(CHURN.figure)),
+    claims=(
+        *claims.of_a_day(DAY.figure, SHRINK, figures_of("within360")),
+        *across.CLAIMS,
+        *claims.of_churn(CHURN.figure),
+    ),
     exhibits=EXHIBITS,
     headline=Headline(
         "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%}, and the byte hit ratio "

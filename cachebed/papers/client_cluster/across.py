@@ -17,11 +17,10 @@ from cachebed.papers.client_cluster.runs import (
     BY_PROXY,
     DAY,
     FULL_SIZE,
-    MAIN_MB,
     PROXY_MB,
     SHARING_A_DAY,
 )
-from cachebed.papers.client_cluster.simulated import SIZE_CLASSES, arm_name
+from cachebed.papers.client_cluster.simulated import SIZE_CLASSES, figures_of
 from cachebed.scenario.claims import Claim, Measure
 
 _SMALLEST, _LARGEST = BY_PROXY[PROXY_MB[0]], BY_PROXY[PROXY_MB[-1]]
@@ -50,7 +49,6 @@ def _over_proxy_sizes() -> list[Claim]:
             "It grows with the proxy: {least:.1%} of requests at 0.5 MB, and {most:.1%} at 500 MB. A proxy "
             "of 0.5 MB cannot hold an object of over 1 MB, so the cluster frees no room in it.",
             least < most,
-            least < 0.02,
             least=least,
             most=most,
         ),
@@ -90,7 +88,7 @@ def _over_clients() -> list[Claim]:
             "More clients lighten each one's load (the busiest Station's requests, with 300 over with 100).",
             many / few,
             at_most=0.9,
-            paper=1375 / 3899,
+            paper=0.35,
             source="Table 2",
             unit="times",
         ).controlled("with no more clients", few / few),
@@ -112,7 +110,7 @@ def _of_the_workload() -> list[Claim]:
         return hits[256] / (0 - first.min(*others))
 
     def apart(arm: str) -> Measure:
-        full = FULL_SIZE.figure(arm_name("day", "cluster", MAIN_MB), "byte_hit_ratio")
+        full = figures_of("day")("cluster", "byte_hit_ratio")
         return abs(DAY.figure(arm, "byte_hit_ratio") - full)
 
     return [

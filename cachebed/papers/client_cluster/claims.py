@@ -95,8 +95,11 @@ def balance(figure: Figure, arm: str = "cluster") -> Claim:
     )
 
 
-def of_a_day(figure: Figure, shrink: int) -> list[Claim]:
-    """For the scenario `client-cluster`, whose large objects are `shrink` times too numerous."""
+def of_a_day(figure: Figure, shrink: int, bunched: Figure | None = None) -> list[Claim]:
+    """For the scenario `client-cluster`, whose large objects are `shrink` times too numerous.
+
+    `bunched` has the figures for a workload whose repeats come within six hours.
+    """
 
     def held(arm: str) -> Measure:
         return figure(arm, "cluster_own.hit_ratio") / shrink
@@ -110,6 +113,14 @@ def of_a_day(figure: Figure, shrink: int) -> list[Claim]:
     def stored(arm: str) -> Measure:
         return figure(arm, "stations.stored_bytes.deviation")
 
+    similar = near_infinite(figure).controlled(IDLE_TEXT, of_infinite(figure, "byte_hit_ratio", IDLE))
+    if bunched:
+        similar = similar.if_lower(
+            "This turns on how soon repeats come, which the paper does not say. If they come within six "
+            "hours, the simulation reaches {share:.0%}.",
+            of_infinite(bunched, "byte_hit_ratio") > SIMILAR,
+            share=of_infinite(bunched, "byte_hit_ratio"),
+        )
     trip, evicted = figure("cluster", "model.outside_ms"), "cluster.events.evicted_small"
     return [
         hit_gain(figure).controlled(IDLE_TEXT, gain(figure, "hit_ratio", IDLE)),
@@ -122,7 +133,7 @@ def of_a_day(figure: Figure, shrink: int) -> list[Claim]:
             source="Figure 5",
             unit="%",
         ).controlled(IDLE_TEXT, held(IDLE)),
-        near_infinite(figure).controlled(IDLE_TEXT, of_infinite(figure, "byte_hit_ratio", IDLE)),
+        similar,
         Claim(
             "Beside the cluster, the proxy's own store hits fewer bytes than it does alone (points fewer).",
             own_bytes_lost("cluster"),

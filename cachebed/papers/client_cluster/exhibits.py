@@ -14,15 +14,15 @@ from cachebed.papers.client_cluster.runs import (
     DAY,
     FACTOR,
     FULL_SIZE,
-    MAIN_MB,
-    PROXY_MB,
     SHARING_A_DAY,
     SHRINK,
     TRACE,
 )
-from cachebed.papers.client_cluster.simulated import ENDS_MB, SIZE_CLASSES, WINDOWS_MIN, arm_name
-from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, SimulatorRun, Trial
+from cachebed.papers.client_cluster.simulated import ENDS_MB, SIZE_CLASSES, SIZES_MB, WINDOWS_MIN, figures_of
+from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, Trial
 from cachebed.systems.station.ideal import WARM_UP
+
+_Row = tuple[str | Quantity | Trial, ...]
 
 _LAB, _IDEAL = f"In the lab, at 1/{FACTOR}", "Simulated at the paper's size"
 _NAMES = {"hit_ratio": "Hit ratio", "byte_hit_ratio": "Byte hit ratio"}
@@ -34,17 +34,14 @@ _TABLE_2 = {
 }
 
 
-def _simulated(workload: str, proxy_mb: float = MAIN_MB, run: SimulatorRun = FULL_SIZE) -> Figure:
-    return lambda arm, path: run.figure(arm_name(workload, arm, proxy_mb), path)
-
-
 def _figure_4() -> Drawing:
     def panel(label: str, name: str, unit: str, divisor: float) -> Panel:
         points = tuple(
-            (size, FULL_SIZE.figure("day-infinite", f"{name}.{size}") / divisor) for size in SIZE_CLASSES
+            (size / 1000, FULL_SIZE.figure("day-infinite", f"{name}.{size}") / divisor)
+            for size in SIZE_CLASSES
         )
         curves = (Curve("infinite cache", points),)
-        return Panel("Object size", label, unit, curves, x_unit="bytes", log_x=True, log_y=True)
+        return Panel("Object size", label, unit, curves, x_unit="kB", log_x=True, log_y=True)
 
     return Drawing(
         "Figure 4",
@@ -70,7 +67,7 @@ def _panel(title: str, x_label: str, path: str, points: Mapping[float, Figure], 
 
 def _over_proxy_sizes(title: str, path: str) -> Drawing:
     lab = {mb: run.figure for mb, run in BY_PROXY.items()}
-    ideal = {mb: _simulated("day", mb) for mb in PROXY_MB}
+    ideal = {mb: figures_of("day", mb) for mb in SIZES_MB}
     return Drawing(
         title,
         f"The {_NAMES[path].lower()} with 100 clients. The proxy's size is given at the paper's scale.",
@@ -80,7 +77,7 @@ def _over_proxy_sizes(title: str, path: str) -> Drawing:
 
 def _over_clients(title: str, path: str) -> Drawing:
     lab: dict[float, Figure] = {count: run.figure for count, run in BY_CLIENTS.items()}
-    ideal: dict[float, Figure] = {count: _simulated(f"clients{count}") for count in CLIENTS}
+    ideal: dict[float, Figure] = {count: figures_of(f"clients{count}") for count in CLIENTS}
     return Drawing(
         title,
         f"The {_NAMES[path].lower()} with a proxy of 200 MB. Each 100 clients make half a day's requests.",
@@ -111,7 +108,7 @@ def _table_2() -> Listing:
         ("Blocks served", "requests", day / SHRINK, 1),
         ("Bytes served", "MB", day / 1e6, 1e-3),
     )
-    rows = []
+    rows: list[_Row] = []
     for count, run in SHARING_A_DAY.items():
         for load, (name, unit, ours, theirs), paper in zip(claims.LOADS, kinds, _TABLE_2[count], strict=True):
             mean, most, deviation = (
@@ -133,7 +130,7 @@ def _table_2() -> Listing:
 
 def _placements() -> Listing:
     arms = {"By hash, as in the paper": "cluster", "Even": "cluster-even", "Objects whole": "cluster-whole"}
-    rows = tuple(
+    rows: tuple[_Row, ...] = tuple(
         (
             name,
             *(Quantity(DAY.figure(arm, f"stations.{load}.deviation"), "%") for load in claims.LOADS),
@@ -166,13 +163,13 @@ def _gains(title: str, caption: str, first: str, points: Mapping[str, Figure]) -
 
 def _workloads() -> Listing:
     workloads = {"As in the lab": "day", "Fitted to Table 1 alone": "totals"}
-    workloads |= {f"Repeats within {minutes} min": f"within{minutes}" for minutes in WINDOWS_MIN}
+    workloads |= {f"Repeats within {minutes // 60} h": f"within{minutes}" for minutes in WINDOWS_MIN}
     return _gains(
         "Gains on other workloads",
         "Simulated at the paper's size. The paper does not say how soon an object is asked for again, and "
         "the lab spreads repeats over the whole day. Here they are also bunched, as a real log's are.",
         "Workload and proxy",
-        {f"{name}, {mb:g} MB": _simulated(key, mb) for name, key in workloads.items() for mb in ENDS_MB},
+        {f"{name}, {mb:g} MB": figures_of(key, mb) for name, key in workloads.items() for mb in ENDS_MB},
     )
 
 
@@ -257,7 +254,7 @@ EXHIBITS = (
         "Simulated on the trace that was given. The caches are as large beside its objects as the paper's "
         "are beside Trace 1's.",
         "Proxy, at the paper's scale",
-        {f"{mb:g} MB": _simulated("trace", mb, TRACE) for mb in ENDS_MB},
+        {f"{mb:g} MB": figures_of("trace", mb, TRACE) for mb in ENDS_MB},
     ),
     _distances(),
     _placements(),

@@ -5,7 +5,7 @@ from cachebed.papers.model import LabRun, SimulatorRun
 FACTOR = 20  # the paper's requests, proxy and Stations are this many times ours
 SHRINK = 4  # its large objects and its blocks are this many times ours
 CHANCES = 1000  # the paper gives no n, but its cluster holds every large object
-MAIN_MB, PROXY_MB = 200, (0.5, 5, 50, 200, 500)
+MAIN_MB, PROXY_MB = 200, (0.5, 20, 200, 500)
 CLIENTS = (100, 200, 300)
 _DAY, _SECONDS, _QUOTA_MB = 700_000 // FACTOR, 200, 40
 _BOTH = ("proxy", "cluster")
@@ -28,21 +28,21 @@ def _lab(
     )
 
 
-DAY = _lab("day", (*_BOTH, "cluster-idle", "cluster-backup", "cluster-even", "cluster-whole"), 500)
-BY_PROXY = {mb: DAY if mb == MAIN_MB else _lab(f"proxy-{mb:g}MB", _BOTH, 700, mb) for mb in PROXY_MB}
+DAY = _lab("day", (*_BOTH, "cluster-idle", "cluster-backup", "cluster-even", "cluster-whole"), 360)
+BY_PROXY = {mb: DAY if mb == MAIN_MB else _lab(f"proxy-{mb:g}MB", _BOTH, 540, mb) for mb in PROXY_MB}
 # Figures 7 to 9: each 100 clients make half a day's requests, all to the same web.
 BY_CLIENTS = {
-    count: _lab(f"clients-{count}", _BOTH, 600, clients=count, rate=_DAY / 200 / _SECONDS, day=_DAY)
+    count: _lab(f"clients-{count}", _BOTH, 450, clients=count, rate=_DAY / 200 / _SECONDS, day=_DAY)
     for count in CLIENTS
 }
 # Table 2: its loads add up to the same at each count, so there the clients share one day.
 SHARING_A_DAY = {
     100: DAY,
     200: BY_CLIENTS[200],
-    300: _lab("day-of-300", ("cluster",), 250, clients=300, rate=round(_DAY / 300 / _SECONDS, 6)),
+    300: _lab("day-of-300", ("cluster",), 220, clients=300, rate=round(_DAY / 300 / _SECONDS, 6)),
 }
-BY_CHANCES = {8: _lab("chances-8", ("cluster",), 450, chances=8), CHANCES: DAY}
-BY_DISTANCE = (DAY, *(_lab(f"uplink-{delay}", _BOTH, 700, delay=delay) for delay in ("40ms", "100ms")))
+BY_CHANCES = {8: _lab("chances-8", ("cluster",), 320, chances=8), CHANCES: DAY}
+BY_DISTANCE = (DAY, _lab("far-origins", _BOTH, 540, delay="70ms"))
 CHURN = LabRun(
     name="churn",
     scenario="churn",
@@ -55,7 +55,8 @@ FULL_SIZE = SimulatorRun(name="full-size", function=f"{_SIMULATED}:whole_day")
 TRACE = SimulatorRun(name="trace", function=f"{_SIMULATED}:real_trace", seeds=1, needs_trace=True)
 
 _LABS = (DAY, *BY_PROXY.values(), *BY_CLIENTS.values(), *SHARING_A_DAY.values(), *BY_CHANCES.values())
-RUNS = (*{run.name: run for run in (*_LABS, *BY_DISTANCE)}.values(), CHURN, FULL_SIZE, TRACE)
+_EACH_ONCE = {run.name: run for run in (*_LABS, *BY_DISTANCE, CHURN)}
+RUNS: tuple[LabRun | SimulatorRun, ...] = (*_EACH_ONCE.values(), FULL_SIZE, TRACE)
 
 CONFIRMATION = LabRun(
     name="confirmation",

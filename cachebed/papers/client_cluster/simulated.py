@@ -7,7 +7,9 @@ from pathlib import Path
 from random import Random
 
 from cachebed.analysis.figures import Figures
-from cachebed.papers.client_cluster.runs import CLIENTS, MAIN_MB, PROXY_MB
+from cachebed.papers.client_cluster.claims import Figure
+from cachebed.papers.client_cluster.runs import CLIENTS, FULL_SIZE, MAIN_MB, PROXY_MB
+from cachebed.papers.model import SimulatorRun
 from cachebed.systems.station.ideal import WARM_UP, repeats, shares, simulate
 from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.replay import Replay
@@ -17,7 +19,8 @@ from nodes.station.settings import Settings
 DAY_REQUESTS, DAY_OBJECT_BYTES = 699_280, 3.48e9
 SIZE_CLASSES = tuple(4**power for power in range(2, 13))
 ENDS_MB = (PROXY_MB[0], MAIN_MB, PROXY_MB[-1])
-WINDOWS_MIN = (360, 60, 10)
+SIZES_MB = (0.5, 2, 5, 20, 50, 100, 200, 500)
+WINDOWS_MIN = (720, 360, 180, 60)
 
 
 def whole_day(seed: int, traces: Sequence[Path], requests: str = str(DAY_REQUESTS)) -> dict[str, Figures]:
@@ -25,7 +28,7 @@ def whole_day(seed: int, traces: Sequence[Path], requests: str = str(DAY_REQUEST
     count = int(requests)
     scale, warm = count / DAY_REQUESTS, round(count * WARM_UP)
     longest = _drawn(KaistWeb(count, warm, tiny_favourites=True), seed, count * CLIENTS[-1] // 200)
-    arms = _compared("day", longest[:count], PROXY_MB, scale)
+    arms = _compared("day", longest[:count], SIZES_MB, scale)
     for clients in CLIENTS:
         arms |= _compared(f"clients{clients}", longest[: count * clients // 200], [MAIN_MB], scale, clients)
     arms |= _compared("totals", _drawn(KaistWeb(count, warm), seed, count), ENDS_MB, scale)
@@ -50,7 +53,12 @@ def bunched(requests: Sequence[WebObject], window: float, seed: int) -> list[Web
     return sorted(requests, key=lambda each: (starts[each.url] + window * random.random()) % 1)
 
 
-def arm_name(workload: str, system: str, proxy_mb: float) -> str:
+def figures_of(workload: str, proxy_mb: float = MAIN_MB, run: SimulatorRun = FULL_SIZE) -> Figure:
+    """As `figure`, for the arms "proxy" and "cluster" on one of these workloads."""
+    return lambda system, path: run.figure(_arm_name(workload, system, proxy_mb), path)
+
+
+def _arm_name(workload: str, system: str, proxy_mb: float) -> str:
     return f"{workload}-{system}-{proxy_mb * 1000:g}kB"
 
 
@@ -68,7 +76,7 @@ def _compared(
     }
     rooms = {"proxy": 0, "cluster": round(clients * Settings.quota * scale)}
     return {f"{name}-infinite": infinite | _by_size(hits)} | {
-        arm_name(name, system, mb): simulate(requests, max(1, round(mb * 1e6 * scale)), room) | infinite
+        _arm_name(name, system, mb): simulate(requests, max(1, round(mb * 1e6 * scale)), room) | infinite
         for mb in sizes_mb
         for system, room in rooms.items()
     }
