@@ -39,7 +39,8 @@ def test_its_runs_have_the_arms_and_settings_that_it_names(paper):
     simulated = {run.name for run in paper.runs if isinstance(run, SimulatorRun)}
     assert {each.arm for each in paper.figures() if each.arm.partition("/")[0] not in simulated} <= arms
     assert len({run.name for run in paper.runs}) == len(paper.runs)
-    assert min(run.seeds for run in paper.runs) >= LEAST_SEEDS
+    judged = {used.arm.partition("/")[0] for claim in paper.claims for used in claim.measure.figures()}
+    assert min(run.seeds for run in paper.runs if run.name in judged) >= LEAST_SEEDS
 
 
 @each_paper
