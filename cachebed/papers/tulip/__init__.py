@@ -9,11 +9,16 @@ _CONDITIONS = (
     ("Method", "A simulator with DiskSim", "Real servers in virtual time, where CPU time is free"),
     ("Array", "4 servers, 5 ms apart", "The same"),
     ("Memory and disk of a server", "396 MB and 27.3 GB, or 1 to 70", "2 MiB and 140 MiB, or 1 to 70"),
-    ("Cluster", "64 KB", "64 KiB. It is not scaled, so a memory holds 32 clusters and the paper's 6,000."),
+    (
+        "Cluster",
+        "64 KB",
+        "64 KiB. It is not scaled, so a memory holds 32 clusters and the paper's 6,000. A cluster therefore "
+        "leaves the memory far sooner, which counts against Tulip at high loads.",
+    ),
     (
         "Disk",
         "6.1 ms for 4 KB and 7.1 ms for 64 KB. It does not say whether I/Os queue, or whether writes count.",
-        "Those times, with one queue for reads and writes. The map also has a disk of 0.1 ms.",
+        "Those times, with one queue for reads and writes. The sweep also has a disk of 0.1 ms.",
     ),
     (
         "A miss",
@@ -43,19 +48,19 @@ _CONDITIONS = (
         "Hit ratio",
         "Not in its text. Second copies cost hits, and most of plain hashing's hits come from disk.",
         "The web is so large that the disks hold one copy of what is asked for, and not two. A check of the "
-        "lab covers the hits from disk. The map goes up to 99%.",
+        "lab covers the hits from disk. A sweep goes up to 99%.",
     ),
     (
         "Load",
         "Not given. Its log averages 20 requests a second.",
-        "100 requests a second. The map goes up to 800.",
+        "100 requests a second. A sweep goes up to 800.",
     ),
     (
         "The small web",
         "It uses the logs for every figure.",
-        "The map, Figures 9 and 10 and the resizes use 1,500 pages with Zipf 0.6, which are first read "
+        "The sweeps, Figures 9 and 10 and the resizes use 1,500 pages with Zipf 0.6, which are first read "
         "once. Then come 6,000 requests, and a share of visits to new pages sets the hit ratio, near 90% "
-        "outside the map. No disk fills.",
+        "unless it is swept. No disk fills.",
     ),
     (
         "Local cache",
@@ -98,8 +103,8 @@ PAPER = Paper(
     runs=runs.RUNS,
     confirmation=runs.CONFIRMATION,
     claims=(
-        *claims.of_clusters(runs.MAIN.figure, runs.ROOMY.figure),
-        *claims.of_cluster_sizes(exhibits.MEMORY_HITS, exhibits.PLAIN_MEMORY_HITS),
+        *claims.of_clusters(runs.MAIN.figure, runs.CONTROLS.figure),
+        *claims.of_cluster_sizes(exhibits.MEMORY_HITS, runs.CONTROLS.figure("duplicated", "hits.memory")),
         *resilience.of_failure(runs.FAILURE.figure),
         *resilience.of_hotspot(runs.HOTSPOT.figure),
         *resilience.of_resize(runs.RESIZE.figure),

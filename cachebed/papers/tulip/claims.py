@@ -157,7 +157,7 @@ def dynamic_leads(figure: Figure) -> Claim:
             0.1,  # 11.43 and 8.58%
             "Figure 8",
         )
-        .controlled("with no grouping on either side", lead("hash", "duplicated"))
+        .controlled("with static grouping on both sides", lead("sm-nlc", "sm-nlc"))
         .if_lower(
             "Memory answered {static:.1%} of requests with static grouping and {dynamic:.1%} with dynamic. "
             "In our web, most of a page's files share a directory, so URLs tell much of what a history can.",
@@ -203,7 +203,7 @@ def of_clusters(figure: Figure, roomy: Figure) -> list[Claim]:
 
 
 def of_cluster_sizes(hits: Mapping[int, Measure], plain: Measure) -> list[Claim]:
-    """`hits` are memory hit ratios by the cluster's KiB, and `plain` is that of plain hashing."""
+    """`hits` are memory hit ratios by the cluster's KiB, and `plain` is that of duplicated hashing."""
     rise = Claim(
         "Memory hits rise sharply, by a fifth or more, from clusters of 4 KiB to clusters of 64 KiB.",
         hits[64] / hits[4] - 1,

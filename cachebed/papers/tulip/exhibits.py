@@ -130,7 +130,6 @@ LOCAL_CACHES = Listing(
 )
 
 MEMORY_HITS = {kib: run.figure("dm-nlc", "hits.memory") for kib, run in CLUSTERS.items()}
-PLAIN_MEMORY_HITS = SHORT.figure("hash", "hits.memory")
 FIGURE_9 = Drawing(
     "Figure 9",
     "Requests answered from memory, by the size of a cluster, on the small web. Plain hashing has no "
@@ -142,7 +141,7 @@ FIGURE_9 = Drawing(
             "%",
             (
                 Curve("dm-nlc", tuple(MEMORY_HITS.items())),
-                Curve("hash", tuple((kib, PLAIN_MEMORY_HITS) for kib in CLUSTERS)),
+                Curve("hash", tuple((kib, SHORT.figure("hash", "hits.memory")) for kib in CLUSTERS)),
             ),
             x_unit="KiB",
             log_x=True,

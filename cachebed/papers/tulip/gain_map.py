@@ -58,9 +58,9 @@ GAIN = (
     ),
     Listing(
         "Where the saving of Figure 6 starts to hold",
-        f"{_COLUMNS} The queue of a disk that is always in use grows for as long as the run lasts, and the "
-        "saving with it. Near 99% hits the mean is a few milliseconds, so real CPU time would shrink the "
-        "saving.",
+        f"{_COLUMNS} A disk whose use is over 100% falls behind. Its queue grows for as long as the run "
+        "lasts, and the saving with it. Near 99% hits the mean is a few milliseconds, so real CPU time "
+        "would shrink the saving.",
         ("Disk", "Requests a second", *_HEADER),
         tuple((profile, str(rate), *_cells(run)) for (profile, rate, _), run in MAP.items()),
     ),

@@ -67,7 +67,7 @@ CLUSTERS = {
     for kib in (4, 8, 16, 32, 64, 128, 256)
 }
 LOCAL = _short("local-caches", LOCAL_CACHES)
-ROOMY = _short("roomy", ("hash-roomy",), halved=True)
+CONTROLS = _short("controls", ("hash-roomy", "duplicated"))
 
 # Section 3.1 imagines that 4, or all 16, of a cluster's files are wanted. The web keeps its number of files.
 LARGE_PAGES = _short("large-pages", ("hash", "dm-nlc", "dm-lc"), pages="375", embedded="15")
@@ -110,7 +110,7 @@ RUNS = (
     *MAP.values(),
     *(run for run in CLUSTERS.values() if run is not SHORT),
     LOCAL,
-    ROOMY,
+    CONTROLS,
     LARGE_PAGES,
     FAILURE,
     *TWO_FAILURES.values(),
