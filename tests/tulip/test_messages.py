@@ -13,8 +13,8 @@ from nodes.tulip.messages import Beat, Card, Copies, Copy, Join, Loan, Message, 
 from nodes.tulip.metrics import server_metrics
 from nodes.tulip.options import parse_options
 from nodes.tulip.server import TulipServer
-from nodes.tulip.storage.local_cache import LocalCache
 from nodes.tulip.storage.format import encode_head
+from nodes.tulip.storage.local_cache import LocalCache
 from tests.peer.memory import MemoryTransport, Network
 from tests.tulip.stores import KiB, check_tables, entry, get, opened_with_folder
 
@@ -67,7 +67,7 @@ async def messages_taken(root, seed, count):
         folder,
     ):
         transport, local = MemoryTransport(Network(Message), PEERS[0]), LocalCache(options.local_cache)
-            server = TulipServer(options, transport, b"", folder, store, local)
+        server = TulipServer(options, transport, b"", folder, store, local)
         server.start()
         for _ in range(count):
             plain = changed(msgspec.msgpack.decode(msgspec.msgpack.encode(random.choice(samples()))), random)
