@@ -66,5 +66,5 @@ def scenario(settings: Cluster) -> Scenario:
         ],
         studies=["cluster"],
         paper=PAPER.title,
-        claims=claims.of_a_day(figure, settings.shrink),
+        claims=claims.of_a_day(figure),
     )

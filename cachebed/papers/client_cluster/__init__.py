@@ -48,7 +48,7 @@ _CONDITIONS = (
         "From 1 MB to about 64 MB, in blocks of 32 kB.",
         f"From 1 to 16 MB. In the lab they and their blocks are {SHRINK} times smaller, and the objects "
         f"{SHRINK} times more numerous, so that a run has enough of them. That adds about 0.6 points to "
-        "the gain in hits.",
+        "the gain in hits. A run of half the size doubles that factor.",
     ),
     ("Keys", "SHA-1 of a Station's address, and of a block.", "The same. Each seed has another ring."),
     (
@@ -86,7 +86,7 @@ PAPER = Paper(
     runs=RUNS,
     confirmation=CONFIRMATION,
     claims=(
-        *claims.of_a_day(DAY.figure, SHRINK, figures_of("within360")),
+        *claims.of_a_day(DAY.figure, figures_of("within180")),
         *across.CLAIMS,
         *claims.of_churn(CHURN.figure),
     ),

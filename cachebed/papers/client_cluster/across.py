@@ -73,6 +73,13 @@ def _over_proxy_sizes() -> list[Claim]:
 def _over_clients() -> list[Claim]:
     hits = hit_gain(_MANY.figure, "With 300 clients, the hit ratio still rises by nearly 10 points.")
     byte_hits = byte_gain(_MANY.figure, "With 300 clients, the byte hit ratio rises by 10 to 15 points.")
+    bunched = gain(figures_of("within180"), "byte_hit_ratio")
+    byte_hits = byte_hits.if_higher(
+        "This turns on how soon repeats come, which the paper does not say. If they come within three hours, "
+        "the proxy alone does better, and the simulation with 100 clients gains {gained:.0%} of all bytes.",
+        bunched < 0.16,
+        gained=bunched,
+    )
     few, many = (SHARING_A_DAY[count].figure("cluster", "stations.served.max") for count in (100, 300))
     return [
         replace(hits, source="Figure 7").controlled(_IDLE_TEXT, gain(DAY.figure, "hit_ratio", IDLE)),

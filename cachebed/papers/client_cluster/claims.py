@@ -6,6 +6,7 @@
 from collections.abc import Callable
 
 from cachebed.scenario.claims import Claim, Measure
+from cachebed.workloads.kaist import LARGE
 
 Figure = Callable[[str, str], Measure]
 
@@ -95,14 +96,15 @@ def balance(figure: Figure, arm: str = "cluster") -> Claim:
     )
 
 
-def of_a_day(figure: Figure, shrink: int, bunched: Figure | None = None) -> list[Claim]:
-    """For the scenario `client-cluster`, whose large objects are `shrink` times too numerous.
+def of_a_day(figure: Figure, bunched: Figure | None = None) -> list[Claim]:
+    """For the scenario `client-cluster`.
 
-    `bunched` has the figures for a workload whose repeats come within six hours.
+    `bunched` has the figures for a workload whose repeats come within three hours.
     """
 
     def held(arm: str) -> Measure:
-        return figure(arm, "cluster_own.hit_ratio") / shrink
+        """Our large objects are as much more numerous as they are smaller."""
+        return figure(arm, "cluster_own.hit_ratio") * figure("cluster", "large_over") / LARGE
 
     def own_bytes_lost(arm: str) -> Measure:
         return figure("proxy", "byte_hit_ratio") - figure(arm, "proxy_own.byte_hit_ratio")
@@ -116,7 +118,7 @@ def of_a_day(figure: Figure, shrink: int, bunched: Figure | None = None) -> list
     similar = near_infinite(figure).controlled(IDLE_TEXT, of_infinite(figure, "byte_hit_ratio", IDLE))
     if bunched:
         similar = similar.if_lower(
-            "This turns on how soon repeats come, which the paper does not say. If they come within six "
+            "This turns on how soon repeats come, which the paper does not say. If they come within three "
             "hours, the simulation reaches {share:.0%}.",
             of_infinite(bunched, "byte_hit_ratio") > SIMILAR,
             share=of_infinite(bunched, "byte_hit_ratio"),

@@ -149,7 +149,7 @@ def _placements() -> Listing:
 
 
 def _gains(title: str, caption: str, first: str, points: Mapping[str, Figure]) -> Listing:
-    rows = tuple(
+    rows: tuple[_Row, ...] = tuple(
         (
             name,
             Quantity(figure("proxy", "hit_ratio"), "%"),

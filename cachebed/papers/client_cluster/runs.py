@@ -20,7 +20,7 @@ def _lab(
     settings = {key: str(value) for key, value in changes.items()}
     if proxy_mb != MAIN_MB:
         settings["proxy"] = sized(FACTOR)["proxy"]
-    half = sized(2 * FACTOR) | {"duration": f"{_SECONDS / 2:g}s"}
+    half = sized(2 * FACTOR) | {"duration": f"{_SECONDS / 2:g}s", "shrink": str(2 * SHRINK)}
     if "day" in changes:
         half["day"] = str(_DAY // 2)
     return LabRun(
@@ -47,7 +47,7 @@ CHURN = LabRun(
     name="churn",
     scenario="churn",
     arms=("no-repair-r1", "no-repair-r2", "cluster-r1", "cluster-r2"),
-    requests_per_s=100,
+    requests_per_s=60,
 )
 
 _SIMULATED = "cachebed.papers.client_cluster.simulated"

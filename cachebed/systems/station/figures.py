@@ -66,6 +66,7 @@ def hit_sources(run: ArmRun) -> dict[str, Any]:
         "cluster_own": shares(run, [r for r in hits if alone or r.detail == SOURCE]),
         "infinite": shares(run, again),
         "infinite_large": shares(run, [r for r in again if r.size > large]),
+        "large_over": large,
     }
 
 
