@@ -66,6 +66,7 @@ def _meshes() -> list[Arm]:
 def _arrays() -> list[Arm]:
     tulip = Tulip(memory="512KiB", disk="8MiB", upkeep_every="2s")
     tight = replace(tulip, disk="1MiB", grouping="static", disk_profile="hdd-2002", overload_rate=15)
+    tight = replace(tight, lend="always", local_disk="256KiB")
     three, spare = CacheArray(3, 3), CacheArray(3, 3, spare=1)
     orders = [
         Operate(0, "s1", ["tulip", "join", "s4", "--strategy=simple", "--via=s1:7500"]),
