@@ -12,6 +12,7 @@ from typing import Any
 
 from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
 from cachebed.engines.virtual.clock import JOB_S
+from cachebed.engines.virtual.huge_pages import move_heap_to_huge_pages
 from cachebed.engines.virtual.network import Network, Train
 from cachebed.engines.virtual.process import START_S
 from cachebed.engines.virtual.supervisor import Supervisor
@@ -134,6 +135,8 @@ class Conductor:
             self._collect_at = self._clock.turns + _TURNS_TO_A_COLLECTION
             self._collections += 1
             gc.collect(2 if self._collections % 100 == 0 else 1 if self._collections % 10 == 0 else 0)
+            if self._collections % 100 == 10:  # a short run would not earn back the copying
+                move_heap_to_huge_pages()
             space = posix.statvfs(self._scratch)
             if space.f_bavail * space.f_frsize < _LEAST_FREE:
                 raise RunError(f"{self._scratch.parents[1]} is full; name a larger disk in CACHEBED_SCRATCH")
