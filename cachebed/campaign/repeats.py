@@ -32,6 +32,7 @@ class Outline:
         self.plans = [arm.plan for arm in experiment.arms]
         self.own_studies, self.warnings = experiment.own_studies, experiment.warnings
         self.prepared: Experiment | None = None
+        self.group = experiment.manifest.scenario  # a failed job ends the results of its group
         self.requests_per_s = VIRTUAL_REQUESTS_PER_S
 
 

@@ -94,6 +94,15 @@ def _continued(earlier: Reproduced, latest: Reproduced) -> Reproduced:
     )
 
 
+def _campaign_of(paper: Paper, run: LabRun, common: Choices) -> Campaign:
+    changes = [f"{key}={value}".replace(",", "\\,") for key, value in run.settings.items()]
+    campaign = Campaign(replace(common, scenario=run.scenario, arms=run.arms, changes=changes))
+    (outline,) = campaign.outlines
+    outline.prepared = None  # the requests of all runs together would not fit in memory
+    outline.requests_per_s, outline.group = run.requests_per_s, f"{paper.name} {run.name}"
+    return campaign
+
+
 class Reproduction:
     """The part that runs on one engine."""
 
@@ -115,20 +124,8 @@ class Reproduction:
                 )
         for paper in papers:
             for run in (part.run for part in parts_of(paper) if part.engine == engine):
-                changes = [f"{key}={value}".replace(",", "\\,") for key, value in run.settings.items()]
-                own = replace(
-                    common,
-                    scenario=run.scenario,
-                    arms=run.arms,
-                    changes=changes,
-                    repeats=request.seeds_for(run),
-                )
-                self._campaigns[Path(PAPERS, paper.name, run.name)] = campaign = Campaign(own)
-                (outline,) = campaign.outlines
-                outline.prepared, outline.requests_per_s = (
-                    None,
-                    run.requests_per_s,
-                )  # all would not fit in memory
+                seeded = replace(common, repeats=request.seeds_for(run))
+                self._campaigns[Path(PAPERS, paper.name, run.name)] = _campaign_of(paper, run, seeded)
         self.outlines = [each for campaign in self._campaigns.values() for each in campaign.outlines]
 
     def describe(self) -> str:

@@ -65,7 +65,7 @@ class Runner:
         return self._failures
 
     def _is_wanted(self, result: Repeats) -> bool:
-        failed = result.outline.manifest.scenario in self._failures
+        failed = result.outline.group in self._failures
         return not (failed or self._error or self._interrupted.is_set())
 
     def _expected(self, result: Repeats, batches: Sequence[Batch]) -> list[_Work]:
@@ -111,6 +111,6 @@ class Runner:
             if isinstance(outcome, Exception):
                 self._error = self._error or outcome
             else:
-                self._failures.setdefault(result.outline.manifest.scenario, outcome)
+                self._failures.setdefault(result.outline.group, outcome)
             if self._running or any(self._is_wanted(other) for other, _ in self._waiting):
                 self._board.say(str(outcome))  # the command's last line may be hours away

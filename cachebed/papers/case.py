@@ -42,14 +42,41 @@ class Case:
 
     def _verdict(self, claim: Claim) -> Judged:
         judged = self.judge(claim)
-        if measure := halved(self.paper, claim.measure):
-            half = self.judge(replace(claim, measure=measure, control=None, reasons=()))
-            judged["half"] = half if half["measured"] is not None else None
-            if {judged["verdict"], half["verdict"]} == {"holds", "fails"}:
-                judged |= {"verdict": "unclear", "why_unclear": "the verdict turns at half the size"}
-        scenario = next((run.scenario for run in self._lab_runs(claim.measure)), self.paper.name)
-        return judged | {"scenario": scenario, "paper_title": self.paper.title}
+        half = self._at(claim, measure) if (measure := halved(self.paper, claim.measure)) else None
+        if judged["verdict"] != "unclear" and (doubt := self._doubt(claim, judged, half)):
+            judged |= {"verdict": "unclear", "why_unclear": doubt}
+        return judged | {
+            "half": half if half and half["measured"] is not None else None,
+            "scenario": next((run.scenario for run in self._lab_runs(claim.measure)), self.paper.name),
+            "paper_title": self.paper.title,
+        }
+
+    def _doubt(self, claim: Claim, judged: Judged, half: Judged | None) -> str | None:
+        if judged["verdict"] == "holds" and claim.control and not judged["control"]:
+            return "its control has no figure"
+        if half and (half["measured"] is None or self._is_in_doubt(halved(self.paper, claim.measure))):
+            return "it has no valid run at half the size"
+        if half and {judged["verdict"], half["verdict"]} == {"holds", "fails"}:
+            return "the verdict turns at half the size"
+        for silence in claim.silences if judged["verdict"] == "fails" else ():
+            others = (self._at(claim, measure) for measure in silence.measures)
+            if any(_lets_it_hold(other, missed=judged["differs"]) for other in others):
+                return (
+                    f"it misses here, but that turns with {silence.condition}, which the paper does not give"
+                )
+        return None
+
+    def _at(self, claim: Claim, measure: Measure) -> Judged:
+        return self.judge(replace(claim, measure=measure, control=None, reasons=()))
+
+    def _is_in_doubt(self, measure: Measure | None) -> bool:
+        return bool(measure and self._invalid.intersection(used.arm for used in measure.figures()))
 
     def _lab_runs(self, measure: Measure) -> list[LabRun]:
         names = (used.arm.partition("/")[0] for used in measure.figures())
         return [self._labs[name] for name in names if name in self._labs]
+
+
+def _lets_it_hold(other: Judged, missed: str) -> bool:
+    """A point that misses on the other side has the bounds between itself and ours."""
+    return bool(other["verdict"] == "holds" or (other["verdict"] == "fails" and other["differs"] != missed))

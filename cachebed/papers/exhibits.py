@@ -82,7 +82,7 @@ def _means_and_errors(values: Sequence[float | str | Measure], unit: str, arms: 
         )
         return float(mean), (spread[1] - spread[0]) / 2 if spread else 0.0
 
-    return (factor_of(unit) * np.array([read(value) for value in values])).reshape(-1, 2).T
+    return np.asarray(factor_of(unit) * np.array([read(value) for value in values])).reshape(-1, 2).T
 
 
 def _draw_curves(axes: Axes, panel: Panel, colours: dict[str, str], arms: Arms) -> None:

@@ -25,6 +25,8 @@ _HOW_TO_READ = (
     "Only the first count above.",
     "A control is the same measurement with the claim's mechanism turned off. "
     "A claim holds only if its control fails.",
+    "Where a paper does not give a condition, we choose a value and also sweep it. "
+    "A claim that misses at our value, but holds at another, is unclear.",
     "A run that is smaller than the paper's is made again at half its size. "
     "A claim whose verdict then turns is unclear.",
     "The runs are in virtual time: the caches are the real programs, but the network is a model and CPU time "

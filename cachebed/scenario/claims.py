@@ -109,6 +109,13 @@ class Control(msgspec.Struct, frozen=True):
     measure: Measure
 
 
+class Silence(msgspec.Struct, frozen=True):
+    """A condition that a paper does not give, and the claim's measure at other values of it."""
+
+    condition: str
+    measures: tuple[Measure, ...]
+
+
 class Claim(msgspec.Struct, frozen=True):
     """Holds when the measure is within the bounds. `paper` is the figure a paper gives for it.
 
@@ -126,6 +133,7 @@ class Claim(msgspec.Struct, frozen=True):
     unit: str = ""  # "%" and "points" are shares, which are shown times 100
     checks_lab: bool = False
     control: Control | None = None
+    silences: tuple[Silence, ...] = ()
 
     def __post_init__(self) -> None:
         if self.at_least is None and self.at_most is None:
@@ -143,6 +151,10 @@ class Claim(msgspec.Struct, frozen=True):
                 raise unknown("arm in a control,", strange[0], used)
             instead = self.measure.on_arms(lambda arm: arms.get(arm, arm))
         return msgspec.structs.replace(self, control=Control(text, instead))
+
+    def swept(self, condition: str, *measures: Measure) -> "Claim":
+        """Against a paper, it then fails only if no value of the condition lets it hold."""
+        return msgspec.structs.replace(self, silences=(*self.silences, Silence(condition, measures)))
 
     def if_lower(self, text: str, /, *conditions: Condition, **figures: Measure) -> "Claim":
         """With a reason for a figure below its bound, or far below the paper's."""

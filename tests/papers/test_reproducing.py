@@ -5,12 +5,16 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 from cachebed import Claim, figure
 from cachebed.analysis.verdicts import for_a_paper, judge
 from cachebed.campaign.experiment import set_up
 from cachebed.campaign.reproduction import Request, chosen, engines_for
+from cachebed.papers.case import Case
+from cachebed.papers.evidence import Evidence
 from cachebed.papers.model import LabRun
+from cachebed.results.folder import read_stored
 from cachebed.scenario.choices import Choices
 from nodes.errors import UsageError
 from tests.papers.toy import SCENARIO, toy_paper
@@ -62,6 +66,31 @@ def test_the_page_has_units_controls_halves_and_three_lists(finished):
     assert "(claims/a-toy-1.svg)" in page and b"Hits (%)" in (finished / "claims/a-toy-1.svg").read_bytes()
     assert "No point has been confirmed on Mininet." in page
     assert "<b>" not in page + (finished / "report.html").read_text()
+
+
+def judged_again(folder, paper, claim, **changes):
+    evidence = read_stored(folder / "papers/toy", "figures.json", Evidence)
+    (judged,) = Case(structs.replace(paper, claims=(claim,)), structs.replace(evidence, **changes)).verdicts
+    return judged["verdict"], judged["why_unclear"]
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(0.8, "fails"), (1.05, "unclear"), (1.2, "unclear")])
+def test_a_miss_fails_only_if_no_point_of_its_sweep_reaches_the_bounds(finished, paper, factor, verdict):
+    hits = paper.claims[0].measure  # 90%
+    claim = Claim("", hits, at_least=0.93, at_most=0.99, source="Figure 1").swept("the load", hits * factor)
+    assert judged_again(finished, paper, claim)[0] == verdict
+
+
+def test_a_claim_does_not_hold_without_its_control_or_its_half(finished, paper):
+    claim, arms = paper.claims[0], read_stored(finished / "papers/toy", "figures.json", Evidence).arms
+
+    def without(arm):
+        return judged_again(finished, paper, claim, arms={k: v for k, v in arms.items() if k != arm})[1]
+
+    spoilt = arms | {"main.half/proxy": structs.replace(arms["main.half/proxy"], valid=False)}
+    assert without("main/direct") == "its control has no figure"
+    assert without("main.half/proxy") == "it has no valid run at half the size"
+    assert judged_again(finished, paper, claim, arms=spoilt)[1] == without("main.half/proxy")
 
 
 def test_only_arms_that_claims_rest_on_are_run_at_half_the_size(finished, paper):

@@ -37,6 +37,12 @@ _BY_CACHE = {0.005: _short("smaller", _MODES, 0.005), 0.01: _FULL, 0.02: _short(
 _UNIFORM = _short("uniform", ("individual",), 0.01, zipf="0")
 
 
+def _by_either_reading(claim: Callable[..., Claim]) -> Claim:
+    return claim(_FULL.figure).swept(
+        "whether a loan counts as a use", claim(_FULL.figure, "untouched").measure
+    )
+
+
 def _grows_with_cache(text: str, source: str, gain: Callable[[LabRun, LabRun, str], Measure]) -> Claim:
     first, *rest = (gain(*step, arm) for step in pairwise(_BY_CACHE.values()) for arm in _MODES)
     claim = Claim(
@@ -149,8 +155,8 @@ PAPER = Paper(
         hits_alone(_FULL.figure).controlled(
             "with all documents equally popular", _UNIFORM.figure("individual", HITS)
         ),
-        with_reach_as_reason(hits_together(_FULL.figure), _FULL.figure),
-        speed_up(_FULL.figure),
+        with_reach_as_reason(_by_either_reading(hits_together), _FULL.figure),
+        _by_either_reading(speed_up),
         _grows_with_cache(
             "A larger cache raises the hit ratio",
             "Figure 4",

@@ -1,7 +1,7 @@
 """The claims that are counted. Those on the policies are judged on the real log."""
 
 from cachebed.papers.model import SimulatorRun
-from cachebed.papers.response_delay.runs import HALVES, LIVE, PAPER_SIZES, SYNTHETIC, at
+from cachebed.papers.response_delay.runs import ENDS, HALVES, LIVE, PAPER_SIZES, SYNTHETIC, VARIANTS, at
 from cachebed.papers.response_delay.sweeps import SHUFFLED
 from cachebed.scenario.claims import Claim
 from cachebed.simulation.claims import (
@@ -62,6 +62,16 @@ def _beside_synthetic(claim: Claim, synthetic: Claim) -> Claim:
     return explain(f"On the synthetic log, the claim's measure is {shown}.", value=value)
 
 
+def _on_any_log(claim: Claim, *on_others: Claim) -> Claim:
+    return claim.swept("the log", *(other.measure for other in on_others))
+
+
+_COUNTED = map(
+    _on_any_log,
+    map(_beside_synthetic, papers_claims(HALVES), papers_claims(SYNTHETIC)),
+    papers_claims(SYNTHETIC),
+    *(papers_claims(run, ENDS) for run in VARIANTS.values()),
+)
 _POINTS = [at(HALVES, "all", size) for size in PAPER_SIZES]
 _WEIGHING_SIZE = Claim(
     "On all objects, gdsf-delay has less total delay than the paper's six and gdsf (over their best).",
@@ -70,7 +80,7 @@ _WEIGHING_SIZE = Claim(
     unit="times",
 )
 CLAIMS = (
-    *map(_misled, map(_beside_synthetic, papers_claims(HALVES), papers_claims(SYNTHETIC))),
+    *map(_misled, _COUNTED),
     reversal("pseudo_code_s", *_POINTS),
     _misled(small_accumulative(HALVES)),
     _misled(_WEIGHING_SIZE),
