@@ -24,7 +24,8 @@ _HOW_TO_READ = (
     "The paper's claims, our own claims and the checks of our lab are in separate tables. "
     "Only the first count above.",
     "A control is the same measurement with the claim's mechanism turned off. "
-    "A claim holds only if its control fails.",
+    "A claim holds only if its control fails. Where a gain's mechanism is all that sets two arms apart, "
+    "the control is an arm against itself. That shows only that the claim needs a gain.",
     "Where a paper does not give a condition, we choose a value and also sweep it. "
     "A claim that misses at our value, but holds at another, is unclear.",
     "A run that is smaller than the paper's is made again at half its size. "

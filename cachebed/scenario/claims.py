@@ -56,6 +56,12 @@ class Measure(msgspec.Struct, frozen=True, omit_defaults=True):
             if isinstance(operand, Measure):
                 yield from operand.figures()
 
+    def cancels(self) -> bool:
+        """Whether it sets a figure against itself."""
+        if self.operator in ("-", "/") and self.operands[0] == self.operands[1]:
+            return True
+        return any(isinstance(each, Measure) and each.cancels() for each in self.operands)
+
     def on_arms(self, instead: Callable[[str], str]) -> "Measure":
         """The same arithmetic on other arms."""
         if self.operator == "figure":
@@ -150,6 +156,7 @@ class Claim(msgspec.Struct, frozen=True):
             if strange := [arm for arm in arms if arm not in used]:
                 raise unknown("arm in a control,", strange[0], used)
             instead = self.measure.on_arms(lambda arm: arms.get(arm, arm))
+        text += " (an arm against itself)" if instead.cancels() else ""
         return msgspec.structs.replace(self, control=Control(text, instead))
 
     def swept(self, condition: str, *measures: Measure) -> "Claim":

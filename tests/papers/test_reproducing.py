@@ -174,3 +174,9 @@ def test_the_engines_and_the_seeds(paper):
     assert {
         asked: [replace(request, repeats=asked).seeds_for(run) for run in runs] for asked in (None, 2, 4, 9)
     } == {None: [1, 3, 5], 2: [1, 2, 2], 4: [1, 4, 5], 9: [1, 9, 9]}
+
+
+def test_a_control_that_cannot_but_fail_says_so():
+    gain = Claim("It gains.", 1 - figure("a", "errors") / figure("b", "errors"), at_least=0.1)
+    assert gain.controlled("with none", {"a": "b"}).control.text == "with none (an arm against itself)"
+    assert gain.controlled("with none", {"a": "c"}).control.text == "with none"

@@ -3,7 +3,7 @@
 from cachebed.papers.client_cluster import across, claims
 from cachebed.papers.client_cluster.exhibits import EXHIBITS
 from cachebed.papers.client_cluster.runs import CHANCES, CHURN, CONFIRMATION, DAY, FACTOR, RUNS, SHRINK
-from cachebed.papers.client_cluster.simulated import figures_of
+from cachebed.papers.client_cluster.simulated import WINDOWS_MIN, figures_of
 from cachebed.papers.model import Headline, Paper
 
 _CONDITIONS = (
@@ -11,7 +11,7 @@ _CONDITIONS = (
         "Method",
         "A simulation that replays a log. Latency comes from a formula.",
         "The real proxy and Stations, in virtual time. Beside them is a simulation at the paper's size, "
-        "whose cluster is one LRU cache. Verdicts come from the real nodes.",
+        "whose cluster is one LRU cache. A claim holds only on the real nodes.",
     ),
     (
         "Requests",
@@ -23,7 +23,7 @@ _CONDITIONS = (
         "Popularity",
         "Not given.",
         "Zipf 0.8, with each request drawn independently. A real log's repeats come sooner, which helps "
-        "a small proxy. A table below sweeps that.",
+        "a small proxy. The simulation sweeps that, and a claim that holds there does not count as failed.",
     ),
     (
         "Warm-up",
@@ -48,7 +48,7 @@ _CONDITIONS = (
         "From 1 MB to about 64 MB, in blocks of 32 kB.",
         f"From 1 to 16 MB. In the lab they and their blocks are {SHRINK} times smaller, and the objects "
         f"{SHRINK} times more numerous, so that a run has enough of them. That adds about 0.6 points to "
-        "the gain in hits. A run of half the size doubles that factor.",
+        "the gain in hits. A run of half the size doubles that factor for the objects, and keeps the blocks.",
     ),
     ("Keys", "SHA-1 of a Station's address, and of a block.", "The same. Each seed has another ring."),
     (
@@ -64,7 +64,9 @@ _CONDITIONS = (
     (
         "Lost blocks",
         "One spoils its object. Stations do not fail in any experiment.",
-        "Our Stations can fetch a lost block by Range. That is off for the paper's claim on replication.",
+        "Our own claims add failures, with 100 Stations and 400 objects. One Station dies, then each stays "
+        "up for 60 s and down for 6 s on average, and then a third die at once. Our Stations can fetch a "
+        "lost block by Range, which the arms with no repair turn off.",
     ),
     (
         "Wording",
@@ -80,13 +82,13 @@ PAPER = Paper(
     "kept on the spare disks of its clients. Each client runs a program for this, called a Station, and the "
     "Stations form a peer-to-peer ring: the client-cluster. The proxy should then hit more requests, and far "
     "more bytes.",
-    size=f"The paper's numbers of clients, with 1/{FACTOR} of its requests, of its proxy and of each "
-    "Station's disk. The simulation beside the lab has the paper's size.",
+    size=f"The runs have the paper's numbers of clients, with 1/{FACTOR} of its requests, of its proxy and "
+    "of each Station's disk. The simulation beside the lab has the paper's size.",
     conditions=_CONDITIONS,
     runs=RUNS,
     confirmation=CONFIRMATION,
     claims=(
-        *claims.of_a_day(DAY.figure, figures_of("within180")),
+        *claims.of_a_day(DAY.figure, {minutes: figures_of(f"within{minutes}") for minutes in WINDOWS_MIN}),
         *across.CLAIMS,
         *claims.of_churn(CHURN.figure),
     ),

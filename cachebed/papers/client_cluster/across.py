@@ -3,12 +3,15 @@
 from msgspec.structs import replace
 
 from cachebed.papers.client_cluster.claims import (
+    BUNCHING,
     IDLE,
     IDLE_TEXT,
     SIMILAR,
+    Figure,
     byte_gain,
     gain,
     hit_gain,
+    over_bunching,
     saving,
     small_bytes_missed,
 )
@@ -20,7 +23,7 @@ from cachebed.papers.client_cluster.runs import (
     PROXY_MB,
     SHARING_A_DAY,
 )
-from cachebed.papers.client_cluster.simulated import SIZE_CLASSES, figures_of
+from cachebed.papers.client_cluster.simulated import SIZE_CLASSES, WINDOWS_MIN, figures_of
 from cachebed.scenario.claims import Claim, Measure
 
 _SMALLEST, _LARGEST = BY_PROXY[PROXY_MB[0]], BY_PROXY[PROXY_MB[-1]]
@@ -29,22 +32,30 @@ _IDLE_TEXT = f"{IDLE_TEXT}, in the main run"
 
 
 def _over_proxy_sizes() -> list[Claim]:
-    def kept(arm: str) -> Measure:
-        return _SMALLEST.figure(arm, "byte_hit_ratio") / _LARGEST.figure(arm, "byte_hit_ratio")
+    def kept(small: Figure, large: Figure, arm: str = "cluster") -> Measure:
+        return small(arm, "byte_hit_ratio") / large(arm, "byte_hit_ratio")
 
-    least, main, most = (gain(run.figure, "hit_ratio") for run in (_SMALLEST, DAY, _LARGEST))
-    missed, fewer = small_bytes_missed(_SMALLEST.figure), small_bytes_missed(_LARGEST.figure)
+    def rise(small: Figure, large: Figure, arm: str = "cluster") -> Measure:
+        return gain(small, "hit_ratio", arm) / gain(large, "hit_ratio")
+
+    lab = _SMALLEST.figure, _LARGEST.figure
+    bunched = [
+        (figures_of(f"within{minutes}", PROXY_MB[0]), figures_of(f"within{minutes}", PROXY_MB[-1]))
+        for minutes in WINDOWS_MIN
+    ]
+    least, most = (gain(figure, "hit_ratio") for figure in lab)
+    missed, fewer = map(small_bytes_missed, lab)
     return [
         Claim(
-            "That rise is there whatever the proxy's size (the least, at 0.5, 200 and 500 MB).",
-            least.min(main, most),
-            0.08,
-            0.12,
-            0.1,
+            "The rise in the hit ratio does not depend on the proxy's size (at 0.5 MB, over that at 500 MB).",
+            rise(*lab),
+            0.8,
+            1.2,
             source="Figure 5",
-            unit="points",
+            unit="%",
         )
-        .controlled(_IDLE_TEXT, gain(DAY.figure, "hit_ratio", IDLE))
+        .controlled(_IDLE_TEXT, rise(DAY.figure, _LARGEST.figure, IDLE))
+        .swept(BUNCHING, *(rise(*ends) for ends in bunched))
         .if_lower(
             "It grows with the proxy: {least:.1%} of requests at 0.5 MB, and {most:.1%} at 500 MB. A proxy "
             "of 0.5 MB cannot hold an object of over 1 MB, so the cluster frees no room in it.",
@@ -54,12 +65,13 @@ def _over_proxy_sizes() -> list[Claim]:
         ),
         Claim(
             "The byte hit ratio hardly depends on the proxy's size (at 0.5 MB, over that at 500 MB).",
-            kept("cluster"),
+            kept(*lab),
             at_least=SIMILAR,
             source="Figure 6",
             unit="%",
         )
-        .controlled("for the proxy alone", kept("proxy"))
+        .controlled("for the proxy alone", kept(*lab, "proxy"))
+        .swept(BUNCHING, *(kept(*ends) for ends in bunched))
         .if_lower(
             "Small objects have only the proxy. Their repeats that miss are {missed:.0%} of all bytes at "
             "0.5 MB, and {fewer:.0%} at 500 MB.",
@@ -71,19 +83,16 @@ def _over_proxy_sizes() -> list[Claim]:
 
 
 def _over_clients() -> list[Claim]:
+    def swept(claim: Claim, path: str, of: str) -> Claim:
+        simulated = {minutes: gain(figures_of(f"many-within{minutes}"), path) for minutes in WINDOWS_MIN}
+        return over_bunching(claim, simulated, of).controlled(_IDLE_TEXT, gain(DAY.figure, path, IDLE))
+
     hits = hit_gain(_MANY.figure, "With 300 clients, the hit ratio still rises by nearly 10 points.")
     byte_hits = byte_gain(_MANY.figure, "With 300 clients, the byte hit ratio rises by 10 to 15 points.")
-    bunched = gain(figures_of("within180"), "byte_hit_ratio")
-    byte_hits = byte_hits.if_higher(
-        "This turns on how soon repeats come, which the paper does not say. If they come within three hours, "
-        "the proxy alone does better, and the simulation with 100 clients gains {gained:.0%} of all bytes.",
-        bunched < 0.16,
-        gained=bunched,
-    )
     few, many = (SHARING_A_DAY[count].figure("cluster", "stations.served.max") for count in (100, 300))
     return [
-        replace(hits, source="Figure 7").controlled(_IDLE_TEXT, gain(DAY.figure, "hit_ratio", IDLE)),
-        byte_hits.controlled(_IDLE_TEXT, gain(DAY.figure, "byte_hit_ratio", IDLE)),
+        swept(replace(hits, source="Figure 7"), "hit_ratio", "all requests"),
+        swept(byte_hits, "byte_hit_ratio", "all bytes"),
         Claim(
             "More clients save more time (the saving with 300, less that with 100).",
             saving(_MANY.figure) - saving(_FEW.figure),

@@ -3,7 +3,7 @@
 "About" and "nearly" are read as within a fifth of the paper's figure, and "similar" as within a tenth.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from cachebed.scenario.claims import Claim, Measure
 from cachebed.workloads.kaist import LARGE
@@ -12,6 +12,7 @@ Figure = Callable[[str, str], Measure]
 
 IDLE, IDLE_TEXT = "cluster-idle", "with Stations that are given nothing to store"
 SIMILAR = 0.9
+BUNCHING = "how soon repeats come"
 LOADS = ("stored_bytes", "served", "served_bytes")
 
 
@@ -96,11 +97,21 @@ def balance(figure: Figure, arm: str = "cluster") -> Claim:
     )
 
 
-def of_a_day(figure: Figure, bunched: Figure | None = None) -> list[Claim]:
-    """For the scenario `client-cluster`.
+def over_bunching(claim: Claim, simulated: Mapping[int, Measure], of: str) -> Claim:
+    """`simulated` is its measure, a share of `of`, by the minutes within which repeats come."""
+    if not simulated:
+        return claim
+    text = f"With repeats that come within three hours, the simulation gives {{share:.1%}} of {of}."
+    share = simulated[180]
+    return claim.swept(BUNCHING, *simulated.values()).if_lower(text, share=share).if_higher(text, share=share)
 
-    `bunched` has the figures for a workload whose repeats come within three hours.
-    """
+
+def of_a_day(figure: Figure, bunched: Mapping[int, Figure] | None = None) -> list[Claim]:
+    """For the scenario `client-cluster`. `bunched` has simulated figures, as in `over_bunching`."""
+
+    def swept(claim: Callable[[Figure], Claim], of: str) -> Claim:
+        simulated = {minutes: claim(each).measure for minutes, each in (bunched or {}).items()}
+        return over_bunching(claim(figure), simulated, of)
 
     def held(arm: str) -> Measure:
         """Our large objects are as much more numerous as they are smaller."""
@@ -115,17 +126,9 @@ def of_a_day(figure: Figure, bunched: Figure | None = None) -> list[Claim]:
     def stored(arm: str) -> Measure:
         return figure(arm, "stations.stored_bytes.deviation")
 
-    similar = near_infinite(figure).controlled(IDLE_TEXT, of_infinite(figure, "byte_hit_ratio", IDLE))
-    if bunched:
-        similar = similar.if_lower(
-            "This turns on how soon repeats come, which the paper does not say. If they come within three "
-            "hours, the simulation reaches {share:.0%}.",
-            of_infinite(bunched, "byte_hit_ratio") > SIMILAR,
-            share=of_infinite(bunched, "byte_hit_ratio"),
-        )
     trip, evicted = figure("cluster", "model.outside_ms"), "cluster.events.evicted_small"
     return [
-        hit_gain(figure).controlled(IDLE_TEXT, gain(figure, "hit_ratio", IDLE)),
+        swept(hit_gain, "all requests").controlled(IDLE_TEXT, gain(figure, "hit_ratio", IDLE)),
         Claim(
             "The Stations answer only about 0.2% of requests (scaled to the paper's large objects).",
             held("cluster"),
@@ -135,7 +138,9 @@ def of_a_day(figure: Figure, bunched: Figure | None = None) -> list[Claim]:
             source="Figure 5",
             unit="%",
         ).controlled(IDLE_TEXT, held(IDLE)),
-        similar,
+        swept(near_infinite, "an infinite cache's").controlled(
+            IDLE_TEXT, of_infinite(figure, "byte_hit_ratio", IDLE)
+        ),
         Claim(
             "Beside the cluster, the proxy's own store hits fewer bytes than it does alone (points fewer).",
             own_bytes_lost("cluster"),
@@ -200,12 +205,11 @@ def of_churn(figure: Figure) -> list[Claim]:
         return claim.controlled(off, before / before)
 
     return [
-        # The paper gives no figure, so "overcomes" is read as keeping 95% of the bytes.
+        # Section III-E expects this, but has no experiment and no figure. So the claim is ours.
         Claim(
             "Replication overcomes failures and departures (bytes fetched again, with two copies).",
             sent_again(figure, "no-repair-r2", range(3)),
             at_most=0.05,
-            source="Section III-E",
             unit="%",
         ).controlled("with one copy", sent_again(figure, bare, range(3))),
         halves("Repair by Range at least halves what the origins send again.", one, bare, "without repair"),

@@ -14,6 +14,7 @@ from cachebed.papers.client_cluster.runs import (
     DAY,
     FACTOR,
     FULL_SIZE,
+    MAIN_MB,
     SHARING_A_DAY,
     SHRINK,
     TRACE,
@@ -169,7 +170,13 @@ def _workloads() -> Listing:
         "Simulated at the paper's size. The paper does not say how soon an object is asked for again, and "
         "the lab spreads repeats over the whole day. Here they are also bunched, as a real log's are.",
         "Workload and proxy",
-        {f"{name}, {mb:g} MB": figures_of(key, mb) for name, key in workloads.items() for mb in ENDS_MB},
+        {f"{name}, {mb:g} MB": figures_of(key, mb) for name, key in workloads.items() for mb in ENDS_MB}
+        | {
+            f"Repeats within {minutes // 60} h, {MAIN_MB} MB, 300 clients": figures_of(
+                f"many-within{minutes}"
+            )
+            for minutes in WINDOWS_MIN
+        },
     )
 
 

@@ -33,9 +33,11 @@ def whole_day(seed: int, traces: Sequence[Path], requests: str = str(DAY_REQUEST
         arms |= _compared(f"clients{clients}", longest[: count * clients // 200], [MAIN_MB], scale, clients)
     arms |= _compared("totals", _drawn(KaistWeb(count, warm), seed, count), ENDS_MB, scale)
     # Bunched repeats do not gain from the warm-up, so this web has the hit ratio from a cold start.
-    cold = _drawn(KaistWeb(count, tiny_favourites=True), seed, count)
+    cold = _drawn(KaistWeb(count, tiny_favourites=True), seed, len(longest))
     for minutes in WINDOWS_MIN:
-        arms |= _compared(f"within{minutes}", bunched(cold, minutes / 1440, seed), ENDS_MB, scale)
+        few, many = (bunched(each, minutes / 1440, seed) for each in (cold[:count], cold))
+        arms |= _compared(f"within{minutes}", few, ENDS_MB, scale)
+        arms |= _compared(f"many-within{minutes}", many, [MAIN_MB], scale, CLIENTS[-1])
     return arms
 
 

@@ -6,13 +6,31 @@ from cachebed.papers.model import Headline, Paper
 from cachebed.papers.p2p_policies import claims
 from cachebed.papers.p2p_policies.claims import BYTES, HITS, Figure
 from cachebed.papers.p2p_policies.exhibits import EXHIBITS
-from cachebed.papers.p2p_policies.runs import CONFIRMATION, MAIN, ROOMY, RUNS, SCARCE
+from cachebed.papers.p2p_policies.runs import (
+    BY_CHANCES,
+    CONFIRMATION,
+    DOUBLE,
+    MAIN,
+    ROOMY,
+    RUNS,
+    SCARCE,
+    with_chances,
+)
 from cachebed.scenario.claims import Claim
+
+
+def _swept(claim: Callable[[Figure], Claim]) -> Claim:
+    """The other two quotas break a premise: one lacks room in all, and the other fits any object whole."""
+    return (
+        claim(MAIN.figure)
+        .swept("the quota", claim(DOUBLE.figure).measure)
+        .swept("n", *(claim(with_chances(n)).measure for n in BY_CHANCES))
+    )
 
 
 def _when_room_is_short(claim: Callable[[Figure], Claim]) -> Claim:
     idle = claim(ROOMY.figure).measure
-    return claim(MAIN.figure).controlled("with disks so large that nothing is evicted", idle)
+    return _swept(claim).controlled("with disks so large that nothing is evicted", idle)
 
 
 _HASHED_HITS, _EVEN_HITS = MAIN.figure("n-chance", HITS), MAIN.figure("even", HITS)
@@ -37,8 +55,10 @@ _CONDITIONS = (
     ),
     (
         "Total storage",
-        "Enough for the requested objects. The companion has 100 disks of 40 MB for 3.48 GB: 1.15 times.",
-        "100 disks of 250 kB for about 22 MB: 1.15 times. The quota is also swept.",
+        "Enough for the requested objects. The companion has 100 disks of 40 MB for 3.48 GB of objects: 1.15 "
+        "times. It stores only the large ones there, which fill about half.",
+        "100 disks of 250 kB for about 22 MB: 1.15 times. The quota is swept, and a miss at 250 kB is a "
+        "failure only if it also misses at 500 kB, where the disks have about the companion's slack.",
     ),
     (
         "One client's storage",
@@ -63,7 +83,7 @@ _CONDITIONS = (
         "32 kB in the companion: 32 or more to an object.",
         "16 KiB: 4 to 62 to an object. Fewer blocks make an object harder to lose, and n go further.",
     ),
-    ("n", "Not given.", "8 moves for each object. One move is shown too."),
+    ("n", "Not given.", "8 moves for each object. 1 and 64 are tried too."),
     (
         "Copies",
         "None are mentioned.",
@@ -97,12 +117,13 @@ PAPER = Paper(
         _when_room_is_short(claims.small_first),
         _when_room_is_short(claims.n_chance),
         _when_room_is_short(claims.together),
-        claims.both_high(MAIN.figure).if_lower(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
+        _swept(claims.both_high).if_lower(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
         _when_room_is_short(claims.proxy_hits),
         _when_room_is_short(claims.proxy_delay),
         claims.cost(MAIN.figure)
         .controlled("with too little storage", claims.cost(SCARCE.figure).measure)
         .if_higher(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
+        claims.premise(MAIN.figure),
     ),
     exhibits=EXHIBITS,
     headline=Headline(

@@ -36,6 +36,16 @@ def problem(figure: Figure) -> Claim:
     )
 
 
+def premise(figure: Figure) -> Claim:
+    return Claim(
+        "As the abstract assumes, the hit ratio is high with no policy (as a share of an infinite cache's).",
+        _of_infinite(figure, "alike", HITS),
+        at_least=_HIGH,
+        unit="%",
+        checks_lab=True,
+    ).controlled("for the bytes, which the Stations cannot hold whole", _of_infinite(figure, "alike", BYTES))
+
+
 def blocks(figure: Figure) -> Claim:
     lost = figure("blocks", _LOST)
     return _gain(

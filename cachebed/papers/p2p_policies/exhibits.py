@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
 from cachebed.papers.p2p_policies import claims
 from cachebed.papers.p2p_policies.claims import AVAILABLE, BYTES, HITS, LATENCY, OWN_HITS, Figure
-from cachebed.papers.p2p_policies.runs import BY_QUOTA, CENTRAL, EVEN, MAIN, ONE_CHANCE, STEPS, evenly
+from cachebed.papers.p2p_policies.runs import BY_CHANCES, BY_QUOTA, CENTRAL, EVEN, MAIN, STEPS, evenly
 from cachebed.scenario.claims import Claim
 
 _RATIOS = {HITS: "Hit ratio", BYTES: "Byte hit ratio", AVAILABLE: "Availability of large objects"}
@@ -51,7 +51,7 @@ def _arms() -> Listing:
         ("Arm", *_RATIOS.values(), "The proxy's own hit ratio", "Mean latency"),
         (
             *(_arm_row(arm, MAIN, arm) for arm in MAIN.arms),
-            _arm_row("n-chance, with n = 1", ONE_CHANCE, "n-chance"),
+            *(_arm_row(f"n-chance, with n = {n}", run, "n-chance") for n, run in BY_CHANCES.items()),
             ("an infinite cache", *infinite, "", "", ""),
         ),
     )

@@ -25,10 +25,10 @@ SCARCE = _run("scarce", _ALL, _HALF | {"quota": "140kB"})
 DOUBLE = _run("double", _ALL, _HALF | {"quota": "500kB"})
 # Nothing need be evicted, so no policy has anything to do.
 ROOMY = _run("roomy", (*STEPS, *CENTRAL), _HALF | {"quota": "4MB", "proxy": "100MB"}, {"clients": "25"})
-ONE_CHANCE = _run("one-chance", ("n-chance",), {"chances": "1"})
+BY_CHANCES = {n: _run(f"chances-{n}", ("n-chance",), {"chances": str(n)}) for n in (1, 64)}
 
 BY_QUOTA = {"140 kB": SCARCE, "250 kB": MAIN, "500 kB": DOUBLE, "4 MB": ROOMY}
-RUNS = (MAIN, SCARCE, DOUBLE, ROOMY, ONE_CHANCE)
+RUNS = (MAIN, SCARCE, DOUBLE, ROOMY, *BY_CHANCES.values())
 CONFIRMATION = _run(
     "confirmation", ("alike", "n-chance"), {"clients": "16", "rate": "3", "duration": "30s", "reuse": "3"}
 )
@@ -37,3 +37,8 @@ CONFIRMATION = _run(
 def evenly(run: LabRun) -> Figure:
     """Reads each arm with blocks from its twin with even placement."""
     return lambda arm, path: run.figure(EVEN.get(arm, arm), path)
+
+
+def with_chances(n: int) -> Figure:
+    """Reads the main run, with another n in arm n-chance."""
+    return lambda arm, path: (BY_CHANCES[n] if arm == "n-chance" else MAIN).figure(arm, path)

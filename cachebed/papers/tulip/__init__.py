@@ -1,7 +1,7 @@
 """Tulip: a cache array that reads and writes its disks in clusters of related files."""
 
 from cachebed.papers.model import Headline, Paper
-from cachebed.papers.tulip import claims, exhibits, resilience, runs
+from cachebed.papers.tulip import across, claims, exhibits, resilience, runs
 from cachebed.papers.tulip.claims import ALL, HITS, less
 from cachebed.papers.tulip.gain_map import GAIN
 
@@ -48,12 +48,14 @@ _CONDITIONS = (
         "Hit ratio",
         "Not in its text. Second copies cost hits, and most of plain hashing's hits come from disk.",
         "The web is so large that the disks hold one copy of what is asked for, and not two. A check of the "
-        "lab covers the hits from disk. A sweep goes up to 99%.",
+        "lab covers the hits from disk. About half of the requests miss, so no cache could save much over a "
+        "tenth of the mean latency there. A sweep goes up to 99% hits.",
     ),
     (
         "Load",
         "Not given. Its log averages 20 requests a second.",
-        "100 requests a second. A sweep goes up to 800.",
+        "100 requests a second. A sweep goes up to 800. Only loads up to 400 can turn a verdict, since plain "
+        "hashing's disk can fall behind above that.",
     ),
     (
         "The small web",
@@ -103,8 +105,8 @@ PAPER = Paper(
     runs=runs.RUNS,
     confirmation=runs.CONFIRMATION,
     claims=(
-        *claims.of_clusters(runs.MAIN.figure, runs.CONTROLS.figure),
-        *claims.of_cluster_sizes(exhibits.MEMORY_HITS, runs.CONTROLS.figure("duplicated", "hits.memory")),
+        *claims.of_clusters(runs.MAIN.figure, runs.CONTROLS.figure, [run.figure for run in runs.BEARABLE]),
+        *across.CLAIMS,
         *resilience.of_failure(runs.FAILURE.figure),
         *resilience.of_hotspot(runs.HOTSPOT.figure),
         *resilience.of_resize(runs.RESIZE.figure),
@@ -125,13 +127,13 @@ PAPER = Paper(
     headline=Headline(
         "With dynamic grouping and local caching, the paper saves 69% of plain hashing's mean latency. We "
         "measure a saving of {main:.0%} at {hit_ratio:.0%} hits ({on_hits:.0%} on hits alone), and of "
-        "{loaded:.0%} at {high:.0%} hits and eight times the load.",
+        "{best:.0%} at {high:.0%} hits.",
         {
             "main": less(runs.MAIN.figure, ALL, "dm-lc"),
             "hit_ratio": runs.MAIN.figure("hash", "hit_ratio"),
             "on_hits": less(runs.MAIN.figure, HITS, "dm-lc"),
-            "loaded": less(runs.MAP["hdd-2002", 800, 12].figure, ALL, "dm-lc"),
-            "high": runs.MAP["hdd-2002", 800, 12].figure("hash", "hit_ratio"),
+            "best": less(runs.MAP["hdd-2002", 100, 1].figure, ALL, "dm-lc"),
+            "high": runs.MAP["hdd-2002", 100, 1].figure("hash", "hit_ratio"),
         },
     ),
 )

@@ -4,7 +4,7 @@
 clusters and local caches.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 from cachebed.papers.tulip.runs import TULIPS
 from cachebed.scenario.claims import Claim, Measure
@@ -41,6 +41,27 @@ def _spent_on_misses(figure: Figure, arm: str) -> Measure:
 def about(text: str, measure: Measure, paper: float, source: str = "") -> Claim:
     low, high = round(0.8 * paper, 3), round(1.2 * paper, 3)
     return Claim(text, measure, at_least=low, at_most=high, paper=paper, source=source, unit="%")
+
+
+def all_faster(figure: Figure) -> Claim:
+    first, *others = (less(figure, ALL, arm) for arm in TULIPS)
+    lost = figure("hash", "hit_ratio") - figure("dm-lc", "hit_ratio")
+    return (
+        Claim(
+            "Each of Tulip's four configurations is faster than plain hashing (the least saving).",
+            first.min(*others),
+            at_least=0.01,
+            source="Figure 6",
+            unit="%",
+        )
+        .controlled("with no clusters and no local caches", less(figure, ALL, "duplicated"))
+        .if_lower(
+            "Second copies and local caches take room on the disks. So {lost:.1%} of requests missed in "
+            "dm-lc that plain hashing hit, and a miss costs far more than a read from disk.",
+            lost > 0.005,
+            lost=lost,
+        )
+    )
 
 
 def latency(figure: Figure) -> Claim:
@@ -189,46 +210,17 @@ def baseline_reads_its_disk(figure: Figure, roomy: Figure) -> Claim:
     ).controlled("with a memory as large as the disk", of_hits(roomy, "hash-roomy", "disk"))
 
 
-def of_clusters(figure: Figure, roomy: Figure) -> list[Claim]:
-    claims = (
-        latency,
-        local_caching,
-        static_suffices,
-        hit_ratio_cost,
-        hits_from_memory,
-        dynamic_leads,
-        fewer_ios,
-    )
-    return [*(claim(figure) for claim in claims), baseline_reads_its_disk(figure, roomy)]
+def of_clusters(figure: Figure, roomy: Figure, elsewhere: Sequence[Figure] = ()) -> list[Claim]:
+    """`elsewhere` are runs at other hit ratios and loads. They have only dynamic grouping."""
 
+    def swept(claim: Claim, measure: Callable[[Figure], Measure]) -> Claim:
+        return claim.swept("the hit ratio and the load", *map(measure, elsewhere)) if elsewhere else claim
 
-def of_cluster_sizes(hits: Mapping[int, Measure], plain: Measure) -> list[Claim]:
-    """`hits` are memory hit ratios by the cluster's KiB, and `plain` is that of duplicated hashing."""
-    rise = Claim(
-        "Memory hits rise sharply, by a fifth or more, from clusters of 4 KiB to clusters of 64 KiB.",
-        hits[64] / hits[4] - 1,
-        at_least=0.2,
-        source="Figure 9",
-        unit="%",
-    )
-    peak = Claim(
-        "Memory hits peak at clusters of 128 KiB (their lead over the better of 64 and 256 KiB).",
-        (hits[128] - hits[64]).min(hits[128] - hits[256]),
-        at_least=0.0001,
-        source="Figure 9",
-        unit="points",
-    )
-    figures = {"small": hits[64], "middle": hits[128], "large": hits[256]}
-    measured = "Memory answered {small:.1%}, {middle:.1%} and {large:.1%} of requests at 64, 128 and 256 KiB."
+    others = (static_suffices, hit_ratio_cost, hits_from_memory, dynamic_leads, fewer_ios)
     return [
-        rise.controlled("with no clusters in place of those of 64 KiB", plain / hits[4] - 1),
-        peak.controlled(
-            "with no clusters in place of those of 128 KiB", (plain - hits[64]).min(plain - hits[256])
-        )
-        .if_lower(
-            f"{measured} The fall begins sooner here, where a memory holds only 16 clusters of 128 KiB.",
-            hits[64] > hits[128],
-            **figures,
-        )
-        .if_lower(f"{measured} They were still rising.", hits[256] > hits[128], **figures),
+        swept(all_faster(figure), lambda run: less(run, ALL, "dm-nlc").min(less(run, ALL, "dm-lc"))),
+        swept(latency(figure), lambda run: mean(less(run, ALL, "dm-nlc"), less(run, ALL, "dm-lc"))),
+        swept(local_caching(figure), lambda run: less(run, ALL, "dm-lc", "dm-nlc")),
+        *(claim(figure) for claim in others),
+        baseline_reads_its_disk(figure, roomy),
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
+from cachebed.papers.tulip.across import MEMORY_HITS
 from cachebed.papers.tulip.claims import (
     ALL,
     HITS,
@@ -129,11 +130,11 @@ LOCAL_CACHES = Listing(
     ),
 )
 
-MEMORY_HITS = {kib: run.figure("dm-nlc", "hits.memory") for kib, run in CLUSTERS.items()}
 FIGURE_9 = Drawing(
     "Figure 9",
     "Requests answered from memory, by the size of a cluster, on the small web. Plain hashing has no "
-    "clusters.",
+    "clusters. The paper's curve peaks at 128 KiB. That gets no verdict, since our memory holds only 16 such "
+    "clusters and the paper's 3,000.",
     (
         Panel(
             "Cluster",

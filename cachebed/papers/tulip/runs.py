@@ -59,11 +59,11 @@ MAP = {
     for one_off in ONE_OFFS
 }
 SHORT = MAP["hdd-2002", 100, 12]
+# At the greatest load plain hashing's disk can fall behind, and any saving then grows with the run.
+BEARABLE = tuple(MAP["hdd-2002", rate, one_off] for rate in RATES["hdd-2002"][:-1] for one_off in ONE_OFFS)
 
 CLUSTERS = {
-    kib: SHORT
-    if kib == 64
-    else _short(f"cluster-{kib}", ("dm-nlc",), kib in (4, 128, 256), cluster=f"{kib}KiB")
+    kib: SHORT if kib == 64 else _short(f"cluster-{kib}", ("dm-nlc",), kib == 4, cluster=f"{kib}KiB")
     for kib in (4, 8, 16, 32, 64, 128, 256)
 }
 LOCAL = _short("local-caches", LOCAL_CACHES)
@@ -93,7 +93,7 @@ HOTSPOT = LabRun(
     name="hotspot",
     scenario="tulip-hotspot",
     arms=("hash", *TULIPS, "sm-directory", "dm-shed"),
-    half=_HALF_THE_CACHES | {"pages": "500", "duration": "20s"},
+    half=_HALF_THE_CACHES | {"pages": "500", "sites": "50", "duration": "20s"},
     seeds=5,  # the seed decides which servers get the hot sites
     requests_per_s=_SPEED,
 )
