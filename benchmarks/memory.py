@@ -21,7 +21,8 @@ CASES = {
     "mesh": "mesh --arm cooperative --set side=4 --set requests=100000",
     "tulip": "tulip --arm dm-lc --set duration=750s",
     "300-stations": "client-cluster --scale paper --arm cluster --set clients=300 --set rate=1.75 "
-    "--set duration=1334s --set proxy=200MB --set quota=40MB --set uplink=1Gbit --set lan=1Gbit",
+    "--set duration=1334s --set proxy=200MB --set quota=40MB --set shrink=1 --set block=32KiB "
+    "--set uplink=1Gbit --set lan=1Gbit",
 }
 SHARES = (0.25, 0.5, 0.75, 0.98)  # of the load
 MIB = 2**20
