@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-MOST_TIMELINES = 40
+MOST_TIMELINES = 150
 
 
 class Cut(NamedTuple):
