@@ -1,12 +1,13 @@
 """Judged claims as text and tables."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
 from cachebed.analysis.figures import Figures
 from cachebed.report.engines import WHERE, WITHOUT_CPU
-from cachebed.report.numbers import NONE, bounded, number, plus_minus
+from cachebed.report.numbers import NONE, Show, bounded, number, plus_minus
 from cachebed.report.page import Mark, Table
 
 KINDS = {"paper": "The paper's claim", "own": "Our own claim", "lab": "Check of the lab"}
@@ -22,16 +23,22 @@ def amount(value: float | None, unit: str, interval: Sequence[float] | None = No
     """As in "9.8 ± 1.2 points"."""
     if value is None:
         return NONE
-    show = partial(_scaled, factor_of(unit), interval)
+    factor, reach = factor_of(unit), (interval[1] - interval[0]) / 2 if interval else 0
+    if factor > 1:  # a share has one decimal, and two if its interval needs them
+        show: Show = partial(_fixed, factor, 2 if 0 < factor * reach < 0.1 else 1)
+    else:
+        show = partial(_fixed, 1, _decimals(value, reach)) if reach else number
     return show(value) + plus_minus(interval, show) + (unit if unit in ("", "%") else f" {unit}")
 
 
-def _scaled(factor: int, interval: Sequence[float] | None, value: float) -> str:
-    """A share has one decimal, and two if its interval needs them."""
-    if factor == 1:
-        return number(value)
-    narrow = interval and 0 < factor * (interval[1] - interval[0]) < 0.2
-    return f"{round(factor * value, 2 if narrow else 1) + 0.0:,.{2 if narrow else 1}f}"
+def _decimals(value: float, reach: float) -> int:
+    """For three digits of the larger, and up to two more if the interval would otherwise read as zero."""
+    usual = 2 - math.floor(math.log10(max(abs(value), reach)))
+    return max(0, usual, min(usual + 2, -math.floor(math.log10(reach))))
+
+
+def _fixed(factor: int, decimals: int, value: float) -> str:
+    return f"{round(factor * value, decimals) + 0.0:,.{decimals}f}"
 
 
 def stated(value: float | None, unit: str) -> str:

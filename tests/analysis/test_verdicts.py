@@ -4,7 +4,7 @@ import pytest
 from cachebed import Claim, figure
 from cachebed.analysis.repeats import AtLeast, Counts
 from cachebed.analysis.verdicts import judge
-from cachebed.report.verdicts import claim_table, tally
+from cachebed.report.verdicts import amount, claim_table, tally
 from nodes.errors import UsageError
 
 ARMS = {
@@ -132,3 +132,18 @@ def test_a_plain_note_is_shown_for_any_miss_and_not_as_a_finding(most, paper, sh
 def test_a_wrong_claim_is_refused(make, says):
     with pytest.raises(UsageError, match=says):
         make(Claim("text", MEAN, at_most=1))
+
+
+@pytest.mark.parametrize(
+    ("value", "reach", "unit", "text"),
+    [
+        (1.3124, 0.0531, "times", "1.31 ± 0.05 times"),
+        (0.99912, 0.000715, "times", "0.9991 ± 0.0007 times"),
+        (1.0002, 5.15e-05, "times", "1.0002 ± 0.0001 times"),
+        (-0.0001, 2.5, "ms", "0.00 ± 2.50 ms"),
+        (111879.2, 3861.4, "s", "111,879 ± 3,861 s"),
+        (0.3763, 0.0008, "points", "37.63 ± 0.08 points"),
+    ],
+)
+def test_a_figure_and_its_interval_have_the_same_decimals(value, reach, unit, text):
+    assert amount(value, unit, (value - reach, value + reach)) == text

@@ -72,17 +72,17 @@ _CONDITIONS = (
         "That run checks the simulator, and no claim of the paper rests on it.",
     ),
 )
-_ALL = runs.at(runs.HALVES, "all", runs.PAPER_SIZES[-1])
+_ALL = [runs.at(runs.HALVES, "all", size) for size in runs.PAPER_SIZES]
 _HEADLINE = Headline(
-    "On a real log, the paper's delay policy makes clients wait {waits:.2f} times as long as the best of the "
-    "other five, though by the total in its pseudo-code that is {charged:.2f} times. Accumulative's saving "
-    "over LRU, 20% in the paper, is {real:.0%} on that log and {synthetic:.0%} on a synthetic one of the "
-    "paper's size.",
+    "On a real log, clients wait {waits:.2f} times as long with the paper's delay policy as with the best "
+    "other one. If hits are also charged, as in the paper's pseudo-code, that becomes {charged:.2f} times. "
+    "On large objects, its second policy has {real:.2f} times LRU's delay for each hit, and {synthetic:.2f} "
+    "times on a synthetic log (the paper: 0.80).",
     {
-        "waits": over_the_best("delay", PAPER_POLICIES, "total_delay_s", _ALL),
-        "charged": over_the_best("delay", PAPER_POLICIES, "pseudo_code_s", _ALL),
-        "real": saving_over("lru", runs.at(runs.HALVES, "large", runs.PAPER_SIZES[-1])).measure,
-        "synthetic": saving_over("lru", runs.at(runs.SYNTHETIC, "large", runs.PAPER_SIZES[-1])).measure,
+        "waits": over_the_best("delay", PAPER_POLICIES, "total_delay_s", *_ALL),
+        "charged": over_the_best("delay", PAPER_POLICIES, "pseudo_code_s", *_ALL),
+        "real": 1 - saving_over("lru", runs.at(runs.HALVES, "large", runs.PAPER_SIZES[-1])).measure,
+        "synthetic": 1 - saving_over("lru", runs.at(runs.SYNTHETIC, "large", runs.PAPER_SIZES[-1])).measure,
     },
 )
 

@@ -211,12 +211,12 @@ def _live() -> Listing:
 
 EXHIBITS: tuple[Drawing | Listing, ...] = (
     _logs(),
+    _object_sizes(),
+    *(_over_sizes(title, *shown) for title, shown in _FIGURES.items()),
     _two_totals(),
     _other_logs(),
     _by_size("real log", HALVES, SWEPT_SIZES),
     _by_size("synthetic log", SYNTHETIC, DRAWN_SIZES),
     _variants(),
     _live(),
-    _object_sizes(),
-    *(_over_sizes(title, *shown) for title, shown in _FIGURES.items()),
 )
