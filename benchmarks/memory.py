@@ -17,7 +17,7 @@ from cachebed.results.records import SAMPLES, Sample
 
 CASES = {
     "proxy": "policies --arm lru --set duration=1000s",
-    "stations": "client-cluster --arm cluster --set quota=2MB --set duration=600s",
+    "stations": "client-cluster --arm cluster --set quota=2MB --set chances=2 --set duration=600s",
     "mesh": "mesh --arm cooperative --set side=4 --set requests=100000",
     "tulip": "tulip --arm dm-lc --set duration=750s",
     "300-stations": "client-cluster --scale paper --arm cluster --set clients=300 --set rate=1.75 "

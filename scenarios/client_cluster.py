@@ -33,7 +33,7 @@ class Cluster(Settings):
         runs.SHRINK, "large means over 1 MB divided by this; they are that much more numerous"
     )
     block = Setting.size("32KiB", "the size of a block", paper="8KiB")
-    chances = Setting.count(runs.CHANCES, "the n of n-chance", least=0)
+    chances = Setting.count(runs.CHANCES, "the n of n-chance; lower it if the disks fill", least=0)
     uplink = Setting.rate("100Mbit", "the uplink's rate")
     delay = Setting.duration("5ms", "the uplink's delay, each way")
     lan = Setting.rate("500Mbit", "the rate of each host's link to the switch")

@@ -128,12 +128,15 @@ PAPER = Paper(
     exhibits=EXHIBITS,
     headline=Headline(
         "With 100 small Stations, the three policies take the byte hit ratio from {bytes_before:.0%} to "
-        "{bytes_after:.0%}, and the hit ratio from {hits_before:.0%} to {hits_after:.0%}.",
+        "{bytes_after:.0%}, and the hit ratio from {hits_before:.0%} to {hits_after:.0%}. With twice the "
+        "disk, they give {bytes_double:.0%} and {hits_double:.0%}.",
         {
             "bytes_before": MAIN.figure("alike", BYTES),
             "bytes_after": MAIN.figure("n-chance", BYTES),
             "hits_before": MAIN.figure("alike", HITS),
             "hits_after": MAIN.figure("n-chance", HITS),
+            "bytes_double": DOUBLE.figure("n-chance", BYTES),
+            "hits_double": DOUBLE.figure("n-chance", HITS),
         },
     ),
 )
