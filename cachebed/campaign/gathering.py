@@ -1,6 +1,7 @@
 """From the runs in a paper's folder to the evidence on that paper."""
 
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -15,9 +16,11 @@ from cachebed.report.engines import WHERE
 from cachebed.results.folder import read_stored, write_json
 from cachebed.results.records import EVENTS, EVIDENCE, MANIFEST, PAPER, Manifest
 from cachebed.scenario.plan import MININET
+from cachebed.simulation.cores import outcomes, usable_cores
 
 _Wanted = Mapping[str, Collection[str]]
 _KEPT = "kept-figures.json"
+_MEMORY_OVER_RECORDS = 10
 
 
 class _Gathered(msgspec.Struct, frozen=True):
@@ -34,9 +37,14 @@ def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool) 
     paper, notes, found = planned.paper, [], {}
     wanted, parts = wanted_by(paper), parts_of(paper)
     simulations = [run for run in paper.runs if isinstance(run, SimulatorRun)]
+    made = {run.name: run for run, _ in parts if (folder / run.name / MANIFEST).exists()}
+    tasks = [partial(_of_lab, run, folder / name, wanted, publish_run, afresh) for name, run in made.items()]
+    largest = max((_bytes_to_analyse(folder / name) for name in made), default=0)
+    with outcomes(tasks, usable_cores(), largest) as gathered_runs:
+        analysed = dict(zip(made, gathered_runs, strict=True))
     for run, engine in parts:
-        if (folder / run.name / MANIFEST).exists():
-            found[run.name] = _of_lab(run, folder / run.name, wanted, publish_run, afresh)
+        if run.name in analysed:
+            found[run.name] = analysed[run.name]
         elif engine == MININET:
             notes.append(f"No point has been confirmed {WHERE[engine]}.")
         else:
@@ -60,6 +68,10 @@ def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool) 
     )
     write_json(folder / EVIDENCE, evidence)
     return Case(paper, evidence)
+
+
+def _bytes_to_analyse(place: Path) -> int:
+    return _MEMORY_OVER_RECORDS * sum(file.stat().st_size for file in place.rglob("*") if file.is_file())
 
 
 def _of_lab(

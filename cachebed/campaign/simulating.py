@@ -1,7 +1,8 @@
-"""The papers' runs that need no network. They run in this process, and each seed's figures are kept."""
+"""The papers' runs that need no network. They run on this machine, and each seed's figures are kept."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from hashlib import file_digest
 from pathlib import Path
 from pkgutil import resolve_name
@@ -13,7 +14,10 @@ from cachebed.campaign.reproduction import Request
 from cachebed.papers.model import Paper, SimulatorRun
 from cachebed.results.folder import read_stored, write_json
 from cachebed.results.records import FORMAT, PAPERS
+from cachebed.simulation.cores import outcomes, usable_cores
 from nodes.errors import UsageError
+
+_BYTES_FOR_A_SEED = 2**30
 
 
 class Simulated(msgspec.Struct, frozen=True, kw_only=True):
@@ -35,8 +39,19 @@ def simulate(
     folder: Path,
     interrupted: threading.Event,
     say: Callable[[str], None],
+    jobs: int | None = None,
 ) -> None:
     sums = list(map(_sum_of, request.traces))
+    tasks: list[Callable[[], None]] = []
+
+    def make(run: SimulatorRun, seed: int, traces: list[str], place: Path) -> None:
+        say(f"Simulating {place.parent.name} {run.name}, seed {seed}")
+        arms = resolve_name(run.function)(seed, list(request.traces), **run.settings)
+        place.mkdir(exist_ok=True)
+        write_json(
+            place / f"seed-{seed}.json", Simulated(seed=seed, settings=run.settings, traces=traces, arms=arms)
+        )
+
     for paper, run in _runs(papers):
         if run.needs_trace and not sums:
             continue
@@ -44,17 +59,12 @@ def simulate(
         done = simulated_in(place)
         if any((each.settings, each.traces) != (run.settings, traces) for each in done):
             raise UsageError(f"cannot resume {place}: it was made with other settings, or another trace")
-        seeds = range(request.seed, request.seed + request.seeds_for(run))
-        for seed in sorted(set(seeds) - {each.seed for each in done}):
+        seeds = set(range(request.seed, request.seed + request.seeds_for(run))) - {each.seed for each in done}
+        tasks += (partial(make, run, seed, traces, place) for seed in sorted(seeds))
+    with outcomes(tasks, jobs or usable_cores(), _BYTES_FOR_A_SEED) as made:
+        for _ in made:
             if interrupted.is_set():
                 return
-            say(f"Simulating {paper.name} {run.name}, seed {seed}")
-            arms = resolve_name(run.function)(seed, list(request.traces), **run.settings)
-            place.mkdir(exist_ok=True)
-            write_json(
-                place / f"seed-{seed}.json",
-                Simulated(seed=seed, settings=run.settings, traces=traces, arms=arms),
-            )
 
 
 def _runs(papers: Sequence[Paper]) -> Iterator[tuple[Paper, SimulatorRun]]:

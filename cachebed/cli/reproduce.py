@@ -70,5 +70,5 @@ def command(
         )
         for index, each in enumerate(engines_for(request, papers))
     ]
-    first = partial(simulate, request, papers, say=partial(typer.echo, err=True))
+    first = partial(simulate, request, papers, say=partial(typer.echo, err=True), jobs=jobs)
     carry_out(stages, out, resume, dry_run, first)
