@@ -1,12 +1,14 @@
 """Memory over a long run in virtual time: `python -m benchmarks.memory [CASE]...`.
 
 All nodes of a virtual run share one process, so any node that leaks shows in that process's size.
+The cases run side by side, one to a core.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,15 +16,13 @@ import psutil
 
 from cachebed.results.journal import Tail
 from cachebed.results.records import SAMPLES, Sample
+from cachebed.simulation.cores import usable_cores
 
 CASES = {
     "proxy": "policies --arm lru --set duration=1000s",
     "stations": "client-cluster --arm cluster --set quota=2MB --set chances=2 --set duration=600s",
     "mesh": "mesh --arm cooperative --set side=4 --set requests=100000",
     "tulip": "tulip --arm dm-lc --set duration=750s",
-    "300-stations": "client-cluster --scale paper --arm cluster --set clients=300 --set rate=1.75 "
-    "--set duration=1334s --set proxy=200MB --set quota=40MB --set shrink=1 --set block=32KiB "
-    "--set uplink=1Gbit --set lan=1Gbit",
 }
 SHARES = (0.25, 0.5, 0.75, 0.98)  # of the load
 MIB = 2**20
@@ -57,12 +57,17 @@ def measure(arguments: str, out: Path) -> list[str]:
     return [f"{requests:,}", *(f"{size / MIB:,.0f}" for size in (*along, peak))]
 
 
+def row_of(name: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        return f"| {name} | {' | '.join(measure(CASES[name], Path(folder, 'out')))} |"
+
+
 def main() -> None:
     print("| case | requests | after a quarter | half | three quarters | at the end | peak of the command |")
     print("|---" * 7 + "|")
-    for name in sys.argv[1:] or CASES:
-        with tempfile.TemporaryDirectory() as folder:
-            print(f"| {name} | {' | '.join(measure(CASES[name], Path(folder, 'out')))} |", flush=True)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        for row in pool.map(row_of, sys.argv[1:] or CASES):
+            print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -83,7 +83,8 @@ PAPER = Paper(
     "Stations form a peer-to-peer ring: the client-cluster. The proxy should then hit more requests, and far "
     "more bytes.",
     size=f"The runs have the paper's numbers of clients, with 1/{FACTOR} of its requests, of its proxy and "
-    "of each Station's disk. The simulation beside the lab has the paper's size.",
+    "of each Station's disk. One run of 300 Stations has the paper's size, and so does the simulation "
+    "beside the lab.",
     conditions=_CONDITIONS,
     runs=RUNS,
     confirmation=CONFIRMATION,

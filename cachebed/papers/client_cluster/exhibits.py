@@ -18,9 +18,10 @@ from cachebed.papers.client_cluster.runs import (
     SHARING_A_DAY,
     SHRINK,
     TRACE,
+    UNSCALED,
 )
 from cachebed.papers.client_cluster.simulated import ENDS_MB, SIZE_CLASSES, SIZES_MB, WINDOWS_MIN, figures_of
-from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, Trial
+from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
 from cachebed.systems.station.ideal import WARM_UP
 
 _Row = tuple[str | Quantity | Trial, ...]
@@ -102,30 +103,50 @@ def _figure_9() -> Drawing:
     )
 
 
-def _table_2() -> Listing:
-    day = FACTOR / (1 - WARM_UP)
+def _loads(label: str, run: LabRun, clients: int, factor: int = FACTOR, shrink: int = SHRINK) -> list[_Row]:
+    day = factor / (1 - WARM_UP)
     kinds = (  # with what our figures, and the paper's, are multiplied by
-        ("Stored", "MB", FACTOR / 1e6, 1e-3),
-        ("Blocks served", "requests", day / SHRINK, 1),
+        ("Stored", "MB", factor / 1e6, 1e-3),
+        ("Blocks served", "requests", day / shrink, 1),
         ("Bytes served", "MB", day / 1e6, 1e-3),
     )
     rows: list[_Row] = []
-    for count, run in SHARING_A_DAY.items():
-        for load, (name, unit, ours, theirs), paper in zip(claims.LOADS, kinds, _TABLE_2[count], strict=True):
-            mean, most, deviation = (
-                run.figure("cluster", f"stations.{load}.{key}") for key in ("mean", "max", "deviation")
-            )
-            cells = (
-                Quantity(mean * ours, unit, paper[0] * theirs),
-                Quantity(most * ours, unit, paper[1] * theirs),
-            )
-            rows.append((str(count), name, *cells, Quantity(deviation, "%", paper[2] / 100)))
+    for load, (name, unit, ours, theirs), paper in zip(claims.LOADS, kinds, _TABLE_2[clients], strict=True):
+        mean, most, deviation = (
+            run.figure("cluster", f"stations.{load}.{key}") for key in ("mean", "max", "deviation")
+        )
+        cells = (
+            Quantity(mean * ours, unit, paper[0] * theirs),
+            Quantity(most * ours, unit, paper[1] * theirs),
+        )
+        rows.append((label, name, *cells, Quantity(deviation, "%", paper[2] / 100)))
+    return rows
+
+
+def _table_2() -> Listing:
+    scaled = (row for count, run in SHARING_A_DAY.items() for row in _loads(str(count), run, count))
     return Listing(
         "Table 2",
         "Each Station's load when the clients share one day's requests, scaled up to the paper's day. The "
-        "paper's bytes served add up to 12 GB, which is more than its trace asks for.",
+        "last three rows are from one seed at the paper's own size. The paper's bytes served add up to 12 "
+        "GB, which is more than its trace asks for.",
         ("Clients", "Load", "Mean", "Most", "Deviation"),
-        tuple(rows),
+        (*scaled, *_loads("300, not scaled", UNSCALED, 300, factor=1, shrink=1)),
+    )
+
+
+def _unscaled() -> Listing:
+    runs = {f"1/{FACTOR} of the paper's": SHARING_A_DAY[300], "The paper's (one seed)": UNSCALED}
+    paths = (*_NAMES, "cluster_own.byte_hit_ratio", "infinite.byte_hit_ratio")
+    return Listing(
+        "The lab at the paper's own size",
+        "300 Stations share one day's requests. The second row has all 700,000, with a proxy of 200 MB, "
+        "Stations of 40 MB, large objects from 1 MB and blocks of 32 KiB.",
+        ("Size", *_NAMES.values(), "Bytes that the Stations serve", "An infinite cache's byte hit ratio"),
+        tuple(
+            (name, *(Quantity(run.figure("cluster", path), "%") for path in paths))
+            for name, run in runs.items()
+        ),
     )
 
 
@@ -248,6 +269,7 @@ EXHIBITS = (
     _over_clients("Figure 8", "byte_hit_ratio"),
     _figure_9(),
     _table_2(),
+    _unscaled(),
     _gains(
         "Gains by the proxy's size and the number of clients",
         "The lab's runs of Figures 5 to 8, with sizes at the paper's scale.",

@@ -41,6 +41,24 @@ SHARING_A_DAY = {
     200: BY_CLIENTS[200],
     300: _lab("day-of-300", ("cluster",), 220, clients=300, rate=round(_DAY / 300 / _SECONDS, 6)),
 }
+# It checks the scaling, and has one seed, since it takes most of an hour. Faster links carry its faster day.
+UNSCALED = LabRun(
+    name="unscaled",
+    scenario="client-cluster",
+    arms=("cluster",),
+    settings={
+        "clients": "300",
+        "duration": "1334s",
+        "proxy": f"{MAIN_MB}MB",
+        "quota": f"{_QUOTA_MB}MB",
+        "shrink": "1",
+        "block": "32KiB",
+        "uplink": "1Gbit",
+        "lan": "1Gbit",
+    },
+    seeds=1,
+    requests_per_s=250,
+)
 BY_CHANCES = {8: _lab("chances-8", ("cluster",), 320, chances=8), CHANCES: DAY}
 BY_DISTANCE = (DAY, _lab("far-origins", _BOTH, 540, delay="70ms"))
 CHURN = LabRun(
@@ -56,7 +74,8 @@ TRACE = SimulatorRun(name="trace", function=f"{_SIMULATED}:real_trace", seeds=1,
 
 _LABS = (DAY, *BY_PROXY.values(), *BY_CLIENTS.values(), *SHARING_A_DAY.values(), *BY_CHANCES.values())
 _EACH_ONCE = {run.name: run for run in (*_LABS, *BY_DISTANCE, CHURN)}
-RUNS: tuple[LabRun | SimulatorRun, ...] = (*_EACH_ONCE.values(), FULL_SIZE, TRACE)
+# The longest starts first, so that the other cores have work until it ends.
+RUNS: tuple[LabRun | SimulatorRun, ...] = (UNSCALED, *_EACH_ONCE.values(), FULL_SIZE, TRACE)
 
 CONFIRMATION = LabRun(
     name="confirmation",
