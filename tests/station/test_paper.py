@@ -13,6 +13,7 @@ from nodes.origin.objects import WebObject
 from tests.support.virtual import run_virtually
 
 LABS = [run for run in runs.RUNS if getattr(run, "scenario", "") == "client-cluster"]
+SCALED = [run for run in LABS if run is not runs.UNSCALED]
 
 
 def declared(name, scale, changes):
@@ -25,13 +26,20 @@ def test_requests_proxy_and_stations_are_scaled_by_one_factor(half):
     factor = runs.FACTOR * (1 + half)
     proxies = {run.name: mb for mb, run in runs.BY_PROXY.items()}
     days = {run.name: count / 200 for count, run in runs.BY_CLIENTS.items()}
-    for run in LABS:
+    for run in SCALED:
         scenario = declared(run.scenario, "paper", run.settings | (run.half if half else {}))
         cluster = scenario.arms[1].system
         assert cluster.quota * factor == 40e6
         assert cluster.proxy.disk * factor == proxies.get(run.name, 200) * 1e6
         assert scenario.workload.load.total * factor == pytest.approx(7e5 * days.get(run.name, 1), rel=1e-4)
         assert scenario.workload.source.requests * factor == pytest.approx(7e5, rel=1e-4)
+
+
+def test_one_run_has_the_papers_own_size():
+    scenario = declared(runs.UNSCALED.scenario, "paper", runs.UNSCALED.settings)
+    cluster = scenario.arms[1].system
+    assert (cluster.quota, cluster.proxy.disk, cluster.large, cluster.block_size) == (40e6, 200e6, 1e6, 2**15)
+    assert scenario.workload.load.total == pytest.approx(699_280, rel=2e-3)
 
 
 def test_with_tiny_favourites_the_web_has_the_hits_that_the_paper_describes():
