@@ -8,6 +8,7 @@ import pytest
 
 from cachebed import Arm, Campus, Deployment, Kill, Leave, Load, Pause, Restart, Scenario, Web, Workload
 from cachebed.analysis.validity import check_validity
+from cachebed.results.records import Ended
 from tests.support.virtual import run_virtually
 
 NODE = """
@@ -59,6 +60,13 @@ def test_a_paused_node_stands_still_for_just_that_long(tmp_path):
     ticks = [float(line) for line in log.splitlines() if line.replace(".", "").isdecimal()]
     *others, longest = sorted(later - earlier for earlier, later in pairwise(ticks))
     assert 3 <= longest <= 3.1 and others[-1] == pytest.approx(0.1, abs=0.001)
+
+
+def test_peak_memory_is_the_labs_own_and_not_its_parents(tmp_path):
+    ours = len(b"x" * 400_000_000)
+    run, _ = run_node(tmp_path, "b'x' * 100_000_000")
+    (used,) = run.event(Ended).usage.values()
+    assert 100_000_000 < used.peak_memory < ours
 
 
 def test_a_job_on_a_thread_sleeps_in_virtual_time(tmp_path):

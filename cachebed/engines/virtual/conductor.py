@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import posix
-import resource
+import re
 import threading
 import time
 from collections.abc import Coroutine
@@ -96,8 +96,7 @@ class Conductor:
         self._record(Phase("stopping"))
         self._record(Metrics("end", await supervisor.read_metrics()))
         hanging = await supervisor.stop_all()
-        peak_memory = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        used = Usage(round(time.process_time() - starting_cpu_s, 2), peak_memory)
+        used = Usage(round(time.process_time() - starting_cpu_s, 2), _peak_memory())
         self._record(Ended(ended_at, interrupted, {WHOLE_LAB: used}, hanging))
 
     async def _until(self, at_s: float) -> None:
@@ -198,3 +197,9 @@ class Conductor:
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
         self._background.append(asyncio.create_task(work))
+
+
+def _peak_memory() -> int:
+    """Not getrusage's, which starts at that of the process that started ours."""
+    (kib,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return 1024 * int(kib)
