@@ -38,7 +38,7 @@ def _cell(cell: str | Quantity | Trial, case: Case) -> str | Mark:
     if isinstance(cell, Quantity):
         if not (found := estimate(cell.measure, case.arms)):
             return NONE
-        theirs = "" if cell.paper is None else f" (paper: {stated(cell.paper, cell.unit)})"
+        theirs = "" if cell.paper is None else f"\n(paper: {stated(cell.paper, cell.unit)})"
         return amount(found[0], cell.unit, found[1]) + theirs
     if isinstance(cell, Trial):
         if (judged := case.judge(cell.claim))["measured"] is None:

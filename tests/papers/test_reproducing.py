@@ -62,7 +62,7 @@ def test_the_page_has_units_controls_halves_and_three_lists(finished):
     assert f"| A Toy | It hits {hitting['measured']:.0%}. | 1 | 1 | 3 |" in page
     assert "Control, with no cache: 0.0 ± 0.0%, which fails." in page and "| 90% | ≥ 50% |" in page
     assert all(f"| {title} |" in page for title in ("The paper's claim", "Our own claim", "Check of the lab"))
-    assert "| row | 4.00 ± 4.97 ms (paper: 3 ms) |" in page  # of 2, 4 and 6
+    assert "| row | 4.00 ± 4.97 ms<br>(paper: 3 ms) |" in page  # of 2, 4 and 6
     assert "(claims/a-toy-1.svg)" in page and b"Hits (%)" in (finished / "claims/a-toy-1.svg").read_bytes()
     assert "No point has been confirmed on Mininet." in page
     assert "<b>" not in page + (finished / "report.html").read_text()

@@ -29,7 +29,7 @@ _CONDITIONS = (
         "Warm-up",
         "One million requests, of a day's 3.4 million. Table 1 counts 699,280 that can be cached.",
         "The first third. The infinite cache has Table 1's hit ratio after it, which takes about a quarter "
-        "more objects than Table 1 has.",
+        "more objects than Table 1 has. So our Stations are fuller than those of its Table 2.",
     ),
     (
         "Caches",
@@ -95,9 +95,9 @@ PAPER = Paper(
     ),
     exhibits=EXHIBITS,
     headline=Headline(
-        "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%}, and the byte hit ratio "
-        "from {volume:.0%} to {more_volume:.0%}. The bytes stored deviate by {deviation:.0%} among Stations, "
-        "where the paper has under 4%.",
+        "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%} (the paper: up by nearly 10 "
+        "points), and the byte hit ratio from {volume:.0%} to {more_volume:.0%}. The bytes stored deviate by "
+        "{deviation:.0%} among Stations (the paper: under 4%).",
         {
             "hits": DAY.figure("proxy", "hit_ratio"),
             "more_hits": DAY.figure("cluster", "hit_ratio"),

@@ -6,6 +6,7 @@ from cachebed.papers.client_cluster.claims import (
     BUNCHING,
     IDLE,
     IDLE_TEXT,
+    MORE_HITS,
     SIMILAR,
     Figure,
     byte_gain,
@@ -55,7 +56,8 @@ def _over_proxy_sizes() -> list[Claim]:
             unit="%",
         )
         .controlled(_IDLE_TEXT, rise(DAY.figure, _LARGEST.figure, IDLE))
-        .swept(BUNCHING, *(rise(*ends) for ends in bunched))
+        # Over the paper's 10 points: where both of our gains vanish, their ratio can be anything.
+        .swept(BUNCHING, *(gain(small, "hit_ratio") / 0.1 for small, _ in bunched))
         .if_lower(
             "It grows with the proxy: {least:.1%} of requests at 0.5 MB, and {most:.1%} at 500 MB. A proxy "
             "of 0.5 MB cannot hold an object of over 1 MB, so the cluster frees no room in it.",
@@ -83,16 +85,16 @@ def _over_proxy_sizes() -> list[Claim]:
 
 
 def _over_clients() -> list[Claim]:
-    def swept(claim: Claim, path: str, of: str) -> Claim:
+    def swept(claim: Claim, path: str, gives: str) -> Claim:
         simulated = {minutes: gain(figures_of(f"many-within{minutes}"), path) for minutes in WINDOWS_MIN}
-        return over_bunching(claim, simulated, of).controlled(_IDLE_TEXT, gain(DAY.figure, path, IDLE))
+        return over_bunching(claim, simulated, gives).controlled(_IDLE_TEXT, gain(DAY.figure, path, IDLE))
 
     hits = hit_gain(_MANY.figure, "With 300 clients, the hit ratio still rises by nearly 10 points.")
     byte_hits = byte_gain(_MANY.figure, "With 300 clients, the byte hit ratio rises by 10 to 15 points.")
     few, many = (SHARING_A_DAY[count].figure("cluster", "stations.served.max") for count in (100, 300))
     return [
-        swept(replace(hits, source="Figure 7"), "hit_ratio", "all requests"),
-        swept(byte_hits, "byte_hit_ratio", "all bytes"),
+        swept(replace(hits, source="Figure 7"), "hit_ratio", MORE_HITS),
+        swept(byte_hits, "byte_hit_ratio", "a gain of {share:.1%} of all bytes"),
         Claim(
             "More clients save more time (the saving with 300, less that with 100).",
             saving(_MANY.figure) - saving(_FEW.figure),

@@ -13,6 +13,7 @@ Figure = Callable[[str, str], Measure]
 IDLE, IDLE_TEXT = "cluster-idle", "with Stations that are given nothing to store"
 SIMILAR = 0.9
 BUNCHING = "how soon repeats come"
+MORE_HITS = "a gain of {share:.1%} of all requests"
 LOADS = ("stored_bytes", "served", "served_bytes")
 
 
@@ -47,7 +48,7 @@ def hit_gain(figure: Figure, text: str = "The hit ratio rises by nearly 10 point
         own=own,
         held=figure("cluster", "cluster_own.hit_ratio"),
         relative=gain(figure, "hit_ratio") / alone,
-    )
+    ).if_higher("The gain is larger than claimed.", gain(figure, "hit_ratio") > 0.12)
 
 
 def byte_gain(figure: Figure, text: str = "The byte hit ratio rises by 10 to 15 points.") -> Claim:
@@ -97,11 +98,11 @@ def balance(figure: Figure, arm: str = "cluster") -> Claim:
     )
 
 
-def over_bunching(claim: Claim, simulated: Mapping[int, Measure], of: str) -> Claim:
-    """`simulated` is its measure, a share of `of`, by the minutes within which repeats come."""
+def over_bunching(claim: Claim, simulated: Mapping[int, Measure], gives: str) -> Claim:
+    """`simulated` is its measure, by the minutes within which repeats come. `gives` words it as {share}."""
     if not simulated:
         return claim
-    text = f"With repeats that come within three hours, the simulation gives {{share:.1%}} of {of}."
+    text = f"With repeats that come within three hours, the simulation gives {gives}."
     share = simulated[180]
     return claim.swept(BUNCHING, *simulated.values()).if_lower(text, share=share).if_higher(text, share=share)
 
@@ -109,9 +110,9 @@ def over_bunching(claim: Claim, simulated: Mapping[int, Measure], of: str) -> Cl
 def of_a_day(figure: Figure, bunched: Mapping[int, Figure] | None = None) -> list[Claim]:
     """For the scenario `client-cluster`. `bunched` has simulated figures, as in `over_bunching`."""
 
-    def swept(claim: Callable[[Figure], Claim], of: str) -> Claim:
+    def swept(claim: Callable[[Figure], Claim], gives: str) -> Claim:
         simulated = {minutes: claim(each).measure for minutes, each in (bunched or {}).items()}
-        return over_bunching(claim(figure), simulated, of)
+        return over_bunching(claim(figure), simulated, gives)
 
     def held(arm: str) -> Measure:
         """Our large objects are as much more numerous as they are smaller."""
@@ -120,15 +121,28 @@ def of_a_day(figure: Figure, bunched: Mapping[int, Figure] | None = None) -> lis
     def own_bytes_lost(arm: str) -> Measure:
         return figure("proxy", "byte_hit_ratio") - figure(arm, "proxy_own.byte_hit_ratio")
 
-    def nearness(arm: str) -> Measure:
-        return of_infinite(figure, "hit_ratio", arm).min(of_infinite(figure, "byte_hit_ratio", arm))
+    def nearness(arm: str, of: Figure = figure) -> Measure:
+        return of_infinite(of, "hit_ratio", arm).min(of_infinite(of, "byte_hit_ratio", arm))
 
     def stored(arm: str) -> Measure:
         return figure(arm, "stations.stored_bytes.deviation")
 
     trip, evicted = figure("cluster", "model.outside_ms"), "cluster.events.evicted_small"
+    backup = Claim(
+        "With backup too, both hit ratios are similar to an infinite cache's (the lower, as a share).",
+        nearness("cluster-backup"),
+        at_least=SIMILAR,
+        source="Section VI",
+        unit="%",
+    ).if_lower(
+        "The Stations ran out of room, and evicted {count:,.0f} small objects.",
+        figure("cluster-backup", evicted) > 0,
+        count=figure("cluster-backup", evicted),
+    )
+    # The simulation has no backup, which could only add hits.
+    at_least = {minutes: nearness("cluster", each) for minutes, each in (bunched or {}).items()}
     return [
-        swept(hit_gain, "all requests").controlled(IDLE_TEXT, gain(figure, "hit_ratio", IDLE)),
+        swept(hit_gain, MORE_HITS).controlled(IDLE_TEXT, gain(figure, "hit_ratio", IDLE)),
         Claim(
             "The Stations answer only about 0.2% of requests (scaled to the paper's large objects).",
             held("cluster"),
@@ -138,7 +152,7 @@ def of_a_day(figure: Figure, bunched: Mapping[int, Figure] | None = None) -> lis
             source="Figure 5",
             unit="%",
         ).controlled(IDLE_TEXT, held(IDLE)),
-        swept(near_infinite, "an infinite cache's").controlled(
+        swept(near_infinite, "{share:.1%} of an infinite cache's").controlled(
             IDLE_TEXT, of_infinite(figure, "byte_hit_ratio", IDLE)
         ),
         Claim(
@@ -160,18 +174,8 @@ def of_a_day(figure: Figure, bunched: Mapping[int, Figure] | None = None) -> lis
         balance(figure).controlled(
             "with each object whole on one Station", balance(figure, "cluster-whole").measure
         ),
-        Claim(
-            "With backup too, both hit ratios are similar to an infinite cache's (the lower, as a share).",
-            nearness("cluster-backup"),
-            at_least=SIMILAR,
-            source="Section VI",
-            unit="%",
-        )
-        .controlled("without backup", nearness("cluster"))
-        .if_lower(
-            "The Stations ran out of room, and evicted {count:,.0f} small objects.",
-            figure("cluster-backup", evicted) > 0,
-            count=figure("cluster-backup", evicted),
+        over_bunching(backup, at_least, "{share:.1%} even without backup").controlled(
+            "without backup", nearness("cluster")
         ),
         Claim(
             "With even placement, the bytes stored deviate by under 10% among Stations.",
