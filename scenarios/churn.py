@@ -34,7 +34,7 @@ class Churning(Settings):
     zipf = Setting.number(0, "the skew of their popularity; with 0, none is a large share of the bytes")
     large = Setting.share("25%", "the share of them that are large")
     threshold = Setting.size("250kB", "large objects are from this size to twice as much")
-    block = Setting.size("16KiB", "the size of a block")
+    block = Setting.size("32KiB", "the size of a block", paper="16KiB")
     proxy = Setting.size("4MB", "the proxy's cache")
     mean_up = Setting.duration("30s", "how long a Station stays up, under churn", paper="60s")
     mean_down = Setting.duration("3s", "and how long it stays down", paper="6s")
