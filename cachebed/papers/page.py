@@ -21,7 +21,7 @@ _HOW_TO_READ = (
     "A figure is the mean over at least three seeds, and ± or an error bar is its 95% Student-t interval.",
     "A claim holds if that interval lies within what the claim needs, and fails if it lies outside. "
     "Otherwise the claim is unclear. It compares arms seed by seed, so it can be clear although their error "
-    "bars overlap.",
+    "bars overlap. A claim with two bounds also fails where our gain is larger than the paper's.",
     "The paper's claims, our own claims and the checks of our lab are in separate tables. "
     "Only the first count above.",
     "A control is the same measurement with the claim's mechanism turned off. "
