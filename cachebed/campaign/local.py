@@ -1,6 +1,5 @@
 """Running jobs on this machine."""
 
-import os
 import threading
 from collections.abc import Sequence
 from functools import partial
@@ -15,6 +14,7 @@ from cachebed.engines.base import Engine
 from cachebed.results.machines import this_machine
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.planning import PreparedArm
+from cachebed.simulation.cores import usable_cores
 
 _MEMORY_FOR_A_JOB = 2**29
 
@@ -23,8 +23,7 @@ def slots_here(real_time: bool, asked: int | None) -> int:
     """How many arms this machine runs at once."""
     if real_time:
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return asked or max(1, min(cores, psutil.virtual_memory().total // _MEMORY_FOR_A_JOB))
+    return asked or max(1, min(usable_cores(), psutil.virtual_memory().total // _MEMORY_FOR_A_JOB))
 
 
 class LocalPool:
