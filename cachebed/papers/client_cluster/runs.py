@@ -41,7 +41,7 @@ SHARING_A_DAY = {
     200: BY_CLIENTS[200],
     300: _lab("day-of-300", ("cluster",), 220, clients=300, rate=round(_DAY / 300 / _SECONDS, 6)),
 }
-# It checks the scaling, and has one seed, since it takes most of an hour. Faster links carry its faster day.
+# It checks the scaling, and has one seed, since it takes 20 minutes. Faster links carry its faster day.
 UNSCALED = LabRun(
     name="unscaled",
     scenario="client-cluster",
@@ -57,7 +57,7 @@ UNSCALED = LabRun(
         "lan": "1Gbit",
     },
     seeds=1,
-    requests_per_s=250,
+    requests_per_s=550,
 )
 BY_CHANCES = {8: _lab("chances-8", ("cluster",), 320, chances=8), CHANCES: DAY}
 BY_DISTANCE = (DAY, _lab("far-origins", _BOTH, 540, delay="70ms"))
