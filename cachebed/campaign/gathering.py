@@ -31,7 +31,7 @@ class _Gathered(msgspec.Struct, frozen=True):
     made_from: list[str] = []  # tells whether the records, or the figures wanted, have changed since
 
 
-def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool) -> Case:
+def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool, jobs: int | None) -> Case:
     """A run's analysis can take minutes. It is made again only if its records have changed, or `afresh`."""
     planned = read_stored(folder, PAPER, Planned)
     paper, notes, found = planned.paper, [], {}
@@ -40,7 +40,7 @@ def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool) 
     made = {run.name: run for run, _ in parts if (folder / run.name / MANIFEST).exists()}
     tasks = [partial(_of_lab, run, folder / name, wanted, publish_run, afresh) for name, run in made.items()]
     largest = max((_bytes_to_analyse(folder / name) for name in made), default=0)
-    with outcomes(tasks, usable_cores(), largest) as gathered_runs:
+    with outcomes(tasks, jobs or usable_cores(), largest) as gathered_runs:
         analysed = dict(zip(made, gathered_runs, strict=True))
     for run, engine in parts:
         if run.name in analysed:

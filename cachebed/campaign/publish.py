@@ -33,10 +33,10 @@ _Written = tuple[Summary, Findings]
 _Own = Mapping[Path, OwnStudies]  # by result folder
 
 
-def publish(folder: Path, own: _Own) -> Summary:
+def publish(folder: Path, own: _Own, jobs: int | None = None) -> Summary:
     """A result that `own` has no entry for is built from its records alone."""
     if (folder / REPRODUCTION).exists():
-        summary, found = _write_reproduction(folder, own)
+        summary, found = _write_reproduction(folder, own, jobs)
     elif (folder / SWEEP).exists():
         summary, found = _write_sweep(folder, own)
     else:
@@ -73,13 +73,13 @@ def _write_sweep(folder: Path, own: _Own) -> _Written:
     return summary, Findings(sweep_page.sweep_findings(parts), summary["notes"])
 
 
-def _write_reproduction(folder: Path, own: _Own) -> _Written:
+def _write_reproduction(folder: Path, own: _Own, jobs: int | None) -> _Written:
     reproduced = read_stored(folder, REPRODUCTION, Reproduced)
     started = [name for name in reproduced.scenarios if (folder / name / MANIFEST).exists()]
     manifests = {name: read_stored(folder / name, MANIFEST, Manifest) for name in started}
     parts = {name: _write_run(folder / name, own)[0].summary for name in started}
     cases = [
-        gather(folder / PAPERS / name, lambda run: _write_run(run, own)[0], afresh=not own)
+        gather(folder / PAPERS / name, lambda run: _write_run(run, own)[0], afresh=not own, jobs=jobs)
         for name in reproduced.papers
     ]
     account = Account(reproduced, manifests, parts, cases)

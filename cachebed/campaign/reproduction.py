@@ -60,7 +60,7 @@ def chosen(request: Request) -> tuple[list[Paper], list[str]]:
         else:
             scenarios.append(name)
     if request.traces and not any(isinstance(run, SimulatorRun) for each in papers for run in each.runs):
-        raise UsageError("--trace is for the response-delay paper's simulations, at --scale paper")
+        raise UsageError("--trace is for the papers response-delay and client-cluster, at --scale paper")
     return papers, scenarios
 
 

@@ -38,7 +38,7 @@ def command(
             metavar="FILE",
             exists=True,
             dir_okay=False,
-            help="A log with download times, for the response-delay paper; may be repeated.",
+            help="A real log, for the response-delay and client-cluster papers; may be repeated.",
         ),
     ] = None,
     out: Out = None,
@@ -71,4 +71,4 @@ def command(
         for index, each in enumerate(engines_for(request, papers))
     ]
     first = partial(simulate, request, papers, say=partial(typer.echo, err=True), jobs=jobs)
-    carry_out(stages, out, resume, dry_run, first)
+    carry_out(stages, out, resume, dry_run, first, jobs)

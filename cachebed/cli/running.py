@@ -38,6 +38,7 @@ def carry_out(
     resume: bool,
     dry_run: bool,
     first: Callable[[Path, threading.Event], None] | None = None,
+    jobs: int | None = None,
 ) -> None:
     """The stages fill one folder, in turn. `first` is work for this process, which is done before any job."""
     works = [(where.check(make), where) for make, where in stages]
@@ -70,7 +71,8 @@ def carry_out(
         from cachebed.campaign.publish import publish
 
         results = [result for each in planned for result in each]
-        valid = publish(folder, {result.folder: result.outline.own_studies for result in results})["valid"]
+        own_studies = {result.folder: result.outline.own_studies for result in results}
+        valid = publish(folder, own_studies, jobs)["valid"]
     failure = next((why if each == name else f"{each}: {why}" for each, why in failures.items()), None)
     _finish(folder, results, failure, valid, interrupted.is_set())
 

@@ -9,6 +9,7 @@ from msgspec import structs
 
 from cachebed import Claim, figure
 from cachebed.analysis.verdicts import for_a_paper, judge
+from cachebed.campaign import gathering
 from cachebed.campaign.experiment import set_up
 from cachebed.campaign.reproduction import Request, chosen, engines_for
 from cachebed.papers.case import Case
@@ -110,6 +111,16 @@ def test_resuming_runs_and_analyses_only_what_is_missing(folder, paper, tmp_path
     trace.write_text("another")
     with pytest.raises(UsageError, match="another trace"):
         reproduce_small(paper, folder, shrink=None, seeds=3, traces=[trace])
+
+
+def test_one_job_at_a_time_also_holds_for_the_analysis(folder, paper, monkeypatch):
+    analysts = []
+    for kept in folder.glob("papers/toy/*/kept-figures.json"):
+        kept.unlink()
+    monkeypatch.setattr(gathering, "usable_cores", lambda: 2)
+    monkeypatch.setattr(gathering, "write_json", lambda path, _: analysts.append(path.parent.name))
+    reproduce_small(paper, folder, shrink=None, seeds=3, jobs=1)
+    assert {"main", "main.half"} < set(analysts)  # another process would have added to its own copy
 
 
 def test_report_builds_the_same_page_from_the_folder_alone(folder):

@@ -30,7 +30,7 @@ def reproduce_small(paper, folder, shrink=lambda run: {}, seeds=1, traces=(), jo
     request = Request([paper.name], "paper", repeats=seeds, engine=VIRTUAL, traces=traces)
     stage = Stage(partial(Reproduction, request, [paper], [], VIRTUAL), Here(VIRTUAL, jobs, lock=False))
     with suppress(Exit):  # the summary says why it is not valid
-        carry_out([stage], folder, True, False, partial(simulate, request, [paper], say=print))
+        carry_out([stage], folder, True, False, partial(simulate, request, [paper], say=print), jobs)
     return json.loads((folder / "summary.json").read_text())
 
 
