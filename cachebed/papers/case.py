@@ -59,11 +59,9 @@ class Case:
         if half and {judged["verdict"], half["verdict"]} == {"holds", "fails"}:
             return "the verdict turns at half the size"
         for silence in claim.silences if judged["verdict"] == "fails" else ():
-            others = (self._at(claim, measure) for measure in silence.measures)
-            if any(_lets_it_hold(other, missed=judged["differs"]) for other in others):
-                return (
-                    f"it misses here, but that turns with {silence.condition}, which the paper does not give"
-                )
+            if turns := _turns([self._at(claim, each) for each in silence.measures], judged["differs"]):
+                condition = silence.condition
+                return f"it misses here, but that {turns} with {condition}, which the paper does not give"
         return None
 
     def _at(self, claim: Claim, measure: Measure) -> Judged:
@@ -77,6 +75,8 @@ class Case:
         return [self._labs[name] for name in names if name in self._labs]
 
 
-def _lets_it_hold(other: Judged, missed: str) -> bool:
-    """A point that misses on the other side has the bounds between itself and ours."""
-    return bool(other["verdict"] == "holds" or (other["verdict"] == "fails" and other["differs"] != missed))
+def _turns(sweep: list[Judged], missed: str) -> str | None:
+    """None if every point clearly misses as ours does. One on the other side has the bounds in between."""
+    others = [point for point in sweep if point["measured"] is not None]
+    verdicts = {each["verdict"] for each in others if (each["verdict"], each["differs"]) != ("fails", missed)}
+    return None if not verdicts else "may turn" if verdicts == {"unclear"} else "turns"

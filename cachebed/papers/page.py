@@ -28,7 +28,7 @@ _HOW_TO_READ = (
     "A claim holds only if its control fails. Where a gain's mechanism is all that sets two arms apart, "
     "the control is an arm against itself. That shows only that the claim needs a gain.",
     "Where a paper does not give a condition, we choose a value and also sweep it. "
-    "A claim that misses at our value is unclear if it holds at another, or misses there on the other side.",
+    "A claim then fails only if it clearly misses, on the same side, at every value.",
     "A run that is smaller than the paper's is made again at half its size. "
     "A claim whose verdict then turns is unclear.",
     "The runs are in virtual time: the caches are the real programs, but the network is a model and CPU time "

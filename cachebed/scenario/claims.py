@@ -160,7 +160,7 @@ class Claim(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(self, control=Control(text, instead))
 
     def swept(self, condition: str, *measures: Measure) -> "Claim":
-        """Against a paper, it then fails only if no value of the condition lets it hold."""
+        """Against a paper, it then fails only if it clearly misses, on one side, at every value."""
         return msgspec.structs.replace(self, silences=(*self.silences, Silence(condition, measures)))
 
     def if_lower(self, text: str, /, *conditions: Condition, **figures: Measure) -> "Claim":

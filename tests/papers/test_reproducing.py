@@ -13,7 +13,7 @@ from cachebed.campaign import gathering
 from cachebed.campaign.experiment import set_up
 from cachebed.campaign.reproduction import Request, chosen, engines_for
 from cachebed.papers.case import Case
-from cachebed.papers.evidence import Evidence
+from cachebed.papers.evidence import ArmEvidence, Evidence
 from cachebed.papers.model import LabRun
 from cachebed.results.folder import read_stored
 from cachebed.scenario.choices import Choices
@@ -80,6 +80,21 @@ def test_a_miss_fails_only_if_no_point_of_its_sweep_reaches_the_bounds(finished,
     hits = paper.claims[0].measure  # 90%
     claim = Claim("", hits, at_least=0.93, at_most=0.99, source="Figure 1").swept("the load", hits * factor)
     assert judged_again(finished, paper, claim)[0] == verdict
+
+
+def test_a_miss_is_no_failure_while_a_point_of_its_sweep_could_hold(finished, paper):
+    hits = paper.claims[0].measure
+    arms = read_stored(finished / "papers/toy", "figures.json", Evidence).arms
+    claim = Claim("", hits, at_least=0.93, source="Figure 1").swept("the load", figure("busy/proxy", "hits"))
+
+    def with_sweep(*values):
+        point = ArmEvidence([1, 2, 3], {"hits": list(values)})
+        return judged_again(finished, paper, claim, arms=arms | {"busy/proxy": point})
+
+    doubt = "it misses here, but that {} with the load, which the paper does not give"
+    assert with_sweep(0.80, 0.81, 0.82) == ("fails", None)
+    assert with_sweep(0.90, 0.92, 0.94) == ("unclear", doubt.format("may turn"))
+    assert with_sweep(0.96, 0.97, 0.98) == ("unclear", doubt.format("turns"))
 
 
 def test_a_claim_does_not_hold_without_its_control_or_its_half(finished, paper):
