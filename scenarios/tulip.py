@@ -27,6 +27,7 @@ class ArraySettings(Settings):
     sites = Setting.count(100, "sites that they are on", paper=3000)
     zipf = Setting.number(0.8, "the skew of their popularity")
     embedded = Setting.number(3, "objects that a page embeds, on average")
+    scattered = Setting.share("0%", "a page's own objects that lie outside its directory")
     primed = Setting.text("no", "whether every page is visited once before the load", "no", "yes")
     one_off = Setting.share("0%", "visits that go to a page which is never seen again")
     memory = Setting.size("512KiB", "each server's memory, the local cache included", paper="2MiB")
@@ -51,6 +52,7 @@ class ArraySettings(Settings):
             sites=self.sites,
             zipf=self.zipf,
             embedded=self.embedded,
+            scattered=self.scattered,
             sizes=TABLE_1,
             primed=self.primed == "yes",
             one_off=self.one_off,
@@ -100,5 +102,5 @@ def scenario(settings: ArraySettings) -> Scenario:
             *(Arm(name, system, optional=True) for name, system in optional.items()),
         ],
         studies=["array_hits"],
-        claims=of_clusters(figure, figure),
+        claims=of_clusters(figure),
     )

@@ -19,6 +19,7 @@ MAX_EMBEDDED = 100
 _DIRECTORIES_PER_SITE = 8
 _SHARED_PER_SITE = 10
 _SHARED_SHARE = 0.3  # of embedded objects: the site's logos and style sheets
+_MEDIA_DIRECTORIES = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Web:
     sites: int = 100
     zipf: float = 0.8
     embedded: float = 3  # mean objects in a page, geometric
+    scattered: Amount = 0  # share of a page's own objects whose URLs tell nothing of the page
     sizes: Sizes = field(default_factory=HeavyTailedSizes)
     uncacheable: Amount = 0  # share of objects
     changing: Amount = 0  # share of objects that get a new version every `changes_every`
@@ -70,6 +72,8 @@ class Web:
         text = f"{self.pages:,} pages on {self.sites:,} sites, Zipf {self.zipf:g}"
         if self.embedded:
             text += f", {self.embedded:g} embedded objects a page"
+        if share := parse_share(self.scattered):
+            text += f"; {share * 100:g}% of a page's own objects lie outside its directory"
         text += f"; sizes {self.sizes.describe()}"
         if self.primed:
             text += "; every page is first visited once"
@@ -95,8 +99,14 @@ class Web:
             if random.random() < _SHARED_SHARE:
                 urls.append(f"{root}/static/{random.randrange(_SHARED_PER_SITE)}.gif")
             else:
-                urls.append(f"{directory}/page{rank + 1}/{len(urls)}.gif")
+                urls.append(self._placed(f"{directory}/page{rank + 1}/{len(urls)}.gif", root))
         return list(dict.fromkeys(urls))
+
+    def _placed(self, url: str, root: str) -> str:
+        """It draws nothing from the page's generator, so each page has as many objects at any share."""
+        if not (share := parse_share(self.scattered)) or (random := Random(url)).random() >= share:
+            return url
+        return f"{root}/media/{random.randrange(_MEDIA_DIRECTORIES)}/{random.getrandbits(64):016x}.gif"
 
     def _object(self, url: str, random: Random) -> WebObject:
         size, kind, uncacheable = self.sizes.draw(random), random.random(), parse_share(self.uncacheable)

@@ -29,6 +29,19 @@ def test_one_offs_leave_the_other_visits_as_they_were():
     assert 430 < sum(a == b for a, b in zip(plain, mixed, strict=True)) < 470
 
 
+@pytest.mark.parametrize("share", [0.3, 1])
+def test_scattering_moves_that_share_of_the_pages_own_objects_and_nothing_else(share):
+    def urls(web):
+        return [each.url for visit in islice(web.visits(1), 2000) for each in visit.objects]
+
+    pairs = set(zip(urls(Web(zipf=0)), urls(Web(zipf=0, scattered=share)), strict=True))
+    own = {(old, new) for old, new in pairs if old.endswith(".gif") and "/static/" not in old}
+    assert all(old == new for old, new in pairs - own) and len({new for _, new in pairs}) == len(pairs)
+    moved = [(old.split("/"), new.split("/")) for old, new in own if old != new]
+    assert len(moved) / len(own) == pytest.approx(share, abs=0.03)
+    assert all(new[:4] == [*old[:3], "media"] and "page" not in new[-1] for old, new in moved)
+
+
 def test_sizes_have_the_shares_of_table_1_and_the_mean_of_table_2():
     random = Random(1)
     sizes = [TABLE_1.draw(random) for _ in range(100_000)]

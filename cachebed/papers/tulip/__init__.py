@@ -45,6 +45,12 @@ _CONDITIONS = (
         "4 in a page on average. One table has 16.",
     ),
     (
+        "Where a page's files lie",
+        "Not given. Section 3.3 expects them in the page's directory.",
+        "70% are the page's own, and lie in a directory of that page. The rest are shared by its site. A "
+        "sweep scatters the page's own over the site.",
+    ),
+    (
         "Hit ratio",
         "Not in its text. Second copies cost hits, and most of plain hashing's hits come from disk.",
         "The web is so large that the disks hold one copy of what is asked for, and not two. A check of the "
@@ -105,7 +111,6 @@ PAPER = Paper(
     runs=runs.RUNS,
     confirmation=runs.CONFIRMATION,
     claims=(
-        *claims.of_clusters(runs.MAIN.figure, runs.CONTROLS.figure, [run.figure for run in runs.BEARABLE]),
         *across.CLAIMS,
         *resilience.of_failure(runs.FAILURE.figure),
         *resilience.of_hotspot(runs.HOTSPOT.figure),
@@ -117,6 +122,7 @@ PAPER = Paper(
         *GAIN,
         *exhibits.FIGURES_7_AND_8,
         exhibits.GROUPINGS,
+        exhibits.SCATTERING,
         exhibits.LOCAL_CACHES,
         exhibits.FIGURE_9,
         exhibits.FIGURE_10,

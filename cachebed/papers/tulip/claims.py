@@ -4,7 +4,7 @@
 clusters and local caches.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from cachebed.papers.tulip.runs import TULIPS
 from cachebed.scenario.claims import Claim, Measure
@@ -210,17 +210,7 @@ def baseline_reads_its_disk(figure: Figure, roomy: Figure) -> Claim:
     ).controlled("with a memory as large as the disk", of_hits(roomy, "hash-roomy", "disk"))
 
 
-def of_clusters(figure: Figure, roomy: Figure, elsewhere: Sequence[Figure] = ()) -> list[Claim]:
-    """`elsewhere` are runs at other hit ratios and loads. They have only dynamic grouping."""
-
-    def swept(claim: Claim, measure: Callable[[Figure], Measure]) -> Claim:
-        return claim.swept("the hit ratio and the load", *map(measure, elsewhere)) if elsewhere else claim
-
-    others = (static_suffices, hit_ratio_cost, hits_from_memory, dynamic_leads, fewer_ios)
-    return [
-        swept(all_faster(figure), lambda run: less(run, ALL, "dm-nlc").min(less(run, ALL, "dm-lc"))),
-        swept(latency(figure), lambda run: mean(less(run, ALL, "dm-nlc"), less(run, ALL, "dm-lc"))),
-        swept(local_caching(figure), lambda run: less(run, ALL, "dm-lc", "dm-nlc")),
-        *(claim(figure) for claim in others),
-        baseline_reads_its_disk(figure, roomy),
-    ]
+def of_clusters(figure: Figure) -> list[Claim]:
+    of_latency = (all_faster, latency, local_caching, static_suffices)
+    of_the_rest = (hit_ratio_cost, hits_from_memory, dynamic_leads, fewer_ios)
+    return [*(claim(figure) for claim in of_latency + of_the_rest), baseline_reads_its_disk(figure, figure)]

@@ -12,6 +12,7 @@ from cachebed.papers.tulip.claims import (
     MOST_SAVING,
     SAVINGS,
     about,
+    dynamic_leads,
     less,
 )
 from cachebed.papers.tulip.resilience import SHARES, keeps_hits
@@ -23,6 +24,7 @@ from cachebed.papers.tulip.runs import (
     LOCAL,
     MAIN,
     RESIZE,
+    SCATTERED,
     SHORT,
     TULIPS,
     TWO_FAILURES,
@@ -75,7 +77,10 @@ SAVINGS_READ = Listing(
     "The savings of Section 4.2, read three ways",
     "Tulip must save 51 to 69% of plain hashing's latency, and local caching about 31% of Tulip's. Our "
     "misses pay for TCP, so the second reading prices each as the paper does. The third leaves misses out, "
-    "and is the one that free CPU time flatters.",
+    "and is the one that free CPU time flatters. The paper's text counts misses, but its own figures fit "
+    "the third reading better. A local cache saves 5 ms on three hits in four, or 3.75 ms a hit. It also "
+    "turns at least 3.68% of the hits into misses of 100 ms, or 3.68 ms a hit. So on all requests it could "
+    "gain next to nothing.",
     ("Saving of", "Against", "The paper's", *_READINGS),
     (
         *(_read_three_ways(arm, "hash", paper) for arm, paper in SAVINGS.items()),
@@ -117,6 +122,20 @@ GROUPINGS = Listing(
     "part of its local cache on disk.",
     ("Arm", "Share of plain hashing's hits lost", *_WORK),
     tuple((arm, Quantity(less(MAIN.figure, "hit_ratio", arm), "%"), *_work(MAIN, arm)) for arm in MAIN.arms),
+)
+SCATTERING = Listing(
+    "The groupings, by where a page's files lie",
+    "The small web. A scattered file has a random name in one of its site's 16 media directories, so its URL "
+    "tells static grouping only the site.",
+    ("Scattered", *(f"Memory hits, {arm}" for arm in TULIPS), "Dynamic has 8 to 12% more"),
+    tuple(
+        (
+            f"{share}%",
+            *(Quantity(run.figure(arm, "hits.memory"), "%") for arm in TULIPS),
+            Trial(dynamic_leads(run.figure)),
+        )
+        for share, run in SCATTERED.items()
+    ),
 )
 LOCAL_CACHES = Listing(
     "Kinds of local cache",

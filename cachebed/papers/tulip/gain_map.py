@@ -1,7 +1,7 @@
 """Where Tulip's gain appears, over the conditions that the paper does not give."""
 
 from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
-from cachebed.papers.tulip.claims import ALL, HITS, LEAST_SAVING, less, of_hits
+from cachebed.papers.tulip.claims import ALL, HITS, LEAST_SAVING, LOCAL_SAVINGS, about, less, of_hits
 from cachebed.papers.tulip.runs import LARGE_PAGES, MAP, ONE_OFFS, RATES, SHORT
 from cachebed.scenario.claims import Claim
 
@@ -13,8 +13,12 @@ _HEADER = (
     "dm-nlc saves",
     "dm-lc saves",
     "dm-lc, on hits",
+    "Local caching saves",
 )
-_COLUMNS = "The first three figures are plain hashing's. A saving holds from the paper's least, 51%."
+_COLUMNS = (
+    "The first three figures are plain hashing's. A saving on it holds from the paper's least, 51%. The last "
+    "column sets dm-lc against dm-nlc, and holds at about 31%."
+)
 
 
 def _cells(run: LabRun) -> tuple[str | Quantity | Trial, ...]:
@@ -23,13 +27,18 @@ def _cells(run: LabRun) -> tuple[str | Quantity | Trial, ...]:
             Claim("It saves 51% or more.", less(run.figure, path, arm), at_least=LEAST_SAVING, unit="%")
         )
 
+    is_slow = run.settings.get("profile") != "native"  # virtual time does not measure the fast disk's use
+    by_local_caching = about(
+        "It saves about 31%.", less(run.figure, ALL, "dm-lc", "dm-nlc"), LOCAL_SAVINGS["dm"]
+    )
     return (
         Quantity(run.figure("hash", "hit_ratio"), "%"),
         Quantity(of_hits(run.figure, "hash", "disk"), "%"),
-        Quantity(run.figure("hash", "disk.busiest"), "%"),
-        saves("dm-nlc") if "dm-nlc" in run.arms else "not run",
+        Quantity(run.figure("hash", "disk.busiest"), "%") if is_slow else "not measured",
+        saves("dm-nlc") if is_slow else "not run",
         saves("dm-lc"),
         saves("dm-lc", HITS),
+        Trial(by_local_caching) if is_slow else "not run",
     )
 
 

@@ -72,6 +72,9 @@ CONTROLS = _short("controls", ("hash-roomy", "duplicated"))
 # Section 3.1 imagines that 4, or all 16, of a cluster's files are wanted. The web keeps its number of files.
 LARGE_PAGES = _short("large-pages", ("hash", "dm-nlc", "dm-lc"), pages="375", embedded="15")
 
+# How much a URL tells of its page decides what static grouping can do, and the paper does not give it.
+SCATTERED = {share: _short(f"scattered-{share}", TULIPS, scattered=f"{share}%") for share in (0, 50, 100)}
+
 FAILURE = LabRun(
     name="failure",
     scenario="tulip-failure",
@@ -112,6 +115,7 @@ RUNS = (
     LOCAL,
     CONTROLS,
     LARGE_PAGES,
+    *SCATTERED.values(),
     FAILURE,
     *TWO_FAILURES.values(),
     HOTSPOT,

@@ -76,14 +76,15 @@ def disk_work(run: ArmRun) -> dict[str, float | None]:
         return sum(totals) / len(run.measured) if totals else None
 
     reads, writes = (f'disk_operations_total{{kind="{kind}"}}' for kind in ("read", "write"))
-    busy, direct = growth(run, "disk_busy_seconds_total"), gauges(run, "direct_io")
+    # In virtual time a native disk's I/Os take no time that a server can see, and 0% would be wrong.
+    busy_s = max(growth(run, "disk_busy_seconds_total").values(), default=0)
     return {
         "reads_per_request": per_request(reads),
         "writes_per_request": per_request(writes),
         "ios_per_request": per_request(reads, writes),
         "bytes_per_request": per_request('disk_bytes_total{kind="read"}', 'disk_bytes_total{kind="write"}'),
-        "busiest": ratio(max(busy.values()), run.reached_s - run.plan.warmup_s) if busy else None,
-        "direct_io": min(direct, default=None),
+        "busiest": ratio(busy_s, run.reached_s - run.plan.warmup_s) if busy_s else None,
+        "direct_io": min(gauges(run, "direct_io"), default=None),
     }
 
 
