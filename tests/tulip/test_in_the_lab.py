@@ -13,7 +13,7 @@ from cachebed.scenario.planning import prepare
 from nodes.client.records import RequestRecord
 from nodes.errors import UsageError
 from nodes.origin.log import OriginLine
-from tests.support.labs import run_sound, summary_of, write_scenario
+from tests.support.labs import cachebed, run_sound, summary_of, write_scenario
 
 SCENARIO = """
 def scenario():
@@ -38,6 +38,18 @@ def test_an_array_grows_and_loses_a_server_without_failing_a_request(tmp_path):
     assert arm["outage"]["lost_objects_kept"] > 0.85
     sources = [arm["hits"][name] for name in ("local_memory", "remote_memory", "disk")]
     assert all(sources) and sum(sources) + arm["hits"]["other"] == pytest.approx(arm["hit_ratio"])
+
+
+def test_in_virtual_time_only_a_modelled_disk_has_a_figure_for_its_use(tmp_path):
+    def disk(profile):
+        settings = [f"--set=profile={profile}", "--set=duration=4s", "--set=rate=100"]
+        cachebed("run", "tulip", "--engine=virtual", "--arm=hash", *settings, "--out", tmp_path / profile)
+        return summary_of(tmp_path / profile)["arms"]["hash"]["disk"]
+
+    modelled, native = disk("hdd-2002"), disk("native")
+    all_four = 100 * modelled["ios_per_request"] * 0.0061
+    assert all_four / 4 < modelled["busiest"] < all_four
+    assert native["ios_per_request"] > 0 and native["busiest"] is None
 
 
 def planned(topology, system, faults=()):
