@@ -44,6 +44,14 @@ def test_its_runs_have_the_arms_and_settings_that_it_names(paper):
 
 
 @each_paper
+def test_a_run_that_judges_the_paper_has_its_size_or_is_also_halved(paper):
+    claims = [claim for claim in paper.claims if claim.kind == "paper"]
+    judged = {used.arm.partition("/")[0] for claim in claims for used in claim.measure.figures()}
+    labs = [run for run in paper.runs if isinstance(run, LabRun) and run.name in judged]
+    assert [run.name for run in labs if not run.half] == (["full"] if paper.name == "mesh" else [])
+
+
+@each_paper
 def test_it_is_stored_whole(paper):
     stored = msgspec.json.encode(paper)
     assert msgspec.json.decode(stored, type=Paper) == paper

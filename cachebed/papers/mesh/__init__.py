@@ -28,6 +28,7 @@ def _short(name: str, arms: tuple[str, ...], cache: float, **settings: str) -> L
         scenario="mesh",
         arms=arms,
         settings={"cache": f"{cache:.1%}", "warmup": str(warmup), "requests": str(warmup + 4000), **settings},
+        half={"requests": str(warmup + 2000)},  # a shorter warm-up would leave the caches part empty
         requests_per_s=380 if "cooperative" in arms else 900,
     )
 
@@ -68,11 +69,11 @@ def _over_cache(y_label: str, unit: str, path: str, paper: dict[str, float]) -> 
     return (Panel("Share of the documents that each proxy holds", y_label, unit, curves, x_unit="%"),)
 
 
-def _row(label: str, run: LabRun, arm: str) -> tuple[str | Quantity | Trial, ...]:
+def _row(label: str, run: LabRun, arm: str, ours: bool = False) -> tuple[str | Quantity | Trial, ...]:
+    claims = (hits_together(run.figure, arm), speed_up(run.figure, arm))
     return (
         label,
-        Trial(hits_together(run.figure, arm)),
-        Trial(speed_up(run.figure, arm)),
+        *(Quantity(claim.measure, claim.unit) if ours else Trial(claim) for claim in claims),
         Quantity(run.figure(arm, MEAN), "ms"),
         Quantity(run.figure(arm, "mesh.messages_per_request")),
     )
@@ -101,7 +102,7 @@ PAPER = Paper(
             "Cache size",
             "1% of the documents by default. The text does not list the sizes in Figures 4 and 5.",
             "0.5%, 1% and 2%. The 7%, the 57% and the 1.38 are judged at 1%. The other two sizes measure "
-            "4,000 requests, once the caches are full.",
+            "4,000 requests, once the caches are full. Their check at half the size measures 2,000.",
         ),
         (
             "Lending a copy",
@@ -184,19 +185,20 @@ PAPER = Paper(
         Listing(
             "Lending and copying",
             "At the paper's full size. The first row is judged as the paper's, and the second is the other "
-            "reading of its text. The third is our own rule, tried against the same bounds. The speed-up "
-            "is the mean response alone over that with cooperation (the paper: 1.38). Messages are those "
-            "between proxies, for each request.",
+            "reading of its text. The third is our own rule, so the paper's figures do not apply to it. The "
+            "speed-up is the mean response alone over that with cooperation (the paper: 1.38). Messages are "
+            "those between proxies, for each request.",
             ("The mesh", *_COLUMNS),
             (
                 _row("Lending a copy refreshes its LRU place", _FULL, "cooperative"),
                 _row("Lending leaves its place as it is", _FULL, "untouched"),
-                _row("Only copies that save the most hops are kept (worth)", _FULL, "worth"),
+                _row("Only copies that save the most hops are kept (worth)", _FULL, "worth", ours=True),
             ),
         ),
         Listing(
             "Cache size",
-            "The paper's two figures for cooperation, tried at each cache size.",
+            "The paper's 57% and 1.38, tried at each cache size. Its text gives the 1.38 for 1%, and names "
+            "no size for the 57%.",
             ("Each proxy holds", *_COLUMNS),
             tuple(_row(f"{cache:.1%}", run, "cooperative") for cache, run in _BY_CACHE.items()),
         ),
