@@ -78,6 +78,7 @@ def _confirmation(case: Case) -> list[Block]:
     changes = "".join(f", {key}={value}" for key, value in point.settings.items())
     caption = (
         f"Scenario {point.scenario}{changes}; one seed. Mininet's figure comes first, then virtual time's. "
-        f"Ratios agree within {100 * _RATIOS_AGREE:g} point, and latencies within {_LATENCIES_AGREE:.0%}."
+        f"A pair is marked if its ratios differ by over {100 * _RATIOS_AGREE:g} point, "
+        f"or its latencies by over {_LATENCIES_AGREE:.0%}."
     )
     return [Table(["Arm", *(HEADLINES[path].title for path in CONFIRMED)], rows, caption)]
