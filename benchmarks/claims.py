@@ -16,7 +16,7 @@ from cachebed.papers.evidence import Evidence
 from cachebed.papers.page import TITLE, overview, paper_section
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.report.markdown import anchor_of, render_markdown
-from cachebed.report.page import Code, Section
+from cachebed.report.page import Section
 from cachebed.results.folder import read_stored
 from cachebed.results.records import EVIDENCE, PAPERS
 
@@ -29,22 +29,15 @@ LEAD = (
     "`python -m benchmarks.claims` writes this page from them. "
     "Each seed's figures are in [claims/](claims/).",
 )
-_NOT_RUN = "We have not published its runs yet. This makes them, and writes a page like this one:"
 _IN_README = re.compile(r"(?<=<!-- claims -->\n).*?(?=<!-- /claims -->)", re.DOTALL)
 
 
 def kept_cases() -> list[Case]:
-    names = [name for name in NAMES if (KEPT / f"{name}.json").exists()]
-    return [Case(paper_named(name), read_stored(KEPT, f"{name}.json", Evidence)) for name in names]
+    return [Case(paper_named(name), read_stored(KEPT, f"{name}.json", Evidence)) for name in NAMES]
 
 
 def manual(cases: list[Case]) -> dict[Path, bytes]:
-    judged = {case.paper.name: case for case in cases}
-    sections = [Section("Findings", overview(cases))]
-    for paper in map(paper_named, NAMES):
-        command = Code(f"cachebed reproduce {paper.name} --scale paper")
-        unjudged = Section(paper.title, [paper.about, paper.size, _NOT_RUN, command])
-        sections.append(paper_section(judged[paper.name]) if paper.name in judged else unjudged)
+    sections = [Section("Findings", overview(cases)), *map(paper_section, cases)]
     files = {
         ROOT / "docs" / name: data for name, data in render_markdown("claims", TITLE, LEAD, sections).items()
     }
