@@ -49,6 +49,8 @@ def manual(cases: list[Case]) -> dict[Path, bytes]:
 def _row(case: Case) -> str:
     title, counts = case.paper.title, case.counts()
     tally = f"{counts['holds']} hold, {counts['fails']} fail, {counts['unclear']} unclear"
+    if misses := case.unclear_misses():
+        tally += f" ({misses} of those miss at the settings that we chose)"
     return f"| [{title}](docs/claims.md#{anchor_of(title)}) | {case.headline} | {tally} |"
 
 

@@ -31,6 +31,14 @@ class Case:
         """Of the verdicts on the paper's own claims."""
         return Counter(claim["verdict"] for claim in self.verdicts if claim["kind"] == "paper")
 
+    def unclear_misses(self) -> int:
+        """How many of those are unclear although they clearly miss in the run that judges them."""
+        return sum(
+            judged["verdict"] == "unclear" and self.judge(claim)["verdict"] == "fails"
+            for claim, judged in zip(self.paper.claims, self.verdicts, strict=True)
+            if claim.kind == "paper"
+        )
+
     @property
     def headline(self) -> str | None:
         sound = {name: arm for name, arm in self.arms.items() if name not in self._invalid}

@@ -28,7 +28,9 @@ _HOW_TO_READ = (
     "A claim holds only if its control fails. Where a gain's mechanism is all that sets two arms apart, "
     "the control is an arm against itself. That shows only that the claim needs a gain.",
     "Where a paper does not give a condition, we choose a value and also sweep it. "
-    "A claim then fails only if it clearly misses, on the same side, at every value.",
+    "A claim then fails only if it clearly misses, on the same side, at every value. "
+    "We settled this rule, and added some sweeps, after seeing results. So the last column above counts the "
+    "unclear claims that clearly miss at the value that we chose.",
     "A run that is smaller than the paper's is made again at half its size. "
     "A claim whose verdict then turns is unclear.",
     "The runs are in virtual time: the caches are the real programs, but the network is a model and CPU time "
@@ -42,8 +44,10 @@ def overview(cases: Sequence[Case]) -> list[Block]:
     rows = []
     for case in cases:
         counts, found = case.counts(), case.headline or "Its runs are not complete."
-        rows.append([case.paper.title, found, *(str(counts[verdict]) for verdict in _VERDICTS)])
-    table = Table(["Paper", "What we measure", *_VERDICTS.values()], rows, text_columns=2)
+        tally = (*(counts[verdict] for verdict in _VERDICTS), case.unclear_misses())
+        rows.append([case.paper.title, found, *map(str, tally)])
+    header = ["Paper", "What we measure", *_VERDICTS.values(), "Of those, missed"]
+    table = Table(header, rows, text_columns=2)
     return [table, Heading("How to read this page"), Bullets(_HOW_TO_READ)] if cases else []
 
 

@@ -15,6 +15,7 @@ from cachebed.campaign.reproduction import Request, chosen, engines_for
 from cachebed.papers.case import Case
 from cachebed.papers.evidence import ArmEvidence, Evidence
 from cachebed.papers.model import LabRun
+from cachebed.papers.page import overview
 from cachebed.results.folder import read_stored
 from cachebed.scenario.choices import Choices
 from nodes.errors import UsageError
@@ -80,6 +81,17 @@ def test_a_miss_fails_only_if_no_point_of_its_sweep_reaches_the_bounds(finished,
     hits = paper.claims[0].measure  # 90%
     claim = Claim("", hits, at_least=0.93, at_most=0.99, source="Figure 1").swept("the load", hits * factor)
     assert judged_again(finished, paper, claim)[0] == verdict
+
+
+def test_the_findings_count_the_misses_that_a_sweep_leaves_unclear(finished, paper):
+    hits = paper.claims[0].measure  # 90%
+    missed = Claim("", hits, at_least=0.93, source="Figure 1")
+    spared, ours = missed.swept("the load", hits * 1.05), structs.replace(missed, source="")
+    claims = (paper.claims[0], missed, spared, spared, ours.swept("the load", hits * 1.05))
+    evidence = read_stored(finished / "papers/toy", "figures.json", Evidence)
+    table = overview([Case(structs.replace(paper, claims=claims), evidence)])[0]
+    shown = dict(zip(table.header[2:], table.rows[0][2:], strict=True))
+    assert shown == {"Hold": "1", "Fail": "1", "Unclear": "2", "Of those, missed": "2"}
 
 
 def test_a_miss_is_no_failure_while_a_point_of_its_sweep_could_hold(finished, paper):

@@ -105,8 +105,8 @@ _WORK = {
     "Own server's memory": ("hits.local_memory", "%"),
     "Another's memory": ("hits.remote_memory", "%"),
     "Disk": ("hits.disk", "%"),
-    "Reads a request": ("disk.reads_per_request", "I/Os"),
-    "Writes a request": ("disk.writes_per_request", "I/Os"),
+    "Reads a request": ("disk.reads_per_request", ""),
+    "Writes a request": ("disk.writes_per_request", ""),
     "A hit": (HITS, "ms"),
     "Any request": (ALL, "ms"),
 }
@@ -152,8 +152,9 @@ LOCAL_CACHES = Listing(
 FIGURE_9 = Drawing(
     "Figure 9",
     "Requests answered from memory, by the size of a cluster, on the small web. Plain hashing has no "
-    "clusters. The paper's curve peaks at 128 KiB. That gets no verdict, since our memory holds only 16 such "
-    "clusters and the paper's 3,000.",
+    "clusters. The paper's curve falls again at 256 KiB, which it puts down to unrelated files in a cluster. "
+    "That gets no verdict, for two reasons. Our grouping is not the paper's, and takes only files of one "
+    "site. And our memory holds 8 such clusters, where the paper's holds 1,500.",
     (
         Panel(
             "Cluster",

@@ -52,7 +52,7 @@ GAIN = (
     Drawing(
         "The gain over hit ratio and load",
         "How much less mean latency dm-lc has than plain hashing, on all requests to the small web. The "
-        "fast disk is nearly idle at the greatest load, so it has no other.",
+        "fast disk runs only at the greatest load, since it is nearly idle even there.",
         tuple(
             Panel(
                 "Plain hashing's hit ratio",
