@@ -85,6 +85,8 @@ class Case:
 
 def _turns(sweep: list[Judged], missed: str) -> str | None:
     """None if every point clearly misses as ours does. One on the other side has the bounds in between."""
-    others = [point for point in sweep if point["measured"] is not None]
-    verdicts = {each["verdict"] for each in others if (each["verdict"], each["differs"]) != ("fails", missed)}
-    return None if not verdicts else "may turn" if verdicts == {"unclear"} else "turns"
+    points = {(point["verdict"], point["differs"]) for point in sweep if point["measured"] is not None}
+    verdicts = {verdict for verdict, _ in points - {("fails", missed)}}
+    if not verdicts:
+        return None
+    return "may turn" if verdicts == {"unclear"} else "turns"

@@ -211,6 +211,14 @@ def baseline_reads_its_disk(figure: Figure, roomy: Figure) -> Claim:
 
 
 def of_clusters(figure: Figure) -> list[Claim]:
-    of_latency = (all_faster, latency, local_caching, static_suffices)
-    of_the_rest = (hit_ratio_cost, hits_from_memory, dynamic_leads, fewer_ios)
-    return [*(claim(figure) for claim in of_latency + of_the_rest), baseline_reads_its_disk(figure, figure)]
+    return [
+        all_faster(figure),
+        latency(figure),
+        local_caching(figure),
+        static_suffices(figure),
+        hit_ratio_cost(figure),
+        hits_from_memory(figure),
+        dynamic_leads(figure),
+        fewer_ios(figure),
+        baseline_reads_its_disk(figure, figure),
+    ]

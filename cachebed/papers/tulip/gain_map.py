@@ -27,18 +27,19 @@ def _cells(run: LabRun) -> tuple[str | Quantity | Trial, ...]:
             Claim("It saves 51% or more.", less(run.figure, path, arm), at_least=LEAST_SAVING, unit="%")
         )
 
-    is_slow = run.settings.get("profile") != "native"  # virtual time does not measure the fast disk's use
+    is_modelled = run.settings.get("profile") != "native"  # virtual time does not measure a native disk's use
+    has_nlc = "dm-nlc" in run.arms
     by_local_caching = about(
         "It saves about 31%.", less(run.figure, ALL, "dm-lc", "dm-nlc"), LOCAL_SAVINGS["dm"]
     )
     return (
         Quantity(run.figure("hash", "hit_ratio"), "%"),
         Quantity(of_hits(run.figure, "hash", "disk"), "%"),
-        Quantity(run.figure("hash", "disk.busiest"), "%") if is_slow else "not measured",
-        saves("dm-nlc") if is_slow else "not run",
+        Quantity(run.figure("hash", "disk.busiest"), "%") if is_modelled else "not measured",
+        saves("dm-nlc") if has_nlc else "not run",
         saves("dm-lc"),
         saves("dm-lc", HITS),
-        Trial(by_local_caching) if is_slow else "not run",
+        Trial(by_local_caching) if has_nlc else "not run",
     )
 
 
