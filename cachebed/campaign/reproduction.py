@@ -13,7 +13,7 @@ from cachebed.papers.registry import NAMES, paper_named
 from cachebed.report.engines import WHERE
 from cachebed.results.folder import is_unused, read_stored, write_json
 from cachebed.results.records import PAPER, PAPERS, REPRODUCTION, Reproduced
-from cachebed.scenario.choices import Choices
+from cachebed.scenario.choices import RETRIES, Choices
 from cachebed.scenario.claims import LEAST_SEEDS
 from cachebed.scenario.plan import MININET, VIRTUAL
 from cachebed.scenario.script import bundled, load_script
@@ -29,14 +29,15 @@ class Request:
     scale: str = "quick"
     seed: int = 1
     repeats: int | None = None
-    retries: int = 0
+    retries: int = RETRIES
     engine: str | None = None  # the only one to use
     traces: Sequence[Path] = ()
 
     def command(self) -> str:
         words = ["cachebed", "reproduce", *self.names, "--scale", self.scale, "--seed", str(self.seed)]
-        for flag, value in (("--repeat", self.repeats), ("--retry", self.retries), ("--engine", self.engine)):
-            words += [flag, str(value)] if value else []
+        words += ["--repeat", str(self.repeats)] if self.repeats else []
+        words += ["--retry", str(self.retries)] if self.retries != RETRIES else []
+        words += ["--engine", self.engine] if self.engine else []
         return shlex.join(words + [word for trace in self.traces for word in ("--trace", trace.name)])
 
     def seeds_for(self, run: LabRun | SimulatorRun) -> int:

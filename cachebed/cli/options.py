@@ -25,7 +25,10 @@ Repeat = Annotated[
 Retry = Annotated[
     int,
     typer.Option(
-        min=0, max=10, metavar="N", help="Run an arm that fails a timing check again, up to N times."
+        min=0,
+        max=10,
+        metavar="N",
+        help="Run an arm that fails a timing check again, up to N times; 0 is never.",
     ),
 ]
 EngineName = Annotated[

@@ -43,7 +43,7 @@ def command(
     ] = None,
     out: Out = None,
     resume: Resume = False,
-    retry: Retry = 0,
+    retry: Retry = 1,
     engine: Annotated[
         str | None,
         typer.Option(metavar="mininet|virtual", help="Use only this engine (--scale paper uses both)."),

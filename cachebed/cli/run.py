@@ -60,7 +60,7 @@ def command(
     ] = None,
     out: Out = None,
     resume: Resume = False,
-    retry: Retry = 0,
+    retry: Retry = 1,
     engine: EngineName = "mininet",
     jobs: Jobs = None,
     workers: Workers = None,

@@ -140,6 +140,6 @@ def _finish(
         raise typer.Exit(INTERRUPTED)
     if not valid:
         if any(result.has_spoilt_arm() for result in results):
-            again = f"--out {folder} --resume --retry 2"
+            again = f"--out {folder} --resume" + " --retry 1" * (not any(each.retries for each in results))
             typer.echo(f"To run again the arms that only a busy machine spoilt, add: {again}", err=True)
         raise typer.Exit(NOT_VALID)

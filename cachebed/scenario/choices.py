@@ -12,6 +12,7 @@ from cachebed.workloads.replay import Replay
 from nodes.errors import UsageError
 
 MAX_POINTS = 200
+RETRIES = 1
 _SEPARATOR = re.compile(r"(?<!\\),")
 
 
@@ -26,7 +27,7 @@ class Choices:
     repeats: int = 1
     pcap: bool = False
     pcap_links: Sequence[str] = ()
-    retries: int = 0
+    retries: int = RETRIES
     engine: str = MININET
 
     def command(self) -> str:
@@ -35,7 +36,7 @@ class Choices:
             words += (word for value in values for word in (flag, value))
         words += ["--engine", self.engine] if self.engine != MININET else []
         words += ["--repeat", str(self.repeats)] if self.repeats > 1 else []
-        words += ["--retry", str(self.retries)] if self.retries else []
+        words += ["--retry", str(self.retries)] if self.retries != RETRIES else []
         words += self.trace.flags() if self.trace else []
         return shlex.join(words + ["--pcap"] * self.pcap)
 

@@ -111,13 +111,14 @@ def test_claims_about_arms_not_asked_for_are_left_out(tmp_path):
 def test_retry_runs_again_only_what_failed_a_timing_check(tmp_path):
     out = tmp_path / "out"
     call = ["run", write_scenario(tmp_path, SCENARIO), "--out", out]
-    cachebed(*call)
+    cachebed(*call, "--retry", 0)
     slow_link = Calibrated("netem", [LinkCheck("uplink", "rtt", "c1", "o1", 0.010, 0.099)])
     for arm, events in {"direct": [slow_link], "proxy": [slow_link, Died(0.1, "proxy", -11)]}.items():
         file = out / "arms" / arm / "1/events.jsonl"
         file.write_bytes(msgspec.json.Encoder().encode_lines(events) + file.read_bytes())
-    assert "--retry 2" in cachebed(*call, "--resume").stderr
-    done = cachebed(*call, "--resume", "--retry", 1)
+    done = cachebed(*call, "--resume", "--retry", 0)
+    assert "--resume --retry 1" in done.stdout + done.stderr and not list(out.glob("arms/*/*.*"))
+    done = cachebed(*call, "--resume")
     assert "direct again" in done.stderr and "proxy again" not in done.stderr
     assert [path.relative_to(out).parts for path in out.glob("arms/*/*.*")] == [
         ("arms", "direct", "1.invalid-1")
