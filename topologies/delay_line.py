@@ -19,18 +19,18 @@ import tempfile
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import msgspec
 
 from nodes.errors import RunError
-from topologies.delay_line_models import Bottleneck, Jitter, Losses
+from topologies.delay_line_models import Bottleneck, Jitter, Losses, Stalls
 from topologies.shape import Shape
 
 LATE_S = 0.005  # a frame sent this long after it was due counts as late
-_LONGEST_SLEEP_S = 0.02  # wake even when idle, so that a stall is noticed
+# A stall shows only once a wake-up is missed. So sleeps are short, unless no frame has moved for a while.
+_LONGEST_SLEEP_S, _IDLE_SLEEP_S, _IDLE_AFTER_S = 0.002, 0.02, 0.1
 _WAKING_S = 0.0002  # a long sleep overruns by about this, a short one far less
 _READS_PER_TURN = 32  # one busy link must not hold up frames that are due
 # Waking for each frame costs more than carrying it. When all links are this long, frames move in steps
@@ -78,6 +78,10 @@ class DelayLine:
         frames, late = self._ask({})
         return frames, late
 
+    def behind_s(self) -> float:
+        """Seconds so far for which the line was past a planned wake-up, or had frames waiting for it."""
+        return float(self._ask({"behind": True}))
+
     def lost(self, name: str) -> int:
         return int(self._ask({"lost": name}))
 
@@ -119,16 +123,22 @@ class _Carrier:
         self._queueing: list[_Direction] = []
         self._in_flight: list[tuple[float, int, int, bytes, bool]] = []
         self._taken = self._delivered = self._late = 0
-        self._step = 0.0
+        self._step = self._last_due = 0.0
+        self._stalls = Stalls()
+        self._unread = False  # a tap had more frames than one turn takes
 
     def run(self) -> None:
         while True:
             now = time.monotonic()
+            if not self._unread:
+                self._stalls.caught_up(now)
             wake = now + self._step if self._step else self._next_wake(now)
             # epoll rounds its time-out up to a millisecond; select does not.
             watched = self._control if self._step else self._epoll
             readable = select.select([watched], [], [], max(0.0, wake - now))[0]
-            overslept = time.monotonic() - wake > LATE_S
+            woke = time.monotonic()
+            self._stalls.needed(min(wake, woke))
+            overslept, self._unread = woke - wake > LATE_S, False
             if (readable or self._step) and not self._take_all(overslept):
                 return
             for direction in self._queueing:
@@ -136,7 +146,7 @@ class _Carrier:
             self._deliver()
 
     def _next_wake(self, now: float) -> float:
-        wake = now + _LONGEST_SLEEP_S
+        wake = now + (_LONGEST_SLEEP_S if now < self._last_due + _IDLE_AFTER_S else _IDLE_SLEEP_S)
         if self._in_flight:
             wake = min(wake, self._in_flight[0][0])
         for direction in self._queueing:
@@ -171,6 +181,7 @@ class _Carrier:
                 sent = max(now, direction.free_at) + len(frame) * direction.byte_s
                 now = direction.free_at = min(sent, now + direction.bucket_s)
             self._launch(direction, now, frame, overslept)
+        self._unread |= most > 1 and not self._step
 
     def _transmit(self, direction: _Direction, now: float, overslept: bool) -> None:
         for sent, frame in direction.bottleneck.sent_by(now):
@@ -183,7 +194,7 @@ class _Carrier:
         due = sent + direction.delay - self._step
         if direction.jitter:
             due += direction.jitter.at(sent)
-        direction.last_due = due = max(due, direction.last_due)
+        self._last_due = direction.last_due = due = max(due, direction.last_due)
         self._taken += 1
         heapq.heappush(self._in_flight, (due, self._taken, direction.exit_tap, frame, overslept))
 
@@ -215,6 +226,8 @@ class _Carrier:
             case {"time_zero": time_zero}:
                 for direction in self._by_name.values():
                     direction.bottleneck.time_zero = time_zero
+            case {"behind": _}:
+                answer = self._stalls.total(time.monotonic())
             case {"lost": name}:
                 answer = self._by_name[name].lost
             case {"held": name}:
@@ -242,7 +255,5 @@ class _Carrier:
 
 
 if __name__ == "__main__":
-    with suppress(PermissionError):  # only the machine's real root may
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     gc.disable()
     _Carrier(socket.socket(fileno=0), int(sys.argv[1])).run()

@@ -1,4 +1,4 @@
-"""What the delay line does to one direction's frames. Time is an argument here, and nothing does I/O."""
+"""What the delay line does to frames, and how it keeps time. Time is an argument; nothing does I/O."""
 
 import math
 from collections import deque
@@ -9,6 +9,7 @@ from topologies.rate_schedule import FRAME_BYTES, Capacity
 from topologies.shape import Shape
 
 TARGET_S, INTERVAL_S = 0.005, 0.1
+STALL_S = 0.001
 
 
 class Losses:
@@ -119,3 +120,19 @@ class Bottleneck:
     def _drop(self, frame: bytes) -> None:
         self.dropped += 1
         self.dropped_bytes += len(frame)
+
+
+class Stalls:
+    """Adds up the times from being needed to having caught up, of those over `STALL_S`."""
+
+    def __init__(self) -> None:
+        self._total, self._since, self._caught_up = 0.0, math.inf, -math.inf
+
+    def needed(self, since: float) -> None:
+        self._since = min(self._since, max(since, self._caught_up))
+
+    def caught_up(self, now: float) -> None:
+        self._total, self._since, self._caught_up = self.total(now), math.inf, now
+
+    def total(self, now: float) -> float:
+        return self._total + (now - self._since if now - self._since > STALL_S else 0.0)
