@@ -16,9 +16,10 @@ from mininet.node import Node
 from nodes.errors import RunError
 from topologies.delay_line import Held
 from topologies.namespaces import device_traffic, entered, run_batch, run_checked
-from topologies.shape import UNLIMITED_RATE, Shape
+from topologies.shape import MAX_QUEUE, UNLIMITED_RATE, Shape
 
-_QUEUE_HANDLES = {"pfifo": 3, "codel": 4, "fq_codel": 5}  # tc cannot change the kind under one handle
+# tc cannot change the kind under one handle.
+_QUEUE_HANDLES = {"pfifo": 3, "codel": 4, "fq_codel": 5, "blackhole": 6}
 
 
 class Wire(Protocol):
@@ -98,7 +99,7 @@ class ShapedLink(Link):
             run_checked("ip", *f"link add {first} type veth peer {second}".split())
 
     def reshape(self, shapes: tuple[Shape, Shape]) -> None:
-        """Takes effect at once; packets under way are kept."""
+        """Takes effect at once; packets on the wire are kept."""
         for shape in shapes:
             self._require(shape)
         self.shapes = shapes
@@ -114,16 +115,19 @@ class ShapedLink(Link):
             self._wire.set(side, shape, queues)
             self._was_lossy[side] |= shape.loss > 0
             self._wire_has_queued[side] |= queues
-        if queues:
-            shape = Shape() if shape.queue else Shape().down()
-        kind = shape.aqm if shape.aqm != "fifo" and shape.queue else "pfifo"
-        bucket = (
-            f"rate {shape.rate or UNLIMITED_RATE:.0f}bit burst {shape.bucket_bytes} limit {shape.queue or 1}"
-        )
-        queue = f"{kind} limit {shape.queue}" + (" noecn" if kind != "pfifo" else "")
+        in_kernel = Shape() if queues else shape
+        rate, limit = in_kernel.rate or UNLIMITED_RATE, in_kernel.queue or MAX_QUEUE
+        if not shape.queue:
+            # A full queue reports its drops to this host's TCP, which then retries without backing off.
+            kind, options = "blackhole", ""
+        elif in_kernel.aqm == "fifo":
+            kind, options = "pfifo", f"limit {limit}"
+        else:
+            kind, options = in_kernel.aqm, f"limit {limit} noecn"
+        bucket = f"rate {rate:.0f}bit burst {in_kernel.bucket_bytes} limit {limit}"
         return [
             f"qdisc replace dev {end} root handle 2: tbf {bucket}",
-            f"qdisc replace dev {end} parent 2:1 handle {_QUEUE_HANDLES[kind]}: {queue}",
+            f"qdisc replace dev {end} parent 2:1 handle {_QUEUE_HANDLES[kind]}: {kind} {options}",
         ]
 
     def _require(self, shape: Shape) -> None:

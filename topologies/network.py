@@ -102,6 +102,10 @@ class Network:
             run_batch(self[sender].pid, "ip", commands)
         self._cuts = set(cuts)
 
+    def set_forwarding(self, switch: str, forwards: bool) -> None:
+        """A stopped switch keeps its ports up, so its neighbours notice nothing."""
+        run_batch(self[switch].pid, "ip", [f"link set bridge0 {'up' if forwards else 'down'}"])
+
     def _add_node(self, node: Node) -> None:
         if node.address:
             self.mininet.addHost(node.name, ip=node.address)

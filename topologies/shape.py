@@ -111,7 +111,7 @@ class Shape(msgspec.Struct, frozen=True):
                 )
 
     def down(self) -> "Shape":
-        """A queue of nothing drops everything, and leaves routes and counters as they are."""
+        """A queue of 0 stands for a dead link: it drops everything, and the sender is not told."""
         return msgspec.structs.replace(self, queue=0)
 
     def __str__(self) -> str:

@@ -26,7 +26,6 @@ from nodes.files import read_json
 from nodes.start_signal import Start
 from nodes.units import format_rate, parse_duration
 from topologies.layout import matching
-from topologies.namespaces import run_batch
 from topologies.transfer import tcp_goodput
 
 _NO_DISPLAY = "the lab cannot reach a display; run a command as HOST COMMAND"
@@ -134,10 +133,10 @@ class Prompt(CLI):
     def do_switch(self, line: str) -> None:
         """switch NAME stop|start: make a switch drop everything, or forward again."""
         name, _, verb = line.partition(" ")
-        if not (state := {"start": "up", "stop": "down"}.get(verb.strip())):
+        if (verb := verb.strip()) not in ("start", "stop"):
             raise UsageError("write it like: switch lan stop")
         for switch in matching([name], self._plan.layout.named("switch"), "switch"):
-            run_batch(self._network[switch].pid, "ip", [f"link set bridge0 {state}"])
+            self._network.set_forwarding(switch, verb == "start")
 
     def do_kill(self, line: str) -> None:
         """kill HOST...: SIGKILL the cache or origin there."""
