@@ -9,7 +9,8 @@ from topologies.rate_schedule import FRAME_BYTES, Capacity
 from topologies.shape import Shape
 
 TARGET_S, INTERVAL_S = 0.005, 0.1
-STALL_S = 0.001
+_STEP_S, _LONGEST_STEP_S = 0.001, 0.004
+_COUNTING_S = 0.05  # frames are counted for this long, to choose whether to move them in steps
 
 
 class Losses:
@@ -122,17 +123,28 @@ class Bottleneck:
         self.dropped_bytes += len(frame)
 
 
-class Stalls:
-    """Adds up the times from being needed to having caught up, of those over `STALL_S`."""
+def longest_step(shape: Shape, queues: bool) -> float:
+    """A step moves a frame by up to its length, so it is a share of the delay, and of a queue of ours."""
+    span = shape.delay - shape.jitter
+    if queues and shape.rate:
+        span = min(span, 8 * FRAME_BYTES * shape.queue / shape.rate)
+    return min(span / 5, max(_STEP_S, span / 25), _LONGEST_STEP_S)
 
-    def __init__(self) -> None:
-        self._total, self._since, self._caught_up = 0.0, math.inf, -math.inf
 
-    def needed(self, since: float) -> None:
-        self._since = min(self._since, max(since, self._caught_up))
+class Steps:
+    """Chooses between waking for each frame, as it comes and as it leaves, and waking once a step."""
 
-    def caught_up(self, now: float) -> None:
-        self._total, self._since, self._caught_up = self.total(now), math.inf, now
+    def __init__(self, random: Random) -> None:
+        self.longest = 0.0
+        self._draw = random.random
+        self._since, self._frames, self._rate = 0.0, 0, 0.0
 
-    def total(self, now: float) -> float:
-        return self._total + (now - self._since if now - self._since > STALL_S else 0.0)
+    def next(self, now: float, frames: int) -> float:
+        """The next step's length, or 0 for none. `frames` is the count so far."""
+        if now - self._since >= _COUNTING_S:
+            self._rate = (frames - self._frames) / (now - self._since)
+            self._since, self._frames = now, frames
+        if 2 * self._rate * self.longest < 1:
+            return 0.0
+        # Equal steps would round a link's delay the same way every time.
+        return self.longest * (0.6 + 0.4 * self._draw())

@@ -3,12 +3,15 @@
 import os
 import signal
 import socket
+import statistics
 import time
+from random import Random
 
 import pytest
 
 from topologies.delay_line import DelayLine
-from topologies.delay_line_models import Stalls
+from topologies.delay_line_models import Steps, longest_step
+from topologies.probes import arrivals
 from topologies.shape import Shape
 
 
@@ -27,33 +30,57 @@ def wire():
         each.close()
 
 
-def test_the_line_takes_no_priority(wire):
-    pid = wire[0].process.pid
-    assert os.sched_getscheduler(pid) == os.sched_getscheduler(0)
-    assert os.getpriority(os.PRIO_PROCESS, pid) == os.getpriority(os.PRIO_PROCESS, 0)
+def test_the_line_takes_no_real_time_priority(wire):
+    assert os.sched_getscheduler(wire[0].process.pid) == os.SCHED_OTHER
 
 
-def test_a_stopped_line_knows_how_long_it_was_behind(wire):
+def test_a_stopped_line_knows_how_late_its_frame_was(wire):
     line, near, far = wire
-    began, before = time.monotonic(), line.behind_s()
+    line.set("a", Shape(delay=0.3), queues=False)
+    began = time.monotonic()
     near.send(b"frame")
+    line.carried()  # so it has taken the frame
     line.process.send_signal(signal.SIGSTOP)
-    os.waitpid(line.process.pid, os.WUNTRACED)
-    time.sleep(0.2)
+    time.sleep(0.5)
     line.process.send_signal(signal.SIGCONT)
     assert far.recv(9) == b"frame"
-    assert 0.17 < line.behind_s() - before < time.monotonic() - began + 0.02
+    took = time.monotonic() - began
+    assert line.carried() == (1, 1, 0.3, pytest.approx(took - 0.3, abs=0.1))
 
 
-def test_stalls_leave_out_short_ones_and_count_no_instant_twice():
-    stalls = Stalls()
-    stalls.needed(1.0)
-    stalls.caught_up(1.0009)
-    assert stalls.total(2.0) == 0
-    stalls.needed(2.0)
-    stalls.needed(2.5)
-    assert stalls.total(2.75) == 0.75
-    stalls.caught_up(3.0)
-    stalls.needed(2.0)
-    stalls.caught_up(3.5)
-    assert stalls.total(9.0) == 1.5
+def test_many_frames_keep_their_delay_and_order(wire):
+    line, near, far = wire
+    far.setsockopt(socket.SOL_SOCKET, 35, 1)  # SO_TIMESTAMPNS
+    far.setblocking(False)
+    sent, came = [], []
+    deadline = time.time() + 10
+    while len(came) < 1000 and time.time() < deadline:
+        if len(sent) < 1000 and len(sent) - len(came) < 100:
+            sent.append(time.time())
+            near.send(len(sent).to_bytes(2))
+        time.sleep(0.0004)
+        came += arrivals(far)
+    assert [int.from_bytes(frame) for _, frame in came] == list(range(1, 1001))
+    delays = [arrived - left for (arrived, _), left in zip(came, sent, strict=True)]
+    assert statistics.median(delays) == pytest.approx(0.005, abs=0.0005)
+    assert min(delays) > 0.004
+    assert line.carried().frames == 1000
+
+
+def test_steps_are_taken_only_while_frames_are_many():
+    steps = Steps(Random(1))
+    steps.longest = longest_step(Shape(delay=0.005), queues=False)
+    assert steps.next(1.0, frames=400) == 0
+    assert 0.0006 <= steps.next(2.0, frames=1400) <= 0.001
+    assert steps.next(3.0, frames=1500) == 0
+
+
+def test_a_step_is_short_beside_the_delay_and_the_queue():
+    assert longest_step(Shape(loss=0.1), queues=False) == 0
+    assert longest_step(Shape(delay=0.003, jitter=0.002), queues=False) == pytest.approx(0.0002)
+    assert longest_step(Shape(delay=1, rate=121.12e6, queue=10), queues=True) == pytest.approx(0.0002)
+    assert [longest_step(Shape(delay=delay), queues=False) for delay in (0.02, 0.05, 1)] == [
+        0.001,
+        0.002,
+        0.004,
+    ]
