@@ -4,7 +4,7 @@ Every link's round trip is measured. Goodput is measured in both directions on e
 on one link of every other kind. Loss and jitter are off meanwhile: they would only add noise.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -15,7 +15,7 @@ from topologies.network import Network
 from topologies.paths import Hop, Path
 from topologies.shape import FRAME_BYTES
 
-_ATTEMPTS = 3  # a wrong link misses every time; a hiccup of the machine does not
+_MOST_TRIES, _LEAD = 6, 2
 
 
 def calibrate(network: Network) -> list[LinkCheck]:
@@ -27,20 +27,39 @@ def calibrate(network: Network) -> list[LinkCheck]:
     pairs = {
         name: pair for name, link in network.layout.links.items() if (pair := _hosts_across(network, link))
     }
-    checks = _retried(lambda: _round_trips(network, pairs)) if pairs else []
+    checks = _settled(lambda: _round_trips(network, pairs)) if pairs else []
     for name, sender, receiver in _goodput_probes(network, pairs):
-        checks += _retried(lambda: [_goodput(network, name, sender, receiver)])  # noqa: B023
+        checks += _settled(lambda: [_goodput(network, name, sender, receiver)])  # noqa: B023
     for link, shapes in noisy.items():
         link.reshape(shapes)
     return checks
 
 
-def _retried(measure: Callable[[], list[LinkCheck]]) -> list[LinkCheck]:
-    checks = measure()
-    for _ in range(_ATTEMPTS - 1):
-        if not all(check.passed for check in checks):
-            checks = [old if old.passed else new for old, new in zip(checks, measure(), strict=True)]
-    return checks
+def _settled(measure: Callable[[], list[LinkCheck]]) -> list[LinkCheck]:
+    tries = [measure()]
+    while len(tries) < _MOST_TRIES and not all(map(_is_decided, zip(*tries, strict=True))):
+        tries.append(measure())
+    return [verdict(readings) for readings in zip(*tries, strict=True)]
+
+
+def _lead(readings: Sequence[LinkCheck]) -> int:
+    return sum(each.passed - each.is_too_fast for each in readings)
+
+
+def _is_decided(readings: Sequence[LinkCheck]) -> bool:
+    return abs(_lead(readings)) >= _LEAD
+
+
+def verdict(readings: Sequence[LinkCheck]) -> LinkCheck:
+    """The reading that stands for all those of one link.
+
+    A busy machine makes a link seem slower, so a slow reading proves nothing. It can also make a link that
+    is too fast seem right, so one good reading proves nothing either: the good must outnumber the fast.
+    """
+    leads = (_lead(readings[:count]) for count in range(1, len(readings) + 1))
+    passed = next((lead > 0 for lead in leads if abs(lead) >= _LEAD), False)
+    fitting = [each for each in readings if each.passed == passed]
+    return max(fitting, key=lambda each: each.is_too_fast)
 
 
 def _path(network: Network, sender: str, receiver: str) -> Path:

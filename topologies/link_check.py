@@ -25,6 +25,15 @@ class LinkCheck(msgspec.Struct, frozen=True):
             tolerance = max(RTT_TOLERANCE_S, RTT_TOLERANCE_SHARE * self.expected)
         return self.measured is not None and abs(self.measured - self.expected) <= tolerance
 
+    @property
+    def is_too_fast(self) -> bool:
+        if self.passed or self.measured is None:
+            return False
+        return self.measured < self.expected if self.quantity == "rtt" else self.measured > self.expected
+
+    def __str__(self) -> str:
+        return f"{self.link} {self.quantity} was {self.show(self.measured)}, not {self.show(self.expected)}"
+
     def show(self, value: float | None) -> str:
         if value is None:
             return "nothing"
