@@ -140,6 +140,23 @@ class Network:
             commands += dict.fromkeys(self._routes(node))
         run_batch(self[node.name].pid, "ip", commands)
         run_batch(self[node.name].pid, "tc", shaping)
+        if not node.address:
+            run_batch(self[node.name].pid, "bridge", self._forwarding_table(node))
+
+    def _forwarding_table(self, switch: Node) -> Iterator[str]:
+        """Static: a bridge forgets a host that only receives, and then floods its traffic to every port."""
+
+        def behind(hop: Hop) -> Iterator[Intf]:
+            if self.layout.nodes[hop.receiver].address:
+                yield self._interface(hop, hop.receiver)
+            else:
+                for onward in self.paths.hops_from(hop.receiver):
+                    if onward.link != hop.link:
+                        yield from behind(onward)
+
+        for hop in self.paths.hops_from(switch.name):
+            port = self._interface(hop, switch.name)
+            yield from (f"fdb replace {each.mac} dev {port} master static" for each in behind(hop))
 
     def _routes(self, node: Node) -> Iterator[str]:
         """Neighbours are static: ARP gives up on long links, and its table is the whole machine's."""

@@ -8,6 +8,7 @@ from tests.install.emulator import PYTEST, run_in_box
 STEPS = {
     "doctor": "./lab doctor",
     "links": f"{PYTEST} tests/topologies/test_links.py",
+    "outages": f"{PYTEST} tests/links/test_outages.py",
     "large networks": f"{PYTEST} tests/install/large_networks.py",
     "forbidden": f"""
         sudo sysctl --quiet user.max_user_namespaces=0
@@ -36,7 +37,7 @@ def test_an_ordinary_user_gets_netem(output_of):
     assert ["ok", "delay", "netem"] in map(str.split, output_of("doctor").splitlines())
 
 
-@pytest.mark.parametrize("step", ["links", "large networks"])
+@pytest.mark.parametrize("step", ["links", "outages", "large networks"])
 def test_the_network_is_as_asked(output_of, step):
     assert "skipped" not in output_of(step)
 

@@ -24,7 +24,7 @@ from topologies import probes
 from topologies.calibration import calibrate
 from topologies.campus import Campus
 from topologies.layout import layout_of
-from topologies.namespaces import device_traffic, entered
+from topologies.namespaces import device_traffic, entered, run_batch
 from topologies.network import Network
 
 pytestmark = pytest.mark.lab
@@ -206,6 +206,18 @@ def partitioned():
 
 def test_a_partition_is_silent_spares_others_and_heals():
     assert run_isolated(partitioned) == [0, 5, 5]
+
+
+def to_a_silent_host():
+    """The bridge forgets all that it has learnt, as it would after 300 s."""
+    network = Network(layout_of(Campus(clients=2)))
+    run_batch(network["lan"].pid, "ip", ["link set bridge0 type bridge fdb_flush"])
+    arrived = send(network, 5, wait=0.1, ends=("o1", "c1"))
+    return len(arrived), device_traffic(network["c2"].pid, "c2-eth0").received_bytes
+
+
+def test_a_switch_does_not_flood_what_goes_to_a_silent_host():
+    assert run_isolated(to_a_silent_host) == [5, 0]
 
 
 def calibrated(sabotage):

@@ -16,6 +16,7 @@ PROGRAMS = {
     "mount": "mount",
     "ip": "iproute2",
     "tc": "iproute2",
+    "bridge": "iproute2",
     "mnexec": "mininet",
     "ifconfig": "net-tools",
 }
