@@ -104,9 +104,10 @@ def scenario(settings: MeshFailure) -> Scenario:
         fall_back=True,
     )
     count, formed = settings.side**2, settings.formed
+    grid, regions = Grid(settings.side, failover=True), Regions(formed)  # first, as they refuse a huge count
     arms = [
         Arm("grid", mesh, faults=faults(settings, count)),
-        Arm("self-formed", mesh, faults=faults(settings, formed), topology=Regions(formed)),
+        Arm("self-formed", mesh, faults=faults(settings, formed), topology=regions),
         Arm(
             "no-failover",
             replace(mesh, fall_back=False),
@@ -115,12 +116,10 @@ def scenario(settings: MeshFailure) -> Scenario:
             optional=True,
         ),
         Arm("long-split", mesh, faults=[split(settings, count, 40)], optional=True),
-        Arm(
-            "unhealed", mesh, faults=[split(settings, formed, None)], topology=Regions(formed), optional=True
-        ),
+        Arm("unhealed", mesh, faults=[split(settings, formed, None)], topology=regions, optional=True),
     ]
     return Scenario(
-        topology=Grid(settings.side, failover=True),
+        topology=grid,
         workload=Workload(web, Load.steady(settings.rate, settings.duration), warmup=settings.duration / 5),
         # A miss over a new connection is silent for 5.8 s, and must not pass for a dead proxy.
         browser=Browser(timeout=30, connect_patience=1.5, patience=7 if mesh.search == "race" else 10),

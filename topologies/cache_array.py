@@ -4,6 +4,7 @@ from mininet.topo import Topo
 
 from nodes.errors import UsageError
 from nodes.units import parse_duration
+from topologies.size import check_size
 
 
 class CacheArray(Topo):
@@ -22,6 +23,7 @@ class CacheArray(Topo):
         between: str | float = "5ms",
         to_origin: str | float = "100ms",
     ) -> None:
+        check_size(2 * (servers + spare) + clients + 2)
         to_core = parse_duration(between) / 4
         if servers < 2:
             raise UsageError("an array needs two servers or more")

@@ -5,6 +5,8 @@ from typing import Any
 
 from mininet.topo import Topo
 
+from topologies.size import check_size
+
 
 class Campus(Topo):
     """Clients `c1`.. and `proxy` on the switch `lan`; then `gateway`, the link `uplink`, the router
@@ -23,6 +25,7 @@ class Campus(Topo):
         origins: Sequence[str | float | Mapping[str, Any]] = ("5ms", "20ms", "60ms"),
         caches: int = 1,
     ) -> None:
+        check_size(clients + caches + len(origins) + 3)
         lan = {"rate": "100Mbit", **(lan or {})}
         self.addSwitch("lan")
         for number in range(1, clients + 1):

@@ -13,12 +13,16 @@ from mininet.topo import Topo
 
 from nodes.errors import UsageError
 from nodes.sent import located
-from topologies.layout import MAX_NODES, matching
+from nodes.units import format_rate
+from topologies.layout import matching
+from topologies.link_labels import labelled_speed
 from topologies.shape import MAX_RATE, MIN_RATE
+from topologies.size import MAX_NODES
 
 MAX_BYTES = 16 * 2**20
 _EARTH_RADIUS_KM = 6371.0
 _FIBRE_KM_PER_S = 200_000.0
+_LABELS = ("linklabel", "linktype", "linknote", "label")
 _Data = dict[str, str]  # by the lower-case names of the file's keys
 _Edge = tuple[str, str, _Data]
 _Point = tuple[float, ...]  # from the Earth's centre, so that a mean works across the date line too
@@ -26,7 +30,8 @@ _Point = tuple[float, ...]  # from the Earth's centre, so that a mean works acro
 
 class GraphML(Topo):
     """A router for each node. `clients`, `caches` and `origins` are labels or patterns of them, and put the
-    hosts `c1`.., `proxy`, `proxy2`.. and `o1`.. there. `rate` replaces the speeds in the file.
+    hosts `c1`.., `proxy`, `proxy2`.. and `o1`.. there. `rate` replaces the speeds in the file, and `delay`
+    the delays that its coordinates give.
     """
 
     def build(
@@ -36,21 +41,16 @@ class GraphML(Topo):
         caches: str | Sequence[str] = (),
         origins: str | Sequence[str] = (),
         rate: str | float | None = None,
+        delay: str | float | None = None,
     ) -> None:
         nodes, edges = _read(Path(located(str(path))))
         self.notes: list[str] = []
         labels = {key: data.get("label") or key for key, data in nodes.items()}
         routers = {key: self.addHost(self._free_name(label), role="router") for key, label in labels.items()}
-        places = {key: place for key, data in nodes.items() if (place := _place(data, labels[key], path))}
-        if guessed := [labels[key] for key in nodes if key not in places]:
-            self.notes.append(
-                f"{Path(path).name} has no coordinates for {len(guessed)} of the nodes, "
-                f"such as {guessed[0]}. Each is put among its neighbours."
-            )
-            _place_among_neighbours(places, edges, path)
-        for first, second, data in edges:
-            delay = round(_distance_km(places[first], places[second]) / _FIBRE_KM_PER_S, 6)
-            self.addLink(routers[first], routers[second], delay=delay, rate=rate or _speed(data))
+        delays = self._delays(nodes, labels, edges, path) if delay is None else [delay] * len(edges)
+        rates = [rate] * len(edges) if rate else self._rates(edges, Path(path).name)
+        for (first, second, _), its_delay, its_rate in zip(edges, delays, rates, strict=True):
+            self.addLink(routers[first], routers[second], delay=its_delay, rate=its_rate)
         for role, patterns in (("client", clients), ("cache", caches), ("origin", origins)):
             wanted = [patterns] if isinstance(patterns, str) else patterns
             chosen = [label for each in wanted for label in matching([each], list(labels.values()), "label")]
@@ -58,6 +58,35 @@ class GraphML(Topo):
             for number, key in enumerate(keys, start=1):
                 name = f"{role[0]}{number}" if role != "cache" else f"proxy{number if number > 1 else ''}"
                 self.addLink(self.addHost(name, role=role), routers[key])
+
+    def _delays(
+        self, nodes: dict[str, _Data], labels: dict[str, str], edges: Sequence[_Edge], path: str | Path
+    ) -> list[float]:
+        places = {key: place for key, data in nodes.items() if (place := _place(data, labels[key], path))}
+        if guessed := [labels[key] for key in nodes if key not in places]:
+            self.notes.append(
+                f"{Path(path).name} has no coordinates for {len(guessed)} of the nodes, "
+                f"such as {guessed[0]}. Each is put among its neighbours."
+            )
+            _place_among_neighbours(places, edges, path)
+        return [round(_distance_km(places[a], places[b]) / _FIBRE_KM_PER_S, 6) for a, b, _ in edges]
+
+    def _rates(self, edges: Sequence[_Edge], name: str) -> list[float | None]:
+        speeds = [_speed(data) for _, _, data in edges]
+        rates = [speed if speed and MIN_RATE <= speed <= MAX_RATE else None for speed in speeds]
+        if unknown := [data for (_, _, data), speed in zip(edges, speeds, strict=True) if not speed]:
+            label = next((data["linklabel"] for data in unknown if data.get("linklabel")), "")
+            self.notes.append(
+                f"{name} gives no speed for {len(unknown)} of its {len(edges)} links"
+                + f", such as one labelled {label[:40]!r}" * bool(label)
+                + '. They are unlimited; rate="100Mbit" would set one rate for all.'
+            )
+        if beyond := rates.count(None) - len(unknown):
+            self.notes.append(
+                f"{name} gives {beyond} of its links a speed that the lab cannot shape, which is "
+                f"{format_rate(MIN_RATE)} to {format_rate(MAX_RATE)}. They are unlimited."
+            )
+        return rates
 
     def _free_name(self, label: str) -> str:
         plain = unicodedata.normalize("NFKD", label).encode("ascii", "ignore").decode().lower()
@@ -117,7 +146,8 @@ def _place_among_neighbours(places: dict[str, _Point], edges: Sequence[_Edge], p
         if not near:
             raise UsageError(
                 f"{path}: no delay can be worked out for node {missing[0]!r}, "
-                "since no node that it leads to has a Latitude and a Longitude"
+                "since no node that it leads to has a Latitude and a Longitude. "
+                'Give every link one delay, as in GraphML(..., delay="5ms")'
             )
         places |= {key: tuple(map(fmean, zip(*points, strict=True))) for key, points in near.items()}
 
@@ -129,9 +159,8 @@ def _distance_km(first: _Point, second: _Point) -> float:
 
 
 def _speed(data: _Data) -> float | None:
-    """Unlimited where the file gives none, or more than the lab can shape."""
     try:
-        speed = float(data.get("linkspeedraw", ""))
+        return speed if (speed := float(data.get("linkspeedraw", ""))) > 0 else None
     except ValueError:
-        return None
-    return speed if MIN_RATE <= speed <= MAX_RATE else None
+        texts = (f"{data.get('linkspeed', '')} {data.get('linkspeedunits', '')}", *map(data.get, _LABELS))
+        return next(filter(None, (labelled_speed(text) for text in texts if text)), None)

@@ -13,13 +13,13 @@ import msgspec
 from nodes.errors import UsageError, unknown
 from topologies import stock
 from topologies.shape import Shape
+from topologies.size import check_size
 
 if TYPE_CHECKING:
     from mininet.topo import Topo
 
 SUBNET = IPv4Network("10.0.0.0/16")
 ROLES = ("client", "cache", "origin", "router", "host")
-MAX_NODES = 1000
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,30}")
 
 
@@ -79,8 +79,7 @@ def matching(patterns: Sequence[str], names: Sequence[str], kind: str) -> list[s
 
 def layout_of(topo: "Topo", roles: Mapping[str, str] | None = None) -> Layout:
     """Refuses any option that neither we nor Mininet know. `roles` is by shell pattern, and comes first."""
-    if len(topo.nodes()) > MAX_NODES:
-        raise UsageError(f"a topology may have {MAX_NODES} nodes, not {len(topo.nodes())}")
+    check_size(len(topo.nodes()))
     given = {
         host: role
         for pattern, role in (roles or {}).items()

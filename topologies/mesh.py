@@ -9,6 +9,7 @@ from mininet.topo import Topo
 
 from nodes.errors import UsageError
 from nodes.units import parse_duration
+from topologies.size import check_size
 
 Delay = str | float
 MAX_SIDE = 16
@@ -72,6 +73,7 @@ class Regions(Topo):
         far_delay: Delay = "300ms",
         origin_delay: Delay = "1500ms",
     ) -> None:
+        check_size(2 * proxies + regions + 1)
         near, far, client = map(parse_duration, (near_delay, far_delay, client_delay))
         if not 1 <= regions <= proxies:
             raise UsageError(f"{proxies} proxies cannot fill {regions} regions")

@@ -32,8 +32,10 @@ class Setting(Generic[T]):
             raise UsageError(f"{self.name}={written}: {error}") from None
 
     @staticmethod
-    def count(default: int, about: str, *, paper: int | None = None, least: int = 1) -> "Setting[int]":
-        return Setting(lambda text: _count(text, least), default, about, paper)
+    def count(
+        default: int, about: str, *, paper: int | None = None, least: int = 1, most: int = 10**7
+    ) -> "Setting[int]":
+        return Setting(lambda text: _count(text, least, most), default, about, paper)
 
     @staticmethod
     def number(default: float, about: str, *, paper: float | None = None) -> "Setting[float]":
@@ -92,10 +94,10 @@ def _number(text: str) -> float:
     raise UsageError("it must be a number, zero or more")
 
 
-def _count(text: str, least: int) -> int:
+def _count(text: str, least: int, most: int) -> int:
     try:
-        if least <= (value := int(text)) <= 10**7:
+        if least <= (value := int(text)) <= most:
             return value
     except ValueError:
         pass
-    raise UsageError(f"it must be a whole number from {least} to 10000000")
+    raise UsageError(f"it must be a whole number from {least} to {most}")

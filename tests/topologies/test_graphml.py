@@ -60,3 +60,50 @@ def test_delays_are_those_of_light_in_fibre(tmp_path, encoding, codec):
 def test_a_wrong_file_is_refused_with_its_cause(tmp_path, text, message):
     with pytest.raises(UsageError, match=message):
         GraphML(saved(tmp_path, text), origins="New York")
+
+
+def labelled(folder, *labels):
+    edges = "".join(f'<edge source="0" target="1"><data key="l">{label}</data></edge>' for label in labels)
+    text = (
+        '<graphml><key id="l" for="edge" attr.name="LinkLabel"/>'
+        f'<graph><node id="0"/><node id="1"/>{edges}</graph></graphml>'
+    )
+    return saved(folder, text)
+
+
+def test_a_file_without_coordinates_needs_a_delay_and_takes_one(tmp_path):
+    with pytest.raises(UsageError, match='delay="5ms"'):
+        GraphML(labelled(tmp_path, "T1"))
+    topo = GraphML(labelled(tmp_path, "T1"), delay="7ms")
+    assert [link.shapes[0].delay for link in layout_of(topo).links.values()] == [0.007] and not topo.notes
+
+
+@pytest.mark.parametrize(
+    ("label", "rate"),
+    [
+        ("DS-3, 45 Mbps", 45e6),
+        ("DS-3", 44.736e6),
+        ("2,5 Gbit/s", 2.5e9),
+        ("1,000 Mb/s", 1e9),
+        ("&lt; 64 Kbps", 64e3),
+        ("2x155M", 310e6),
+        ("34-155 Mbit/s", 155e6),
+        ("10GE", 10e9),
+        ("Gigabit Ethernet", 1e9),
+        ("OC-48c", 2488.32e6),
+        ("2 x STM-4", 1244.16e6),
+        ("Leased line to Georgia", None),
+        ("500 km", None),
+    ],
+)
+def test_a_speed_in_a_label_is_read(tmp_path, label, rate):
+    (link,) = layout_of(GraphML(labelled(tmp_path, label), delay="1ms")).links.values()
+    assert link.shapes[0].rate == (rate and pytest.approx(rate))
+
+
+def test_no_link_is_left_unlimited_in_silence(tmp_path):
+    path = labelled(tmp_path, "E1", "Dark fibre", "OC-768")
+    unknown, too_fast = GraphML(path, delay="1ms").notes
+    assert "no speed for 1 of its 3 links, such as one labelled 'Dark fibre'" in unknown
+    assert "1 of its links a speed that the lab cannot shape" in too_fast
+    assert not GraphML(path, delay="1ms", rate="1Mbit").notes
