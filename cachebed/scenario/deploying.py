@@ -6,15 +6,13 @@ from dataclasses import replace
 import msgspec
 
 from cachebed.scenario.model import Arm
+from cachebed.scenario.reach import check_reach
 from cachebed.scenario.site import Site
 from cachebed.scenario.system import Deployment, Service
-from nodes.client.records import DIRECT
 from nodes.errors import UsageError
 from topologies.layout import Layout
-from topologies.paths import Paths
 
 _SERVICE_NAME = re.compile(r"\w[\w.-]{0,99}", re.ASCII)  # it names files
-_ROUTE = re.compile(r"(.+):\d{1,5}", re.ASCII)
 
 
 def deployed(arm: Arm, site: Site) -> Deployment:
@@ -24,8 +22,8 @@ def deployed(arm: Arm, site: Site) -> Deployment:
     if not isinstance(deployment, Deployment):
         raise UsageError(f"in arm {arm.name}, deploy() must return a Deployment")
     services = [_checked(service, site.layout) for service in deployment.services]
-    _check_routes(site.layout, deployment)
-    return replace(deployment, services=services)
+    check_reach(site, deployment := replace(deployment, services=services))
+    return deployment
 
 
 def _checked(service: Service, layout: Layout) -> Service:
@@ -40,23 +38,3 @@ def _checked(service: Service, layout: Layout) -> Service:
         raise UsageError(f"service {service.name} has no command")
     layout.address(service.host)
     return service
-
-
-def _check_routes(layout: Layout, deployment: Deployment) -> None:
-    paths = Paths(layout)
-    by_address = {node.address: node.name for node in layout.nodes.values()}
-    for client in layout.named("client"):
-        routes = deployment.routes.get(client)
-        if not routes or isinstance(routes, str):
-            raise UsageError(f"the cache system gives client {client} no list of routes")
-        by_address["127.0.0.1"] = client
-        for route in routes:
-            if route == DIRECT:
-                targets = layout.named("origin")
-            elif (match := _ROUTE.fullmatch(route)) and match[1] in by_address:
-                targets = [by_address[match[1]]]
-            else:
-                raise UsageError(f"the route {route!r} is neither {DIRECT!r} nor a host's ADDRESS:PORT")
-            for target in targets:
-                if target != client and target not in paths.starting_at(client):
-                    raise UsageError(f"{client} has no path to {target}; only switches and routers forward")
