@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cachebed.analysis.lateness import punctual_columns
 from cachebed.analysis.recovery.evidence import Flags
 from cachebed.analysis.recovery.normal import SYMPTOMS
 from cachebed.analysis.recovery.outcome import Outcome, Records, outcomes
@@ -21,7 +22,7 @@ def fault_effects(run: ArmRun) -> list[dict[str, Any]]:
     # The time before a fault says what is normal only while the load stays as it was.
     level_s = run.plan.load.level_until(last_s)
     end_s = level_s if twin is None and level_s > last_s else np.inf
-    requests = run.columns.between(0, end_s)
+    requests = punctual_columns(run).between(0, end_s)
     again = repeated(run)[: len(requests)]
     effects = effects_in(Records(requests, twin, again, faults, run.plan.warmup_s, min(end_s, run.reached_s)))
     for effect in effects if twin is None else ():
@@ -42,7 +43,7 @@ def twin_columns(run: ArmRun) -> Columns | None:
         return None
     places = {(request.id, request.url): place for place, request in enumerate(run.twin.requests)}
     chosen = [places.get((request.id, request.url)) for request in run.requests]
-    return None if None in chosen else run.twin.columns.where(chosen)
+    return None if None in chosen else punctual_columns(run.twin).where(chosen)
 
 
 def effects_in(records: Records) -> list[dict[str, Any]]:

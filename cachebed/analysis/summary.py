@@ -1,13 +1,16 @@
 """The content of summary.json."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from cachebed.analysis.assessment import Assessment, assess
 from cachebed.analysis.engines import without_cpu
 from cachebed.analysis.failures import describe_failures
-from cachebed.analysis.figures import Figures, arm_figures
-from cachebed.analysis.repeats import OVER_REPEATS, combine, paired_differences
-from cachebed.analysis.validity import check_validity
+from cachebed.analysis.figures import Figures
+from cachebed.analysis.problems import NOT_RUN, Problem, listing
+from cachebed.analysis.repeats import combine, paired_differences
+from cachebed.analysis.timing import over_repeats
+from cachebed.analysis.validity import TIMING, Check
 from cachebed.analysis.verdicts import for_a_paper, judge
 from cachebed.results.reading import ArmRun, Result
 from cachebed.results.records import FORMAT
@@ -20,6 +23,7 @@ class Analysed(NamedTuple):
     summary: Summary
     by_seed: dict[str, dict[int, Figures]]  # for each arm
     invalid: set[str]  # the arms whose figures are in doubt
+    checks: dict[str, list[Check]]  # by the run's label
 
 
 def summarise(result: Result, studies: Sequence[Study]) -> Summary:
@@ -28,36 +32,46 @@ def summarise(result: Result, studies: Sequence[Study]) -> Summary:
 
 def analyse(result: Result, studies: Sequence[Study]) -> Analysed:
     manifest = result.manifest
-    problems = {name: _problems(result, name, result.repeats.get(name, [])) for name in manifest.arms}
-    problems |= {
-        name: _problems(result, name, result.twins.get(name, [])) for name in manifest.twins.values()
+    every = result.repeats | result.twins
+    assessed = {
+        name: {run.plan.seed: assess(run, manifest, studies) for run in runs} for name, runs in every.items()
     }
-    invalid = {
-        name for name in result.repeats if problems[name] or problems.get(manifest.twins.get(name, ""))
+    problems = {
+        name: _problems(result, name, every.get(name, []), assessed.get(name, {}))
+        for name in (*manifest.arms, *manifest.twins.values())
     }
-    notes = _notes(result)
-    figures = {name: _by_seed(result.counted(name), studies, notes) for name in result.repeats}
+    with_twins = {
+        name: problems[name] + problems.get(manifest.twins.get(name, ""), []) for name in result.repeats
+    }
+    counted = {name: _counted(result.counted(name), assessed[name]) for name in result.repeats}
+    notes = _notes(result) + [
+        note for own in counted.values() for each in own.values() for note in each.notes
+    ]
+    figures = {name: {seed: each.figures for seed, each in own.items()} for name, own in counted.items()}
     arms = {name: combine(by_seed) for name, by_seed in figures.items()}
     twins = {
-        name: combine({run.plan.seed: arm_figures(run) for run in runs if run.complete})
+        name: combine({run.plan.seed: assessed[name][run.plan.seed].figures for run in runs if run.complete})
         for name, runs in result.twins.items()
         if any(run.complete for run in runs)
     }
     for arm in (*arms.values(), *twins.values()):
         arm["without_cpu"] = without_cpu(arm, manifest.engine)
+    for name, own in counted.items():
+        arms[name] |= over_repeats([each.timing for each in own.values()])
     baseline, *others = list(arms) or [""]
     chosen = [c for c in manifest.claims if all(used.arm in manifest.arms for used in c.measure.figures())]
     if left_out := len(manifest.claims) - len(chosen):
         notes.append(f"Claims left out, as they need arms that were not asked for: {left_out}.")
-    claims = [judge(claim, figures, invalid, manifest.engine) for claim in chosen]
+    # Lateness spoils only the claims whose own figures it moved.
+    broken = {name for name, own in with_twins.items() if any(each.check != TIMING for each in own)}
+    claims = [judge(claim, figures, broken, manifest.engine, arms) for claim in chosen]
     summary = {
         "format": FORMAT,
         "scenario": manifest.scenario,
         "engine": manifest.engine,
         "seed": manifest.seed,
         "repeats": manifest.repeats,
-        "valid": not any(problems.values()),
-        "problems": [problem for own in problems.values() for problem in own],
+        **listing([problem for own in problems.values() for problem in own]),
         "notes": list(dict.fromkeys(notes)),
         "invalid_tries": result.invalid_tries,
         "arms": arms,
@@ -68,14 +82,26 @@ def analyse(result: Result, studies: Sequence[Study]) -> Analysed:
         ],
         "claims": [for_a_paper(claim, manifest.as_in_paper) for claim in claims],
     }
-    return Analysed(summary, figures, invalid)
+    checks = {
+        result.label(run): assessed[name][run.plan.seed].checks
+        for name, runs in every.items()
+        for run in runs
+    }
+    return Analysed(summary, figures, {name for name, own in with_twins.items() if own}, checks)
 
 
-def _problems(result: Result, name: str, runs: Sequence[ArmRun]) -> list[str]:
-    problems = [f"{result.label(run)}: {c.text}" for run in runs for c in check_validity(run) if not c.passed]
+def _problems(
+    result: Result, name: str, runs: Sequence[ArmRun], assessed: Mapping[int, Assessment]
+) -> list[Problem]:
+    problems = [
+        Problem(result.label(run), check.name, check.text)
+        for run in runs
+        for check in assessed[run.plan.seed].checks
+        if not check.passed
+    ]
     if missing := result.manifest.repeats - len(runs):
         what = f"{missing} of its repeats {'was' if missing == 1 else 'were'}" if runs else "it was"
-        problems.append(f"{name}: {what} not run, as the run ended before its turn")
+        problems.append(Problem(name, NOT_RUN, f"{what} not run, as the run ended before its turn"))
     return problems
 
 
@@ -89,20 +115,7 @@ def _notes(result: Result) -> list[str]:
     return notes
 
 
-def _by_seed(runs: Sequence[ArmRun], studies: Sequence[Study], notes: list[str]) -> dict[int, Figures]:
+def _counted(runs: Sequence[ArmRun], assessed: Mapping[int, Assessment]) -> dict[int, Assessment]:
     """A repeat that measured no request enters no mean, unless there is no other."""
     measured = [run for run in runs if run.measured_requests] or runs
-    return {run.plan.seed: _figures(run, studies, notes) for run in measured}
-
-
-def _figures(run: ArmRun, studies: Sequence[Study], notes: list[str]) -> Figures:
-    """Adds to `notes` where a study's figure would take the place of one of ours."""
-    figures = arm_figures(run)
-    ours = {*figures, *OVER_REPEATS, "without_cpu"}
-    for study in studies if run.measured_requests else ():
-        for key, value in study.figures(run).items():
-            if key in ours:
-                notes.append(f"A study's figure {key} is left out, as cachebed has a figure of that name.")
-            else:
-                figures[key] = value
-    return figures
+    return {run.plan.seed: assessed[run.plan.seed] for run in measured}

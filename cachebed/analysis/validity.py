@@ -2,25 +2,25 @@
 
 import signal
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cachebed.analysis.failures import describe_failures
-from cachebed.analysis.figures import spread
+from cachebed.analysis.lateness import lost_share, other_work
+from cachebed.analysis.timing import EXACT, Timing
 from cachebed.analysis.violations import check_promises
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Calibrated, Died, Ended, Failed, Strain
 from cachebed.scenario.plan import MININET, VIRTUAL
 from nodes.client.records import RequestRecord
-from topologies.delay_line import LATE_S
 
-CLIENT_LATE_MS, CLIENT_LATE_SHARE = 25.0, 0.02
-DECIDING_MS, DECIDING_SHARE = 5.0, 0.2  # lateness may not make up more than both of these in a figure
-LINE_LATE_SHARE = 0.02
+TIMING = "Timing"
+TIMING_CHECKS = ("Links", TIMING, "CPU")  # those that a busy machine can fail
 CPU_FULL, CPU_FULL_SHARE, CPU_FULL_S = 0.92, 0.05, 2.0
-STOLEN_SHARE = 0.02  # worth naming beside a failed timing check
+STOLEN_SHARE, OTHERS_SHARE = 0.02, 0.1  # worth naming beside a failed timing check
 _STRAINS = {
     "overflowed": "the queue of link {link} would have overflowed, by {packets}",
     "kept_waiting": "the queue of link {link} stayed in use for seconds on end, for {packets}",
@@ -50,12 +50,8 @@ def _links(run: ArmRun) -> tuple[bool, str]:
     missed = [check for check in calibrated.checks if not check.passed]
     if not missed:
         return True, f"all {len(calibrated.checks)} link measurements are within tolerance"
-    first = missed[0]
-    return _behind(
-        run,
-        f"{len(missed)} of {len(calibrated.checks)} link measurements missed calibration: {first.link} "
-        f"{first.quantity} was {first.show(first.measured)}, not {first.show(first.expected)}",
-    )
+    count = f"{len(missed)} of {len(calibrated.checks)}"
+    return _behind(run, f"{count} link measurements missed calibration: {missed[0]}")
 
 
 def _behind(run: ArmRun, text: str) -> tuple[bool, str]:
@@ -63,43 +59,29 @@ def _behind(run: ArmRun, text: str) -> tuple[bool, str]:
     stolen = np.mean([sample.stolen for sample in run.measured_samples] or [0.0])
     if stolen >= STOLEN_SHARE:
         text += f" (this virtual machine's host withheld {stolen:.0%} of its CPU time)"
+    elif (others := other_work(run)) >= OTHERS_SHARE:
+        text += f" (other programs took {others:.0%} of the CPU)"
     return False, text
 
 
-def _clients(run: ArmRun) -> tuple[bool, str]:
-    lateness = np.array([request.late_ms for request in run.measured_requests] or [0.0])
-    late = float((lateness > CLIENT_LATE_MS).mean())
-    if late > CLIENT_LATE_SHARE:
-        text = f"{late:.1%} of requests left over {CLIENT_LATE_MS:g} ms late"
-        return _behind(run, f"the clients fell behind: {text}")
-    if decided := _decided_by_lateness(run):
-        return _behind(run, f"the clients fell behind: {decided}")
-    return True, f"99% of requests left within {np.percentile(lateness, 99):.1f} ms of their time"
+def _timing(run: ArmRun, timing: Timing) -> tuple[bool, str]:
+    if not timing.spoilt:
+        late_ms = np.percentile([request.late_ms for request in run.measured_requests] or [0.0], 99)
+        return True, (
+            f"no figure that a finding or a claim rests on is unsound; 99% of requests left within "
+            f"{late_ms:.1f} ms of their time, and {lost_share(run):.1%} of the time was lost to stalls"
+        )
+    path, *others = timing.spoilt
+    value, error, *_ = timing.errors[path]
+    text = f"it decides whether there is a {path}"
+    if value is not None and error < np.inf:
+        text = f"{path} is {_rounded(value)}, and may be off by {_rounded(error)}"
+    more = f", with {len(others)} more figure{'s' * (len(others) > 1)} in doubt" * bool(others)
+    return _behind(run, f"the machine was late: {text}{more}")
 
 
-def _decided_by_lateness(run: ArmRun) -> str | None:
-    """Latency counts from the due time, so a few very late requests can make up a high percentile."""
-    latency, failed = run.measured.latency_ms, run.measured.failed
-    lateness = np.array([request.late_ms for request in run.measured_requests])
-    punctual = np.where(failed, latency, np.maximum(latency - lateness, 0))
-    for which, chosen in (("", np.ones_like(failed)), (" of completed requests", ~failed)):
-        measured, on_time = spread(latency[chosen]), spread(punctual[chosen])
-        for name in reversed(measured):
-            ours, own = measured[name] or 0.0, on_time[name] or 0.0
-            if ours - own > max(DECIDING_MS, DECIDING_SHARE * ours):
-                return (
-                    f"the {name} latency{which} is {ours:,.0f} ms, but {own:,.0f} ms without their lateness"
-                )
-    return None
-
-
-def _delay_line(run: ArmRun) -> tuple[bool, str]:
-    samples = run.measured_samples
-    if not samples or not (frames := samples[-1].frames - samples[0].frames):
-        return True, "no packets went through the delay line"
-    late = (samples[-1].late_frames - samples[0].late_frames) / frames
-    text = f"{late:.2%} of {frames:,} packets left over {LATE_S * 1000:g} ms late"
-    return _behind(run, f"the delay line fell behind: {text}") if late > LINE_LATE_SHARE else (True, text)
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def _cpu(run: ArmRun) -> tuple[bool, str]:
@@ -189,10 +171,6 @@ def _counts(run: ArmRun) -> tuple[bool, str]:
 
 
 _Checks = dict[str, Callable[[ArmRun], tuple[bool, str]]]
-_OF_ENGINE: dict[str, _Checks] = {
-    MININET: {"Links": _links, "Clients on time": _clients, "Delay line on time": _delay_line, "CPU": _cpu},
-    VIRTUAL: {"Network model": _network_model},
-}
 _OF_RECORDS: _Checks = {
     "Processes": _processes,
     "Requests": _requests,
@@ -202,12 +180,19 @@ _OF_RECORDS: _Checks = {
 }
 
 
-def check_validity(run: ArmRun) -> list[Check]:
-    checks = {"Finished": _finished, **_OF_ENGINE[run.plan.engine], **_OF_RECORDS}
+def check_validity(run: ArmRun, timing: Timing = EXACT) -> list[Check]:
+    """Without `timing`, no figure is taken to rest on the machine's being punctual."""
+    if run.missed_calibration and not run.samples:
+        return [Check("Links", *_links(run))]
+    of_engine: dict[str, _Checks] = {
+        MININET: {"Links": _links, TIMING: partial(_timing, timing=timing), "CPU": _cpu},
+        VIRTUAL: {"Network model": _network_model},
+    }
+    checks = {"Finished": _finished, **of_engine[run.plan.engine], **_OF_RECORDS}
     return [Check(name, *check(run)) for name, check in checks.items()]
 
 
-def is_spoilt_by_timing(run: ArmRun) -> bool:
+def is_spoilt_by_timing(checks: Iterable[Check]) -> bool:
     """Not valid, but only in ways that a busy machine can cause."""
-    failed = {check.name for check in check_validity(run) if not check.passed}
-    return bool(failed) and failed <= _OF_ENGINE[MININET].keys()
+    failed = {check.name for check in checks if not check.passed}
+    return bool(failed) and failed <= set(TIMING_CHECKS)

@@ -41,12 +41,18 @@ class _NoFigureError(Exception):
     pass
 
 
-def judge(claim: Claim, arms: Arms, invalid: Collection[str], engine: str = MININET) -> dict[str, Any]:
-    """A claim holds only if its control, where that was run, fails."""
-    judged = _judged(claim, arms, invalid, engine) | {"control": None}
+def judge(
+    claim: Claim,
+    arms: Arms,
+    invalid: Collection[str],
+    engine: str = MININET,
+    entries: Mapping[str, Figures] | None = None,
+) -> dict[str, Any]:
+    """A claim holds only if its control, where that was run, fails. `entries` have the timing errors."""
+    judged = _judged(claim, arms, invalid, engine, entries or {}) | {"control": None}
     if claim.control:
         bare = Claim(claim.control.text, claim.control.measure, claim.at_least, claim.at_most)
-        control = _judged(bare, arms, invalid, engine)
+        control = _judged(bare, arms, invalid, engine, entries or {})
         if control["measured"] is not None:
             judged["control"] = {key: control[key] for key in _OF_A_CONTROL}
             if judged["verdict"] == "holds" and control["verdict"] != "fails":
@@ -72,19 +78,27 @@ def without_verdict(judged: Mapping[str, Any], why: str) -> dict[str, Any]:
     return {**judged, "verdict": "unclear", "why_unclear": why, "direction": side or "within"}
 
 
-def _judged(claim: Claim, arms: Arms, invalid: Collection[str], engine: str) -> dict[str, Any]:
+def _judged(
+    claim: Claim, arms: Arms, invalid: Collection[str], engine: str, entries: Mapping[str, Figures]
+) -> dict[str, Any]:
     """The measure is taken seed by seed, so arms are paired."""
     seeds, values, bound, unclear = [], [], None, None
     try:
         seeds = _by_seed(claim.measure, arms, value_at)
         values, bound = [_value(claim.measure, each) for each in seeds], _bound(claim.measure, seeds)
-    except _NoFigureError as error:
-        unclear = str(error)
+    except _NoFigureError as lack:
+        unclear = str(lack)
     measured, spread = statistics.mean(values) if values else None, interval(values)
     missed = None if measured is None else _missed_side(claim.at_least, claim.at_most, measured)
     thresholds = [each for each in (claim.at_least, claim.at_most) if each is not None]
     if spread and any(spread[0] < threshold < spread[1] for threshold in thresholds):
         unclear = "its interval spans the threshold"
+    error = _timing_error(claim.measure, seeds, entries) if values else 0.0
+    if not unclear and measured is not None and any(abs(measured - each) < error for each in thresholds):
+        unclear = "its timing error spans the threshold"
+    for used in claim.measure.figures():
+        if used.path in entries.get(used.arm, {}).get("unsound", ()):
+            unclear = f"the machine's lateness spoilt {used.path} in arm {used.arm}"
     if bound and _could_turn(claim, missed, bound):
         unclear = "it rests on a figure that is only a lower bound"
     if doubted := [used.arm for used in claim.measure.figures() if used.arm in invalid]:
@@ -104,6 +118,7 @@ def _judged(claim: Claim, arms: Arms, invalid: Collection[str], engine: str) -> 
         "paper": claim.paper,
         "measured": measured,
         "interval": spread,
+        "timing_error": error,
         "bound": bound,
         "seeds": len(values),
         "engine": engine,
@@ -163,6 +178,19 @@ def _bound(measure: Measure, seeds: list[_Values]) -> str | None:
         for step in (1e-3, 1e6)
     ]
     return bound_of(any(change > 0 for change in changes), any(change < 0 for change in changes))
+
+
+def _timing_error(measure: Measure, seeds: list[_Values], entries: Mapping[str, Figures]) -> float:
+    """The errors of different figures are taken to be independent."""
+    errors = {used: entries.get(used.arm, {}).get("timing_errors", {}).get(used.path, 0) for used in seeds[0]}
+    moves = (
+        statistics.fmean(
+            _value(measure, each | {used: each[used] + error}) - _value(measure, each) for each in seeds
+        )
+        for used, error in errors.items()
+        if error
+    )
+    return math.hypot(*moves)
 
 
 def _could_turn(claim: Claim, missed: str | None, bound: str) -> bool:

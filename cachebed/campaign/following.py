@@ -118,10 +118,12 @@ class _Follower:
             match event:
                 case Phase():
                     self._phase = _PHASES[event.name]
+                    if event.missed:
+                        yield f"{event.missed}; measuring again in {event.wait_s:g} s"
                 case Calibrated() if self._real_time:
                     passed = sum(check.passed for check in event.checks)
                     text = f"{passed} of {len(event.checks)} link measurements as asked ({event.emulator})"
-                    yield text if passed == len(event.checks) else f"{text}, so this arm will not be valid"
+                    yield text if passed == len(event.checks) else f"{text}, so this arm stops"
                 case Started():
                     self._phase, self._zero = "", event.monotonic
                 case Died():

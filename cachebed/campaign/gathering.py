@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from cachebed.analysis.problems import said_once
 from cachebed.analysis.summary import Analysed
 from cachebed.campaign.simulating import simulated_in
 from cachebed.papers.case import Case
@@ -83,13 +84,15 @@ def _of_lab(
     made_from += [f"{arm} {manifest.repeats} {sorted(wanted.get(run.arm(arm), ()))}" for arm in manifest.arms]
     if not afresh and (kept := _kept_in(place)).made_from == made_from:
         return kept
-    summary, by_seed, invalid = publish_run(place)
+    summary, by_seed, invalid, _ = publish_run(place)
     arms = {
-        run.arm(arm): ArmEvidence.of(figures, wanted[run.arm(arm)], arm not in invalid)
+        run.arm(arm): ArmEvidence.of(
+            figures, paths, arm not in invalid and set(paths).isdisjoint(summary["arms"][arm]["unsound"])
+        )
         for arm, figures in by_seed.items()
-        if run.arm(arm) in wanted
+        if (paths := wanted.get(run.arm(arm)))
     }
-    gathered = _Gathered(arms, summary["problems"], manifest.machine, summary["invalid_tries"], made_from)
+    gathered = _Gathered(arms, said_once(summary), manifest.machine, summary["invalid_tries"], made_from)
     write_json(place / _KEPT, gathered)
     return gathered
 

@@ -1,7 +1,7 @@
 """Where a campaign's jobs run. None of this changes a figure, so results do not store it."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
 
@@ -10,6 +10,7 @@ from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.local import LocalPool, slots_here
 from cachebed.campaign.lock import holder_of, lock_file, machine_lock
+from cachebed.campaign.needs import Needs, require_room
 from cachebed.campaign.reproduction import Reproduction
 from cachebed.campaign.runner import Pool
 from cachebed.campaign.workers.parcel import pack, watching_reads
@@ -41,6 +42,7 @@ def require_dask() -> None:
 class Here:
     def __init__(self, engine: str, jobs: int | None, lock: bool) -> None:
         self._engine, self._jobs, self._lock = engine_named(engine), jobs, lock
+        self._slots = 0  # as many as there is room for, once that is known
 
     def check(self, make: Callable[[], Work]) -> Work:
         return make()
@@ -51,8 +53,9 @@ class Here:
     def expected_slots(self) -> int:
         return slots_here(self._engine.real_time, self._jobs)
 
-    def require(self) -> None:
+    def require(self, needs: Sequence[Needs]) -> None:
         self._engine.require()
+        self._slots = min(self.expected_slots(), require_room(needs))
 
     @contextmanager
     def pool(
@@ -69,7 +72,7 @@ class Here:
         if path and not self._engine.real_time and (holder := holder_of(path)):
             board.say(f"Warning: this run may spoil the timing of {holder}.")
         with machine_lock(path if self._engine.real_time else None, interrupted, waiting):
-            yield LocalPool(self._engine, self.expected_slots(), board, interrupted)
+            yield LocalPool(self._engine, self._slots or self.expected_slots(), board, interrupted)
 
 
 class OnWorkers:
@@ -97,7 +100,8 @@ class OnWorkers:
         )
         return machines * slots_here(self._real_time, self._jobs)
 
-    def require(self) -> None:
+    def require(self, needs: Sequence[Needs]) -> None:
+        """Each worker checks its own room."""
         require_dask()
 
     @contextmanager

@@ -12,7 +12,7 @@ from cachebed.papers.account import Account
 from cachebed.report import sweep_page
 from cachebed.report.findings import Findings, findings
 from cachebed.report.links_csv import links_csv
-from cachebed.report.printout import print_result
+from cachebed.report.printout import print_briefly, print_everything
 from cachebed.report.run_page import run_page
 from cachebed.results.folder import read_stored, write_json, write_whole
 from cachebed.results.reading import read_result
@@ -33,7 +33,7 @@ _Written = tuple[Summary, Findings]
 _Own = Mapping[Path, OwnStudies]  # by result folder
 
 
-def publish(folder: Path, own: _Own, jobs: int | None = None) -> Summary:
+def publish(folder: Path, own: _Own, jobs: int | None = None, verbose: bool = False) -> Summary:
     """A result that `own` has no entry for is built from its records alone."""
     if (folder / REPRODUCTION).exists():
         summary, found = _write_reproduction(folder, own, jobs)
@@ -41,7 +41,7 @@ def publish(folder: Path, own: _Own, jobs: int | None = None) -> Summary:
         summary, found = _write_sweep(folder, own)
     else:
         (summary, *_), found = _write_run(folder, own)
-    print_result(summary, found, folder / REPORT)
+    (print_everything if verbose else print_briefly)(summary, found, folder / REPORT)
     return summary
 
 
@@ -57,10 +57,10 @@ def _write_run(folder: Path, own: _Own) -> tuple[Analysed, Findings]:
     for run in (run for runs in result.repeats.values() for run in runs):
         write_whole(run.folder / LINKS, links_csv(run))
     found = findings(result, summary, studies)
-    write_whole(folder / REPORT, run_page(result, summary, studies, found))
+    write_whole(folder / REPORT, run_page(result, analysed, studies, found))
     # A study of the user's may have failed only while the page was drawn.
-    late = [note for note in notes_on(studies) if note not in found.notes]
-    return analysed, Findings(found.opening, [*found.notes, *late])
+    warnings = notes_on(studies)
+    return analysed, Findings(found.opening, list(dict.fromkeys([*found.notes, *warnings])), warnings)
 
 
 def _write_sweep(folder: Path, own: _Own) -> _Written:

@@ -6,16 +6,19 @@ from random import Random
 
 import msgspec
 
+from cachebed.analysis.assessment import assess
 from cachebed.analysis.validity import is_spoilt_by_timing
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.experiment import Experiment, date_and_time
 from cachebed.campaign.forecast import VIRTUAL_REQUESTS_PER_S, guess_s
 from cachebed.campaign.jobs import Batch, Job
+from cachebed.campaign.needs import needs_of
+from cachebed.campaign.studies import find_study
 from cachebed.results.folder import arm_folder, is_unused, read_stored, write_json
 from cachebed.results.journal import Tail
 from cachebed.results.machines import machine_of
 from cachebed.results.reading import read_arm
-from cachebed.results.records import EVENTS, MANIFEST, PLAN, Ended, Event, Manifest
+from cachebed.results.records import EVENTS, MANIFEST, PLAN, Calibrated, Ended, Event, Manifest
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.plan import Plan
 from nodes.errors import UsageError
@@ -30,6 +33,7 @@ class Outline:
     def __init__(self, choices: Choices, experiment: Experiment) -> None:
         self.choices, self.manifest = choices, experiment.manifest
         self.plans = [arm.plan for arm in experiment.arms]
+        self.needs = [needs_of(arm) for arm in experiment.arms]
         self.own_studies, self.warnings = experiment.own_studies, experiment.warnings
         self.prepared: Experiment | None = None
         self.group = experiment.manifest.scenario  # a failed job ends the results of its group
@@ -75,21 +79,34 @@ class Repeats:
         choices, plans = replace(outline.choices, seed=outline.choices.seed + repeat - 1), list(outline.plans)
         if choices.repeats > 1:  # so that a machine that drifts favours no arm
             Random(f"{choices.seed}/order").shuffle(plans)
-        jobs = [job for plan in plans if (job := self._job(plan, repeat, retrying))]
+        spoilt = self._spoilt(repeat) if retrying else set()
+        jobs = [job for plan in plans if (job := self._job(plan, repeat, plan.arm in spoilt))]
         prepared = outline.prepared if repeat == 1 else None
         groups = [jobs] if self._real_time else [[job] for job in jobs]
         return [batch for group in groups if (batch := Batch(choices, repeat, group, prepared)).due]
 
-    def _job(self, plan: Plan, repeat: int, retrying: bool) -> Job | None:
+    def _spoilt(self, repeat: int) -> set[str]:
+        """The finished arms that only a busy machine spoilt. Their twins' lateness may have done it."""
+        manifest, spoilt = self._manifest, set[str]()
+        places = {plan.arm: arm_folder(self.folder, plan.arm, repeat) for plan in self.outline.plans}
+        runs = {arm: read_arm(place) for arm, place in places.items() if _is_finished(place)}
+        for arm, run in runs.items():
+            twin, studies = manifest.twins.get(arm, ""), [find_study(name) for name in manifest.studies]
+            _, timing, checks, _ = assess(replace(run, twin=runs.get(twin)), manifest, studies)
+            if is_spoilt_by_timing(checks):
+                spoilt |= {arm, twin} if timing.spoilt else {arm}
+        return spoilt
+
+    def _job(self, plan: Plan, repeat: int, is_spoilt: bool) -> Job | None:
         """None if it is finished, on a machine that it does not name."""
         count, place = self.outline.choices.repeats, arm_folder(self.folder, plan.arm, repeat)
         label = self._prefix + plan.arm + (f" {repeat}/{count}" if count > 1 else "")
         guess = guess_s(plan, self._real_time, self.outline.requests_per_s)
         job = Job(self.outline.manifest.scenario, plan.arm, place, label, plan.duration_s, guess)
+        if is_spoilt or _missed_calibration(place):
+            return replace(job, label=f"{label} again", replaces="invalid")
         if not _is_finished(place):
             return job
-        if retrying and is_spoilt_by_timing(read_arm(place)):
-            return replace(job, label=f"{label} again", replaces="invalid")
         machine = machine_of(place)
         return replace(job, ran_on=machine.id, replaces="elsewhere") if machine else None
 
@@ -97,6 +114,14 @@ class Repeats:
 def _is_finished(place: Path) -> bool:
     events = Tail[Event](place / EVENTS, Event).read()
     return any(isinstance(event, Ended) and not event.interrupted for event in events)
+
+
+def _missed_calibration(place: Path) -> bool:
+    """And so was stopped before its load."""
+    events = Tail[Event](place / EVENTS, Event).read()
+    return any(isinstance(event, Calibrated) and not event.passed for event in events) and not _is_finished(
+        place
+    )
 
 
 def _resumed(folder: Path, outline: Outline) -> Manifest:

@@ -14,3 +14,5 @@ def command() -> None:
         raise typer.Exit(1)
     how = ", and will use sudo for them" if any(finding.state == "sudo" for finding in findings) else ""
     typer.echo(f"\nThis machine can run labs{how}.")
+    if any(finding.state == "busy" for finding in findings):
+        typer.echo("A run begun now will probably not be valid. Close busy programs, or wait.")

@@ -53,6 +53,7 @@ Insecure = Annotated[bool, typer.Option("--insecure", help="Accept a scheduler t
 NoLock = Annotated[bool, typer.Option("--no-lock", help="Do not wait for another Mininet run to end.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="List the jobs and their time, and run nothing.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder (default: under results/).")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="End with every table and note.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Run only what the folder in --out still lacks.")]
 
 

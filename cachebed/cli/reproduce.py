@@ -14,6 +14,7 @@ from cachebed.cli.options import (
     Retry,
     Scale,
     Seed,
+    Verbose,
     Workers,
     check_out,
 )
@@ -53,6 +54,7 @@ def command(
     insecure: Insecure = False,
     no_lock: NoLock = False,
     dry_run: DryRun = False,
+    verbose: Verbose = False,
 ) -> None:
     """Run the papers' experiments, and write one page of all their claims."""
     from cachebed.campaign.placement import placement
@@ -71,4 +73,4 @@ def command(
         for index, each in enumerate(engines_for(request, papers))
     ]
     first = partial(simulate, request, papers, say=partial(typer.echo, err=True), jobs=jobs)
-    carry_out(stages, out, resume, dry_run, first, jobs)
+    carry_out(stages, out, resume, dry_run, first, jobs, verbose)

@@ -17,6 +17,7 @@ from cachebed.cli.options import (
     Scale,
     ScenarioName,
     Seed,
+    Verbose,
     Workers,
     check_out,
 )
@@ -67,6 +68,7 @@ def command(
     insecure: Insecure = False,
     no_lock: NoLock = False,
     dry_run: DryRun = False,
+    verbose: Verbose = False,
 ) -> None:
     """Run a scenario, and write its report.
 
@@ -98,4 +100,4 @@ def command(
         with reading_shown(TOO_LARGE) if replay else nullcontext():
             return Campaign(choices)
 
-    carry_out([Stage(campaign, where)], out, resume, dry_run)
+    carry_out([Stage(campaign, where)], out, resume, dry_run, verbose=verbose)

@@ -39,12 +39,13 @@ def carry_out(
     dry_run: bool,
     first: Callable[[Path, threading.Event], None] | None = None,
     jobs: int | None = None,
+    verbose: bool = False,
 ) -> None:
     """The stages fill one folder, in turn. `first` is work for this process, which is done before any job."""
     works = [(where.check(make), where) for make, where in stages]
     name = works[0][0].name
-    for _, where in () if dry_run else works:
-        where.require()
+    for work, where in () if dry_run else works:
+        where.require([needs for outline in work.outlines for needs in outline.needs])
     warn(dict.fromkeys(text for work, _ in works for outline in work.outlines for text in outline.warnings))
     if dry_run:
         for work, where in works:
@@ -72,7 +73,7 @@ def carry_out(
 
         results = [result for each in planned for result in each]
         own_studies = {result.folder: result.outline.own_studies for result in results}
-        valid = publish(folder, own_studies, jobs)["valid"]
+        valid = publish(folder, own_studies, jobs, verbose)["valid"]
     failure = next((why if each == name else f"{each}: {why}" for each, why in failures.items()), None)
     _finish(folder, results, failure, valid, interrupted.is_set())
 

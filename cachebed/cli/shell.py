@@ -24,6 +24,7 @@ def command(
 ) -> None:
     """Open Mininet's prompt on a scenario's running system."""
     from cachebed.campaign.experiment import set_up
+    from cachebed.campaign.needs import needs_of, require_room
     from cachebed.engines.mininet.isolation import in_a_lab
     from cachebed.engines.mininet.machine import require_lab
     from cachebed.engines.session import open_session
@@ -36,6 +37,7 @@ def command(
     warn(experiment.warnings)
     arms = experiment.arms
     chosen = next((each for each in arms if each.deployment.services), arms[0])
+    require_room([needs_of(chosen)])
     with open_session(chosen, None, in_a_lab("cachebed.cli.prompt")) as session:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command at the prompt
         status = session.process.wait()

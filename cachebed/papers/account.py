@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from cachebed.analysis.engines import engine_of
+from cachebed.analysis.problems import Problem, gathered, listing
 from cachebed.analysis.summary import Summary
 from cachebed.papers.case import Case
 from cachebed.papers.page import TITLE, overview, paper_section
@@ -28,15 +29,15 @@ class Account:
     ) -> None:
         self._command, self._manifests, self._cases = reproduced.command, list(manifests.values()), cases
         self._of_scenarios = claims_page.scenario_claims(manifests, parts)
-        problems = [f"{name}: {problem}" for name, part in parts.items() for problem in part["problems"]]
-        problems += (f"{name}: not run" for name in reproduced.scenarios if name not in parts)
-        problems += (f"{case.paper.name} {problem}" for case in cases for problem in case.evidence.problems)
+        problems = gathered(parts, reproduced.scenarios)
+        for case in cases:
+            for where, _, text in (problem.partition(": ") for problem in case.evidence.problems):
+                problems.append(Problem(f"{case.paper.name} {where}", text, text))
         engines = [{"engine": engine} for case in cases for engine in _engines_of(case)]
         self.summary: Summary = {
             "format": FORMAT,
             "engine": engine_of([*parts.values(), *engines]),
-            "valid": not problems,
-            "problems": problems,
+            **listing(problems),
             "invalid_tries": sum(part["invalid_tries"] for part in parts.values())
             + sum(case.evidence.invalid_tries for case in cases),
             "arms": {},

@@ -36,6 +36,14 @@ _COLUMNS = {
 
 
 class _Bufferbloat(Study):
+    rests_on = (
+        "bufferbloat.round_trip_ms.p50",
+        "bufferbloat.queue_delay_ms.mean",
+        "bufferbloat.page_ms.p50",
+        "bufferbloat.page_ms.p95",
+        "bufferbloat.goodput_bps",
+    )
+
     def figures(self, run: ArmRun) -> Figures:
         return {"bufferbloat": bufferbloat_figures(run)}
 

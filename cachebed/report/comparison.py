@@ -1,7 +1,9 @@
 """`cachebed compare` in the terminal."""
 
+from itertools import chain
 from typing import Any
 
+from cachebed.report.marks import INTERVAL, NOTES, notes_on_marks
 from cachebed.report.numbers import HEADLINES, NONE, at_least, difference_text
 from cachebed.report.page import Mark, Table
 from cachebed.report.terminal import console, print_table, styled
@@ -37,6 +39,9 @@ def print_comparison(comparison: dict[str, Any]) -> None:
         for old, new in comparison["claims"]
     ]
     print_table(screen, Table(["Claim", "A", "", "B", ""], claims))
+    for note in notes_on_marks(" ".join(map(str, chain(*rows, *claims)))):
+        if note != NOTES[INTERVAL]:  # the last line says more of it
+            screen.print(styled(note))
     if comparison["unmatched"]:
         screen.print(styled(f"In only one of the two: {', '.join(comparison['unmatched'])}."))
     figures = [figure for arm in comparison["arms"] for figure in arm["figures"].values()]

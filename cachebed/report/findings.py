@@ -19,6 +19,7 @@ _BETWEEN_SENTENCES = re.compile(r"(?<=[.!?])\s+(?=[A-Z])")
 class Findings(NamedTuple):
     opening: list[str]  # the answer to the scenario's question
     notes: list[str]  # what else there is to say
+    warnings: Sequence[str] = ()  # those of the notes that must not be missed
 
 
 def measured_runs(result: Result) -> dict[str, ArmRun]:

@@ -1,5 +1,6 @@
 """Figures as text. One that does not exist is a dash."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ from cachebed.report.engines import WITHOUT_CPU
 from nodes.units import format_duration, format_rate, format_size
 
 NONE = "\N{EN DASH}"
+TIMING_ERROR, UNSOUND = "(±", "\N{DOUBLE DAGGER}"
+SLIGHT_ERROR = 0.02  # of its figure
 Show = Callable[[float], str]
 _BOUND_SIGNS = {"lower": "> ", "upper": "< "}
 
@@ -86,7 +89,10 @@ def _figure(arm: Mapping[str, Any], path: str, show: Show, interval: bool) -> tu
     where = in_repeats(partial["repeats"], arm) if partial else ""
     if path in arm["lower_bounds"]:
         return at_least(value, show), where
-    text = show(value) + plus_minus(arm["intervals"].get(path) if interval else None, show)
+    spread = arm["intervals"].get(path) if interval else None
+    text = show(value) + plus_minus(spread, show)
+    text += timing_error(value, arm.get("timing_errors", {}).get(path, 0), spread, show)
+    text += UNSOUND * (path in arm.get("unsound", ()))
     return text + WITHOUT_CPU * (path in arm.get("without_cpu", ())), where
 
 
@@ -123,6 +129,13 @@ def about_mean_latency(arms: Mapping[str, Mapping[str, Any]]) -> str:
 
 def plus_minus(interval: Sequence[float] | None, show: Show) -> str:
     return f" ± {show((interval[1] - interval[0]) / 2)}" if interval else ""
+
+
+def timing_error(value: float, error: float, interval: Sequence[float] | None, show: Show) -> str:
+    """Nothing where it is slight, or less than the interval that is shown."""
+    least = max(SLIGHT_ERROR * abs(value), (interval[1] - interval[0]) / 2 if interval else 0)
+    text = show(math.ceil(error) if show is count else error)
+    return f" {TIMING_ERROR}{text})" if error > least and text != show(0) else ""
 
 
 def bounded(text: str, bound: str) -> str:

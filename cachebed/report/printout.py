@@ -1,36 +1,104 @@
-"""A finished result in the terminal. Its answer comes last, where it stays in view."""
+"""A finished result in the terminal: one screen of it, or all. Its answer stays in view either way."""
 
+import textwrap
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from cachebed.analysis.problems import said_once
 from cachebed.analysis.summary import Summary
 from cachebed.report import recovery, tables
 from cachebed.report.engines import WHERE, engine_notes
 from cachebed.report.findings import Findings
-from cachebed.report.page import Mark
+from cachebed.report.marks import notes_on_marks
+from cachebed.report.page import Mark, Table
 from cachebed.report.terminal import console, print_table, styled
 from cachebed.report.verdicts import claim_tables
 
+LINES, COLUMNS = 25, 80
+_FOR_ADVICE = 2  # lines that the command may add to a run that is not valid
+_MOST_PROBLEMS, _MOST_PROBLEM_LINES, _FEWEST_ROWS = 2, 3, 3
+_BRIEF = ("hit_ratio", "latency_ms.mean", "errors", "latency_ms.p95")  # the last go first, if too wide
 
-def print_result(summary: Summary, found: Findings, page: Path) -> None:
+
+def print_briefly(summary: Summary, found: Findings, page: Path) -> None:
+    for warning in found.warnings:
+        console(stderr=True).print(styled(f"cachebed: warning: {warning}"), soft_wrap=True)
+    problems = said_once(summary)
+    ending: list[str | Mark] = [_verdict(summary)]
+    for problem in problems[:_MOST_PROBLEMS]:
+        ending += _wrapped([problem], indent="  ", most=_MOST_PROBLEM_LINES)
+    if problems[_MOST_PROBLEMS:]:
+        ending.append(f"  More checks failed: {len(problems) - _MOST_PROBLEMS}.")
+    ending += ["The rest is in the report; --verbose prints it too.", f"Report: {page}"]
+    room = LINES - sum(-(-len(str(line)) // COLUMNS) for line in ending) - _FOR_ADVICE * bool(problems)
+    sentences, rows = list(found.opening), len(summary["arms"])
+    while len(lines := _answer(summary, sentences, rows)) > room:
+        if rows > _FEWEST_ROWS or (rows > 1 and len(sentences) == 1):
+            rows -= 1
+        elif len(sentences) > 1:
+            sentences.pop()
+        else:  # one sentence fills the screen
+            sentences = [textwrap.shorten(sentences[0], len(sentences[0]) - COLUMNS // 2, placeholder=" ...")]
+    screen = console()
+    for line in (*lines, *ending):
+        screen.print(styled(line), soft_wrap=True)
+
+
+def _answer(summary: Summary, sentences: Sequence[str], rows: int) -> list[str]:
+    arms = summary["arms"]
+    table = _table_lines(dict(list(arms.items())[:rows]))
+    table += [f"and {len(arms) - rows} more"] * (0 < rows < len(arms))
+    table += notes_on_marks(" ".join([*sentences, *table]))
+    return [line for part in (_wrapped(sentences), table) if part for line in ("", *part)] + [""]
+
+
+def _table_lines(arms: tables.Arms) -> list[str]:
+    for count in range(len(_BRIEF), 0, -1):
+        table = tables.arm_table(arms, tables.headlines(*_BRIEF[:count]))
+        rows = [list(map(str, row)) for row in (table.header, *table.rows)]
+        name, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = ["  ".join([row[0].ljust(name), *map(str.rjust, row[1:], widths)]) for row in rows]
+        if len(lines[0]) <= COLUMNS:
+            return lines if table.rows else []
+    return []
+
+
+def _wrapped(sentences: Iterable[str], indent: str = "", most: int | None = None) -> list[str]:
+    """A path in a sentence stays whole, so that it can be copied."""
+    wrapper = textwrap.TextWrapper(
+        COLUMNS, indent, indent, break_long_words=False, break_on_hyphens=False, max_lines=most
+    )
+    return [line for sentence in sentences for line in wrapper.wrap(sentence)]
+
+
+def _verdict(summary: Summary) -> Mark:
+    ran = f"It ran {WHERE[summary['engine']]}."
+    if summary["valid"]:
+        return Mark(f"{ran} The run is valid.", "good")
+    return Mark(f"{ran} The run is NOT valid:", "bad")
+
+
+def print_everything(summary: Summary, found: Findings, page: Path) -> None:
     screen, arms = console(), summary["arms"]
-    screen.print()
-    for table in (
+    every: list[Table] = [
         *tables.headline_tables(arms),
         *tables.repeat_tables(summary),
         tables.link_table(arms),
         recovery.fault_table(arms),
         *claim_tables(summary["claims"], explained=False),
-    ):
-        print_table(screen, table)
+    ]
+    screen.print()
+    for table in every:
+        print_table(screen, table, with_caption=True)
+    cells = [str(cell) for table in every for row in table.rows for cell in row]
+    marks = notes_on_marks(" ".join([*cells, *found.notes, *found.opening]))
+    notes = [*marks, *found.notes, *tables.retry_notes(summary), *engine_notes(summary)]
     # A path in a sentence must stay whole, so that it can be copied.
-    notes = [*found.notes, *tables.retry_notes(summary), *engine_notes(summary)]
     for sentences in filter(None, (notes, found.opening)):
         for sentence in sentences:
             screen.print(styled(sentence), soft_wrap=True)
         screen.print()
-    screen.print(f"It ran {WHERE[summary['engine']]}.", end=" ")
-    verdict = Mark("The run is valid.", "good") if summary["valid"] else Mark("The run is NOT valid:", "bad")
-    screen.print(styled(verdict))
-    for problem in summary["problems"]:
+    screen.print(styled(_verdict(summary)))
+    for problem in said_once(summary):
         screen.print(styled(f"  {problem}"), soft_wrap=True)
     screen.print(styled(f"Report: {page}"), soft_wrap=True)

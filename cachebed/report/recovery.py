@@ -205,6 +205,8 @@ def _hits_lost(run: ArmRun, twin: ArmRun) -> tuple[Floats, Floats]:
 
 
 class _Recovery(Study):
+    rests_on = ("faults.*.recovery_s", "errors")
+
     def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
         sentences = [_about_fault(figures, places) for places in _telling_faults(figures)]
         return [*sentences, _about_normal(figures)] if sentences else []

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cachebed.analysis.summary import Summary
-from cachebed.analysis.validity import check_validity
+from cachebed.analysis.summary import Analysed
+from cachebed.analysis.validity import Check
 from cachebed.report import recovery, tables
 from cachebed.report.charts import Line, line_chart
 from cachebed.report.engines import WHERE
@@ -24,7 +24,8 @@ from nodes.units import format_duration
 Runs = Mapping[str, ArmRun]
 
 
-def run_page(result: Result, summary: Summary, studies: Sequence[Study], found: Findings) -> bytes:
+def run_page(result: Result, analysed: Analysed, studies: Sequence[Study], found: Findings) -> bytes:
+    summary = analysed.summary
     manifest, runs, arms = result.manifest, measured_runs(result), summary["arms"]
     opening: list[Block] = []
     details = []
@@ -48,7 +49,7 @@ def run_page(result: Result, summary: Summary, studies: Sequence[Study], found: 
         Section("Network", _network(result.arms)),
         *details,
         Section("Faults", tables.with_rows(recovery.fault_table(arms), recovery.evidence_table(arms))),
-        Section("Validity", _validity(every_run)),
+        Section("Validity", _validity(every_run, analysed.checks)),
         Section("Settings", _settings(result)),
     ]
     about = " ".join(manifest.about.split())
@@ -107,12 +108,12 @@ def _passed(passed: bool) -> Mark:
     return Mark("pass", "good") if passed else Mark("fail", "bad")
 
 
-def _validity(runs: Runs) -> list[Block]:
+def _validity(runs: Runs, checked: Mapping[str, Sequence[Check]]) -> list[Block]:
     checks: list[list[str | Mark]] = []
     links: list[list[str | Mark]] = []
     usage: list[list[str | Mark]] = []
     for arm, run in runs.items():
-        checks += ([arm, check.name, _passed(check.passed), check.text] for check in check_validity(run))
+        checks += ([arm, check.name, _passed(check.passed), check.text] for check in checked[arm])
         for each in calibrated.checks if (calibrated := run.event(Calibrated)) else ():
             what = (
                 f"{'round trip' if each.quantity == 'rtt' else 'goodput'}, {each.sender} to {each.receiver}"

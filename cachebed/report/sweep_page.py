@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from cachebed.analysis.engines import engine_of
 from cachebed.analysis.figures import Figures
+from cachebed.analysis.problems import gathered, listing
 from cachebed.analysis.repeats import Interval, value_at
 from cachebed.analysis.summary import Summary
 from cachebed.report import tables
@@ -43,15 +44,12 @@ class Reading(NamedTuple):
 
 def sweep_summary(sweep: Sweep, parts: Mapping[str, Summary]) -> Summary:
     """`parts` are by the points' labels. An arm is called ARM@LABEL."""
-    problems = [f"{label}: {problem}" for label, part in parts.items() for problem in part["problems"]]
-    problems += (f"{point.label}: not run" for point in sweep.points if point.label not in parts)
     return {
         "format": FORMAT,
         "scenario": sweep.scenario,
         "engine": engine_of(parts.values()),
         "seed": sweep.seed,
-        "valid": not problems,
-        "problems": problems,
+        **listing(gathered(parts, [point.label for point in sweep.points])),
         "notes": list(dict.fromkeys(note for part in parts.values() for note in part["notes"])),
         "invalid_tries": sum(part["invalid_tries"] for part in parts.values()),
         "points": sweep.points,

@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 
 from cachebed.analysis.figures import Figures
+from cachebed.analysis.problems import said_once
 from cachebed.analysis.summary import Summary
 from cachebed.report.engines import engine_notes
+from cachebed.report.marks import NOTES
 from cachebed.report.numbers import (
     HEADLINES,
     NONE,
+    TIMING_ERROR,
+    UNSOUND,
     Show,
     count,
     difference_text,
@@ -30,8 +34,16 @@ def with_rows(*candidates: Table) -> list[Block]:
 def validity_banner(summary: Summary) -> list[Block]:
     verdict = Mark("This run is valid: it passed every check.", "good")
     if not summary["valid"]:
-        verdict = Mark("This run is not valid. Do not rely on its figures.", "bad", summary["problems"])
-    return [verdict, *retry_notes(summary), *engine_notes(summary)]
+        verdict = Mark("This run is not valid. Do not rely on its figures.", "bad", said_once(summary))
+    return [verdict, *retry_notes(summary), *engine_notes(summary), *timing_notes(summary)]
+
+
+def timing_notes(summary: Summary) -> list[str]:
+    arms = summary["arms"].values()
+    has_errors = any(
+        each.get("timing_errors") or each.get("timing_error") for each in (*arms, *summary["claims"])
+    )
+    return [NOTES[TIMING_ERROR]] * has_errors + [NOTES[UNSOUND]] * any(arm.get("unsound") for arm in arms)
 
 
 def retry_notes(summary: Summary) -> list[str]:
@@ -48,12 +60,12 @@ def arm_table(arms: Arms, columns: Mapping[str, tuple[str, Show]], caption: str 
     return Table(["Arm", *cells], list(zip(arms, *cells.values(), strict=True)) if cells else [], caption)
 
 
-def _headlines(*paths: str) -> dict[str, tuple[str, Show]]:
+def headlines(*paths: str) -> dict[str, tuple[str, Show]]:
     return {HEADLINES[path].title: (path, HEADLINES[path].show) for path in paths}
 
 
 def headline_tables(arms: Arms) -> list[Table]:
-    traffic = _headlines("hit_ratio", "byte_hit_ratio", "goodput_bps", "origin_bytes", "wire_bytes")
+    traffic = headlines("hit_ratio", "byte_hit_ratio", "goodput_bps", "origin_bytes", "wire_bytes")
     about_traffic = (
         "The warm-up is left out. Goodput is the body bytes of successful requests, hits included. "
         "What was asked of origins counts each body in full, even one that was cut off."
@@ -62,7 +74,7 @@ def headline_tables(arms: Arms) -> list[Table]:
         about_traffic += (
             " Over the wire is what the link from the origins carried, with headers and any cross traffic."
         )
-    latency = _headlines("errors", *(f"latency_ms.{key}" for key in ("mean", "p50", "p95", "p99")))
+    latency = headlines("errors", *(f"latency_ms.{key}" for key in ("mean", "p50", "p95", "p99")))
     about_latency = "Latency counts from the time a request was due."
     if any(arm["errors"] for arm in arms.values()):
         latency |= {

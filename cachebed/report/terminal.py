@@ -24,7 +24,7 @@ def styled(cell: str | Mark | Link) -> Text:
     return Text(plain, style=_STYLES[cell.tone] if isinstance(cell, Mark) else "")
 
 
-def print_table(screen: Console, table: Table) -> None:
+def print_table(screen: Console, table: Table, with_caption: bool = False) -> None:
     """Headings wrap, so that figures need not. A table too wide for the screen is printed in parts."""
     if not table.rows:
         return
@@ -49,4 +49,6 @@ def print_table(screen: Console, table: Table) -> None:
         for row in table.rows:
             shown.add_row(*map(styled, [*row[: table.text_columns], *(row[index] for index in part)]))
         screen.print(shown)
+        if with_caption and table.caption and part is parts[-1]:
+            screen.print(styled(table.caption))
         screen.print()

@@ -7,7 +7,7 @@ from functools import partial
 
 from cachebed.analysis.figures import Figures
 from cachebed.report.engines import WHERE, WITHOUT_CPU
-from cachebed.report.numbers import NONE, Show, bounded, number, plus_minus
+from cachebed.report.numbers import NONE, Show, bounded, number, plus_minus, timing_error
 from cachebed.report.page import Mark, Table
 
 KINDS = {"paper": "The paper's claim", "own": "Our own claim", "lab": "Check of the lab"}
@@ -87,7 +87,9 @@ def measured_text(claim: Figures, unit: str | None = None) -> str:
     unit = claim["unit"] if unit is None else unit
     if claim["bound"]:
         return bounded(amount(claim["measured"], unit), claim["bound"])
-    return amount(claim["measured"], unit, claim["interval"]) + (WITHOUT_CPU if claim["without_cpu"] else "")
+    measured, interval = claim["measured"], claim["interval"]
+    error = timing_error(measured or 0, claim.get("timing_error", 0), interval, partial(amount, unit=unit))
+    return amount(measured, unit, interval) + error + (WITHOUT_CPU if claim["without_cpu"] else "")
 
 
 def why_text(claim: Figures) -> str:

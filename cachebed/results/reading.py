@@ -70,6 +70,11 @@ class ArmRun:
         return ended is not None and not ended.interrupted
 
     @property
+    def missed_calibration(self) -> bool:
+        calibrated = self.event(records.Calibrated)
+        return calibrated is not None and not calibrated.passed
+
+    @property
     def reached_s(self) -> float:
         """How far the load got."""
         if self.complete:

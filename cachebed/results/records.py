@@ -75,11 +75,17 @@ class _Event(msgspec.Struct, frozen=True, tag=str.lower):
 
 class Phase(_Event, frozen=True):
     name: Literal["building", "starting", "calibrating", "stopping"]
+    missed: str = ""  # why the links are measured again
+    wait_s: float = 0.0  # before they are
 
 
 class Calibrated(_Event, frozen=True):
     emulator: str
     checks: list[LinkCheck]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
 
 
 class Modelled(_Event, frozen=True):
@@ -157,3 +163,9 @@ class Sample(msgspec.Struct, frozen=True):
     stolen: float = 0.0  # the part of `cpu` that a hypervisor gave to others
     round_trips: list[tuple[float, float]] = []  # the probe's new answers: when it was sent, and its seconds
     strains: dict[str, Strain] = {}  # by link; only in virtual time
+    lab_cpu: float | None = None  # the part of `cpu` that was the lab's own
+    waited_s: float = 0.0  # by all nodes together for a core, since the last sample
+    stalls: int = 0  # so far: how often a sleeping thread woke over 5 ms late,
+    stalled_s: float = 0.0  # and by how much in all
+    frame_delay_s: float = 0.0  # so far: what the delay line's frames were to take in all,
+    frame_lateness_s: float = 0.0  # and how much more they took

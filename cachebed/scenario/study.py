@@ -14,6 +14,9 @@ ArmFigures = Mapping[str, dict[str, Any]]
 class Study:
     """Its methods see only the arms that have measured requests, and there is at least one."""
 
+    # A bundled study names the figures that its findings quote, and then all its figures get timing errors.
+    rests_on: tuple[str, ...] = ()
+
     def figures(self, run: "ArmRun") -> dict[str, Any]:
         """Added to the arm's entry in summary.json, where claims can use them."""
         return {}

@@ -69,8 +69,8 @@ def test_the_figure_follows_the_true_capacity_between_steps(capacity):
 
 
 def test_the_opening_with_its_cross_traffic_is_no_step_and_one_bad_step_is_no_collapse():
-    figures = collapse_figures(spoilt(spoilt(modelled(), 7, 12), 22, 26))
-    assert [step["at_s"] for step in figures["steps"]] == list(range(14, 70, 7))
+    figures = collapse_figures(spoilt(spoilt(modelled(), 5.6, 9.6), 17.6, 20.8))
+    assert [step["at_s"] for step in figures["steps"]] == pytest.approx([5.6 * n for n in range(2, 10)])
     assert figures["load_bps"] == collapse_figures(modelled())["load_bps"]
 
 
@@ -81,18 +81,18 @@ def test_a_smooth_climb_is_cut_into_steps():
 
 def test_the_requests_under_way_when_a_run_is_cut_off_are_no_collapse():
     run = modelled(capacity=30e6)
-    recorded = [request for request in run.requests if request.scheduled_s < 40]
-    cut = replace(run, events=[], requests=recorded, samples=[Sample(43, 0, "", 0, 0, 0, {})])
+    recorded = [request for request in run.requests if request.scheduled_s < 31]
+    cut = replace(run, events=[], requests=recorded, samples=[Sample(35, 0, "", 0, 0, 0, {})])
     assert collapse_figures(cut)["borne_bps"] == pytest.approx(8.46e6, rel=0.01)
 
 
 @pytest.mark.parametrize(
     ("run", "reason"),
     [
-        (lambda: modelled(capacity=3e6), "already behind in the first step, at 6 Mbit/s"),
+        (lambda: modelled(capacity=3e6), "already behind in the first step, at 5.93 Mbit/s"),
         (lambda: modelled(steps(4, 20), faults=()), "kept up at 4 Mbit/s and not at 20 Mbit/s"),
         (lambda: spoilt(modelled(steps(4, 4), faults=()), 7, 14), "no small step up"),
-        (lambda: spoilt(modelled(capacity=17e6), 21, 35), "fell behind at 7.09 Mbit/s, yet kept up"),
+        (lambda: spoilt(modelled(capacity=17e6), 16.8, 28), "fell behind at 7.07 Mbit/s, yet kept up"),
         (lambda: modelled(faults=(Kill(30, "o1"),)), "the kill at 30 s came while the load climbed"),
         (lambda: replace(modelled(), events=[]), "no whole step"),
     ],
@@ -168,7 +168,7 @@ def test_a_collapse_that_the_uplink_did_not_cause_is_told_apart(busy, limit):
 
 def test_repeats_of_unlike_length_are_drawn_and_tabled():
     run = modelled()
-    short = replace(run, events=[], samples=[Sample(43, 0, "", 0, 0, 0, {})])
+    short = replace(run, events=[], samples=[Sample(35, 0, "", 0, 0, 0, {})])
     runs, arms = {"a": run, "b": short}, {"a": combine(by_seed(run, short)), "b": combine(by_seed(short))}
     assert "95% intervals" in STUDY.chart(runs, arms).caption
     [section] = STUDY.sections(runs, arms)

@@ -14,9 +14,10 @@ from topologies.link_check import LinkCheck
 
 
 def link_measures(quantity, expected, measured):
-    return lambda run: run.events[0].checks.append(
-        LinkCheck("uplink", quantity, "a", "b", expected, measured)
-    )
+    def spoil(run):
+        run.events[0].checks.append(LinkCheck("uplink", quantity, "a", "b", expected, measured))
+
+    return spoil
 
 
 def samples_have(first, last, **values):
@@ -31,14 +32,6 @@ def requests_have(count, having, **values):
         for request in [each for each in run.requests if each.outcome == having][:count]:
             for key, value in values.items():
                 setattr(request, key, value)
-
-    return spoil
-
-
-def late_by(late_ms, every):
-    def spoil(run):
-        for request in run.requests[::every]:
-            request.late_ms, request.total_ms = late_ms, request.total_ms + late_ms
 
     return spoil
 
@@ -58,12 +51,7 @@ SPOILT = [
     ("Links", link_measures("rtt", 1.0, 1.021), "missed calibration"),
     ("Links", link_measures("rtt", 0.010, None), "nothing"),
     ("Links", link_measures("goodput", 10e6, 9.4e6), "9.4 Mbit/s"),
-    ("Clients on time", requests_have(60, "hit", late_ms=30.0), "clients fell behind: 3.0%"),
-    ("Clients on time", late_by(20.0, every=1), "without their lateness"),
-    ("Clients on time", late_by(400.0, every=80), "the p99 latency is 4"),
-    ("Clients on time", late_by(5000.0, every=400), "the mean latency is"),
     ("Requests", refused(1), "none of 2,000 requests succeeded; the commonest ending was status 502 (1,500"),
-    ("Delay line on time", samples_have(-1, None, late_frames=2000), "delay line fell behind: 5.00%"),
     ("CPU", samples_have(5, 15, cpu=0.99), "the machine was over 92% busy for 5 s"),
     ("CPU", samples_have(5, 15, busiest_cpu=0.99), "proxy was over 92% busy"),
     ("CPU", samples_have(0, None, cpu=0.99, stolen=0.2), "host withheld 20% of its CPU time"),
@@ -85,9 +73,9 @@ def test_a_check_fires_alone(name, spoil, says):
     (failed,) = [check for check in check_validity(run) if not check.passed]
     assert failed.name == name
     assert says in failed.text
-    assert is_spoilt_by_timing(run) == (name in ("Links", "Clients on time", "Delay line on time", "CPU"))
+    assert is_spoilt_by_timing(check_validity(run)) == (name in ("Links", "CPU"))
     run.events.append(Died(3.0, "proxy", -11))
-    assert not is_spoilt_by_timing(run)  # a retry must not hide a crash
+    assert not is_spoilt_by_timing(check_validity(run))  # a retry must not hide a crash
 
 
 def test_many_failures_name_their_commonest_status_and_the_log():
@@ -116,8 +104,6 @@ def test_a_missed_link_names_a_host_that_withholds_time():
     [
         lambda run: None,
         link_measures("rtt", 1.0, 1.019),
-        late_by(200.0, every=400),
-        late_by(3.0, every=1),  # timers tick in milliseconds, which is all that a hit takes
         refused(0.99),
         samples_have(5, 7, cpu=1.0),
         samples_have(0, None, stolen=0.2),
@@ -128,7 +114,7 @@ def test_a_small_blemish_leaves_a_run_sound(blemish):
     run = made_up_run(duration=20)
     blemish(run)
     assert [check.text for check in check_validity(run) if not check.passed] == []
-    assert not is_spoilt_by_timing(run)
+    assert not is_spoilt_by_timing(check_validity(run))
 
 
 @pytest.mark.parametrize(("fault_at", "passes"), [(9.0, True), (1.0, False), (15.0, False)])

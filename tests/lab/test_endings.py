@@ -139,7 +139,7 @@ def test_a_death_or_a_stall_spoils_that_run_and_not_the_one_beside_it(start):
     beside.wait_for_requests()
     assert (spoilt.finish(), beside.finish() in (0, 3)) == (3, True)
     problems = " ".join(summary_of(spoilt.out)["problems"])
-    assert "proxy died unasked" in problems and "clients fell behind" in problems
+    assert "proxy died unasked" in problems and "the machine was late" in problems
     assert "died" not in " ".join(summary_of(beside.out)["problems"])
     figures = summary_of(beside.out)["arms"]["first"]
     assert (figures["errors"], figures["retried"], figures["hit_ratio"] > 0.5) == (0, 0, True)

@@ -37,7 +37,13 @@ def scenario():
 def finished(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
     done = cachebed(
-        "run", write_scenario(folder, SCENARIO), "--out", folder / "result", "--engine", request.param
+        "run",
+        write_scenario(folder, SCENARIO),
+        "--out",
+        folder / "result",
+        "--engine",
+        request.param,
+        "--verbose",
     )
     assert done.returncode in (0, 3), done.stderr  # these tests do not rest on fine timing
     return folder / "result", done

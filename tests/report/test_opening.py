@@ -10,7 +10,7 @@ from rich.console import Console
 from cachebed import Claim, figure
 from cachebed.analysis.figures import arm_figures
 from cachebed.analysis.repeats import Counts, value_at
-from cachebed.analysis.summary import summarise
+from cachebed.analysis.summary import analyse, summarise
 from cachebed.campaign.experiment import set_up
 from cachebed.campaign.studies import find_study
 from cachebed.report import sweep_page, tables
@@ -19,23 +19,10 @@ from cachebed.report.numbers import about_mean_latency
 from cachebed.report.run_page import run_page
 from cachebed.report.terminal import print_table
 from cachebed.results.reading import Result
-from cachebed.results.records import Manifest, Sweep, SweepPoint
+from cachebed.results.records import Sweep, SweepPoint
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.study import Study
-from tests.support.records import made_up_run
-
-
-def result_of(claims=(), **arms):
-    manifest = Manifest(
-        **dict.fromkeys(("scenario", "about", "scale", "started", "command"), "x"),
-        seed=1,
-        arms=list(arms),
-        settings={},
-        claims=list(claims),
-        studies=[],
-    )
-    named = {name: dataclasses.replace(run, plan=replace(run.plan, arm=name)) for name, run in arms.items()}
-    return Result(manifest, {name: [run] for name, run in named.items()})
+from tests.support.records import made_up_run, result_of
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +37,10 @@ def test_the_table_tells_time_outs_from_latency(failing):
     summary = summarise(failing, [])
     table = tables.headline_tables(summary["arms"])[1]
     good, bad = (dict(zip(table.header, row, strict=True)) for row in table.rows)
-    assert (bad["Failed"], bad["p95"], bad["p99"]) == ("100", "> 10 s", "> 10 s")
+    assert (bad["Failed"], bad["p95"], bad["p99"]) == ("100 (±20)", "> 10 s", "> 10 s")
     assert all(
-        re.fullmatch(r"[\d.]+ ms", cell) for cell in (bad["Median"], bad["Completed: p95"], good["p99"])
+        re.fullmatch(r"[\d.]+ ms \(±[\d.]+ ms\)", cell)
+        for cell in (bad["Median"], bad["Completed: p95"], good["p99"])
     )
     assert summary["claims"][0]["verdict"] == "unclear"
     assert summary["valid"] and summary["notes"][0].startswith("In bad, 100 of 500 requests failed")
@@ -74,7 +62,7 @@ def test_a_page_opens_with_one_chart_and_five_sentences(failing):
 
     summary = summarise(failing, [])
     found = findings(failing, summary, [Talkative()])
-    page = run_page(failing, summary, [Talkative()], found).decode()
+    page = run_page(failing, analyse(failing, []), [Talkative()], found).decode()
     opening, rest = page.split("</section>", 1)
     assert opening.count("<img") == 1
     assert re.findall("<li>(.*?)</li>", opening) == [
@@ -97,13 +85,13 @@ def test_a_study_cannot_replace_one_of_our_figures(failing):
 def test_a_sentence_on_mean_latency_says_what_it_makes_of_failures(failing):
     arms = summarise(failing, [])["arms"]
     assert about_mean_latency(arms).endswith("in bad, with each failed request counted as the time-out.")
-    assert about_mean_latency({"good": arms["good"]}).endswith("ms in good.")
+    assert about_mean_latency({"good": arms["good"]}).endswith("ms) in good.")
 
 
 def test_without_a_study_the_sentences_compare_the_arms(failing):
     opening = findings(failing, summarise(failing, []), []).opening
-    assert "The number of failed requests was 0 in good and 100 in bad." in opening
-    assert opening[3].endswith("ms in good and > 10 s in bad.")
+    assert "The number of failed requests was 0 in good and 100 (±20) in bad." in opening
+    assert opening[3].endswith("ms) in good and > 10 s in bad.")
 
 
 def test_a_sweeps_plot_rings_a_percentile_among_time_outs(failing, monkeypatch):
@@ -121,7 +109,7 @@ def test_a_sweep_of_many_arms_tells_of_those_that_moved_most():
 
     sentences = sweep_page.sweep_findings({"disk=1": point(0), "disk=2": point(1)})
     assert len(sentences) == 4
-    assert sentences[-1].startswith("In moved, hit ratio ran from 0.0% (disk=1) to 100.0% (disk=2)")
+    assert sentences[-1].startswith("In moved, hit ratio ran from 0.0% (disk=1) to 100.0% (±6.0%) (disk=2)")
 
 
 @pytest.mark.parametrize(

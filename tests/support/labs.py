@@ -6,9 +6,8 @@ import sys
 import textwrap
 from pathlib import Path
 
-from cachebed.analysis.validity import check_validity, is_spoilt_by_timing
+from cachebed.analysis.validity import TIMING_CHECKS
 from cachebed.engines.mininet.isolation import isolated, lab_environment
-from cachebed.results.reading import read_result
 from tests.support.stolen import watch_stolen
 
 CACHEBED = [sys.executable, "-m", "cachebed"]
@@ -41,8 +40,7 @@ def run_sound(scenario, folder, *arguments):
     if done.returncode == 3 and stolen() < 0.01:
         done = cachebed("run", scenario, "--out", out, *arguments, "--resume", "--retry=2")
     if done.returncode == 3 and stolen() >= 0.01:
-        for run in read_result(out).arms.values():
-            assert is_spoilt_by_timing(run) or all(check.passed for check in check_validity(run)), done.stdout
+        assert all(each["check"] in TIMING_CHECKS for each in summary_of(out)["failed_checks"]), done.stdout
     else:
         assert done.returncode == 0, done.stdout + done.stderr
     return out

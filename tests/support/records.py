@@ -1,13 +1,14 @@
 """Records of runs that never happened, for testing analysis."""
 
+import dataclasses
 from random import Random
 
 from msgspec.structs import replace
 
 from cachebed import Arm, Campus, Load, Proxy, Scenario, Web, Workload
 from cachebed.faults.actions import Timeline
-from cachebed.results.reading import ArmRun
-from cachebed.results.records import Calibrated, Ended, LinkSample, Sample
+from cachebed.results.reading import ArmRun, Result
+from cachebed.results.records import Calibrated, Ended, LinkSample, Manifest, Sample
 from cachebed.scenario.planning import prepare
 from nodes.client.records import RequestRecord
 from nodes.origin.log import OriginLine
@@ -50,3 +51,16 @@ def made_up_run(
             if each.outcome == "miss"
         ],
     )
+
+
+def result_of(claims=(), **arms):
+    manifest = Manifest(
+        **dict.fromkeys(("scenario", "about", "scale", "started", "command"), "x"),
+        seed=1,
+        arms=list(arms),
+        settings={},
+        claims=list(claims),
+        studies=[],
+    )
+    named = {name: dataclasses.replace(run, plan=replace(run.plan, arm=name)) for name, run in arms.items()}
+    return Result(manifest, {name: [run] for name, run in named.items()})

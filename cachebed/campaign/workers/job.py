@@ -14,6 +14,7 @@ import zstandard
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.following import Glimpse, run_followed
 from cachebed.campaign.lock import lock_file, machine_lock
+from cachebed.campaign.needs import needs_of, require_room
 from cachebed.campaign.workers import LENGTH_BYTES
 from cachebed.campaign.workers.messages import (
     Fetch,
@@ -96,6 +97,7 @@ class _Job:
                 arms = plan_arms(self._order, root)
             finally:
                 hand_back(root, [])  # under sudo, or the worker could not remove it
+            require_room([needs_of(arm) for arm in arms])
             for number, arm in enumerate(arms):
                 place = folder / str(number)
                 failure = run_followed(self._engine, arm, place, self._machine, self._interrupted, self._show)

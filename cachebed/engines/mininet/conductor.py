@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
 from cachebed.engines.mininet import sampler
-from cachebed.engines.mininet.disks import FillableDisk
+from cachebed.engines.mininet.disks import FillableDisk, room_on_each
 from cachebed.engines.mininet.supervisor import Supervisor
 from cachebed.faults.actions import Action, Cut, Fill, Flood, Order, Reshape, Signal
 from cachebed.results import journal
@@ -32,6 +32,7 @@ from topologies.capture import Capture
 from topologies.cross_traffic import send_cross_traffic
 
 _POLL_S = 0.1
+_WAITS_S = (3.0, 10.0)
 
 
 class Conductor:
@@ -42,19 +43,20 @@ class Conductor:
         self._folder, self.scratch, self._stop = folder, scratch, stop
         self._background: list[Future[None]] = []
         self.network = supervisor.network
+        filled = plan.timeline.filled_hosts()
         self._disks = {
-            host: FillableDisk(self.network[host], supervisor.disk_of(host))
-            for host in plan.timeline.filled_hosts()
+            host: FillableDisk(self.network[host], supervisor.disk_of(host), room_on_each(len(filled)))
+            for host in filled
         }
 
     def run(self) -> None:
         plan = self.plan
-        self._record(Phase("calibrating"))  # before the nodes start, while nothing else uses the links
-        self._record(Calibrated("netem" if self.network.netem else "tap delay line", calibrate(self.network)))
-        self._record(Phase("starting"))
-        present = [s for s in plan.services if s.role == "client" or s.host not in plan.timeline.absent]
-        self.supervisor.start_all(present, self._stop)
-        if self._stop.is_set():
+        calibrated = self._calibrate()  # before the nodes start, while nothing else uses the links
+        if calibrated:
+            self._record(Phase("starting"))
+            present = [s for s in plan.services if s.role == "client" or s.host not in plan.timeline.absent]
+            self.supervisor.start_all(present, self._stop)
+        if self._stop.is_set() or not calibrated:
             self._record(Ended(0.0, interrupted=True, usage={}))
             return
         captures = {link: self._capture(link) for link in plan.captures}
@@ -74,6 +76,19 @@ class Conductor:
         self._record_deaths(start)
         self.supervisor.stop_all()
         self._record(Ended(round(ended_at, 3), interrupted, meter.usage))
+
+    def _calibrate(self) -> bool:
+        """What disturbs a machine often passes, so a miss is measured again after a wait."""
+        self._record(Phase("calibrating"))
+        checks = calibrate(self.network)
+        for wait_s in _WAITS_S:
+            if missed := next((check for check in checks if not check.passed), None):
+                self._record(Phase("calibrating", str(missed), wait_s))
+                if self._stop.wait(wait_s):
+                    break
+                checks = calibrate(self.network)
+        self._record(Calibrated("netem" if self.network.netem else "tap delay line", checks))
+        return all(check.passed for check in checks)
 
     def begin(self) -> Start:
         start = start_in(LEAD_S)

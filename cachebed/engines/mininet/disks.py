@@ -9,11 +9,11 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import psutil
 from mininet.node import Node
 
 from nodes.errors import RunError
 
-_ROOMY = "50%"  # of the machine's memory, which is tmpfs's default
 _MARGIN = 1 << 20  # for what is written between measuring and shrinking
 _TRIES = 10
 
@@ -22,12 +22,17 @@ def as_seen_by(host: Node, path: Path) -> Path:
     return Path(f"/proc/{host.pid}/root", *path.parts[1:])
 
 
+def room_on_each(disks: int) -> int:
+    """Together they may take half of the memory."""
+    return int(psutil.virtual_memory().total) // 2 // disks
+
+
 class FillableDisk:
-    def __init__(self, host: Node, folder: Path) -> None:
-        self._host, self._folder = host, folder
+    def __init__(self, host: Node, folder: Path, size: int) -> None:
+        self._host, self._folder, self._size = host, folder, size
         self._ballast = as_seen_by(host, folder) / ".ballast"
         folder.mkdir(parents=True, exist_ok=True)
-        self._mount(f"size={_ROOMY},mode=755")
+        self._mount(f"size={size},mode=755")
 
     def fill(self) -> None:
         """Shrinks it nearly to its content, and takes the rest. What a node deletes later is free again."""
@@ -47,7 +52,7 @@ class FillableDisk:
                     raise
 
     def free(self) -> None:
-        self._mount(f"remount,size={_ROOMY}")
+        self._mount(f"remount,size={self._size}")
         self._ballast.unlink(missing_ok=True)
 
     def _mount(self, options: str) -> None:

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import psutil
 
-from cachebed.engines.mininet.cpu_time import stolen_from_a_sleeper
+from cachebed.engines.mininet.cpu_time import watch_machine
 from cachebed.engines.mininet.isolation import (
     PROGRAMS,
     isolated_python,
@@ -24,12 +24,13 @@ from cachebed.engines.session import scratch_root
 from nodes.errors import RunError
 from nodes.units import format_size
 
-_STOLEN_TOO_MUCH = 0.05
+_CORES_NEEDED = 1.2  # by the bundled scenarios at their busiest, with room to wake on time
+_MOST_STALLED = 0.05
 
 
 class Finding(NamedTuple):
     subject: str
-    state: Literal["ok", "note", "sudo", "missing"]  # "sudo": missing for this user, but not for root
+    state: Literal["ok", "note", "busy", "sudo", "missing"]  # "sudo": missing for this user, but not for root
     text: str
 
 
@@ -63,11 +64,18 @@ def examine() -> Iterator[Finding]:
 
 
 def timing() -> Finding:
-    """Takes a second, so a run does not ask: its own checks tell."""
-    if (stolen := stolen_from_a_sleeper()) < _STOLEN_TOO_MUCH:
-        return Finding("timing", "ok", "no sign that a hypervisor withholds CPU time")
-    withheld = f"this virtual machine's host is withholding {stolen:.0%} of a core"
-    return Finding("timing", "note", f"{withheld}; until that ends, runs may not be valid")
+    """Takes some seconds, so a run does not ask: its own checks tell."""
+    seen = watch_machine()
+    free = f"{seen.free_cores:.1f} of {seen.cores} cores are free"
+    if seen.stolen_cores >= 0.1:
+        free += f" (this virtual machine's host withholds {seen.stolen_cores:.1f})"
+    if seen.free_cores < _CORES_NEEDED:
+        return Finding("timing", "busy", f"{free}, and a lab needs {_CORES_NEEDED:g}")
+    if seen.stalled_share > _MOST_STALLED:
+        return Finding(
+            "timing", "busy", f"programs here stand still for {seen.stalled_share:.0%} of the time"
+        )
+    return Finding("timing", "ok", f"{free}, and programs wake on time")
 
 
 def require_lab() -> None:

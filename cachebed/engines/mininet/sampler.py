@@ -1,17 +1,17 @@
 """Reading link counters, CPU use and node metrics while a run goes on."""
 
+import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 
-import psutil
-
 from cachebed.engines.labs import prometheus_series
-from cachebed.engines.mininet.cpu_time import machine_time
+from cachebed.engines.mininet.cpu_time import StallMeter, Use, machine_time, use_of
 from cachebed.engines.mininet.supervisor import Supervisor
 from cachebed.results.records import LinkSample, Sample, Usage
 from nodes.start_signal import Start
+from topologies.delay_line import Carried
 from topologies.link import ShapedLink
 from topologies.network import Network
 from topologies.probes import Pinger
@@ -29,9 +29,10 @@ class Sampler:
         self._network, self._supervisor, self._start = network, supervisor, start
         self._pinger = Pinger(network, *probe) if probe else None
         self._capacity = cache(Capacity)
-        self._cpu_by_pid: dict[int, float] = {}
-        self._last = (start.elapsed(), *machine_time())
-        self._cpu_since_last()
+        self._use_by_pid: dict[int, Use] = {}
+        self._stalls = StallMeter()
+        self._last = (start.elapsed(), *machine_time(), time.process_time())
+        self._use_since_last()
         self.usage.clear()  # starting up is not part of the run
 
     def take(self) -> Sample:
@@ -48,20 +49,27 @@ class Sampler:
             for name, link in watched.items()
         }
         answers = self._pinger.answers() if self._pinger else []
-        before, self._last = self._last, (now, *machine_time())
-        elapsed, busy, stolen, total = (new - old for new, old in zip(self._last, before, strict=True))
-        busiest, seconds = max(self._cpu_since_last().items(), key=lambda item: item[1], default=("", 0.0))
-        frames, late_frames = network.delay_line.counts() if network.delay_line else (0, 0)
+        before, self._last = self._last, (now, *machine_time(), time.process_time())
+        elapsed, busy, stolen, total, own = (new - old for new, old in zip(self._last, before, strict=True))
+        used = self._use_since_last()
+        busiest, most = max(used.items(), key=lambda item: item[1].cpu_s, default=("", Use()))
+        carried = network.delay_line.carried() if network.delay_line else Carried()
         return Sample(
             at_s=round(now, 4),
             cpu=round(busy / max(total, 1e-3), 3),
             busiest=busiest,
-            busiest_cpu=round(seconds / max(elapsed, 1e-3), 3),
-            frames=frames,
-            late_frames=late_frames,
+            busiest_cpu=round(most.cpu_s / max(elapsed, 1e-3), 3),
+            frames=carried.frames,
+            late_frames=carried.late_frames,
             links=links,
             stolen=round(stolen / max(total, 1e-3), 3),
             round_trips=[(round(at - self._start.wall, 4), round(took, 6)) for at, took in answers],
+            lab_cpu=round((own + sum(use.cpu_s for use in used.values())) / max(total, 1e-3), 3),
+            waited_s=round(sum(use.waited_s for name, use in used.items() if name != DELAY_LINE), 4),
+            stalls=self._stalls.count,
+            stalled_s=round(self._stalls.stalled_s, 4),
+            frame_delay_s=round(carried.delay_s, 3),
+            frame_lateness_s=round(carried.lateness_s, 3),
         )
 
     def _link_sample(self, link: ShapedLink, side: int, sent: tuple[int, int], now: float) -> LinkSample:
@@ -73,22 +81,19 @@ class Sampler:
             rate = mean if mean >= MIN_RATE else 0.0  # a queue over next to nothing is no true delay
         return LinkSample(*sent, *link.queue(side), rate=rate, lost=link.lost(side))
 
-    def _cpu_since_last(self) -> dict[str, float]:
+    def _use_since_last(self) -> dict[str, Use]:
         pids = {service.name: pid for service, pid in self._supervisor.running()}
         if self._network.delay_line:
             pids[DELAY_LINE] = self._network.delay_line.process.pid
         used = {}
         for name, pid in pids.items():
-            with suppress(psutil.Error):  # it has just ended
-                process = psutil.Process(pid)
-                total, memory = sum(process.cpu_times()[:2]), process.memory_info().rss
-                used[name] = total - self._cpu_by_pid.get(pid, 0.0)
-                self._cpu_by_pid[pid] = total
+            with suppress(OSError):  # it has just ended
+                old, new = self._use_by_pid.get(pid, Use()), use_of(pid)
+                used[name] = Use(new.cpu_s - old.cpu_s, new.waited_s - old.waited_s)
+                self._use_by_pid[pid] = new
                 usage = self.usage[name]
-                usage.cpu_s, usage.peak_memory = (
-                    round(usage.cpu_s + used[name], 2),
-                    max(usage.peak_memory, memory),
-                )
+                usage.cpu_s = round(usage.cpu_s + used[name].cpu_s, 2)
+                usage.peak_memory = max(usage.peak_memory, new.memory)
         return used
 
 

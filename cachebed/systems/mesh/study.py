@@ -121,6 +121,8 @@ def _mending(runs: Runs, arms: ArmFigures) -> Table:
 
 
 class _Mesh(Study):
+    rests_on = ("hit_ratio", "latency_ms.mean", "mesh.remote_share", "mesh.messages_per_request")
+
     """It offers no opening chart: the general one of latency has a step for each hop."""
 
     def figures(self, run: ArmRun) -> dict[str, Any]:

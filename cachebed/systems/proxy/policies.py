@@ -105,6 +105,8 @@ def _pair(title: str, name: str, show: Show) -> dict[str, tuple[str, Show]]:
 
 
 class _Policies(Study):
+    rests_on = ("live.total_delay_s", "live.hit_ratio", "live.byte_hit_ratio")
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         warmup = len(run.requests) - len(run.measured_requests)
         live = (Served(each.size, each.outcome in HIT_OUTCOMES, _waited_s(each)) for each in run.requests)

@@ -23,6 +23,8 @@ def _station_sizes(run: ArmRun, flag: str) -> list[int]:
 
 
 class _Availability(Study):
+    rests_on = ("large.availability",)
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         if not (quotas := _station_sizes(run, "--disk=")):
             return {}

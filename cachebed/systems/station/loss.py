@@ -58,6 +58,8 @@ def _sent_again_so_far(run: ArmRun) -> tuple[list[float], list[float]]:
 
 
 class _StationLoss(Study):
+    rests_on = ("loss.extra_bytes", "loss.total_bytes", "loss.refetched_share")
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         starts = [fault.at_s for fault in run.plan.timeline.faults]
         again = [line for line in _refetches(run) if line.at_s >= min(starts, default=0)]

@@ -41,6 +41,8 @@ _EVENTS = {
 
 
 class _Cluster(Study):
+    rests_on = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean")
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         sources = cluster.hit_sources(run)
         figures = sources | {"model": cluster.modelled_latency(run, sources)}

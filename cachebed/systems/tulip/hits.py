@@ -24,6 +24,8 @@ _LABELS = dict(zip(array.SOURCES, ("Local memory", "Remote memory", "Disk", "Col
 
 
 class _ArrayHits(Study):
+    rests_on = ("latency_ms.mean", "hit_latency_ms.mean", "hits.memory")
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         return array.hit_sources(run) | {"disk": array.disk_work(run)}
 

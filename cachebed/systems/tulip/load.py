@@ -17,6 +17,8 @@ _CAPTIONS = {
 
 
 class _ArrayLoad(Study):
+    rests_on = ("load.most_*",)
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         return {"load": array.load_shares(run)}
 

@@ -70,6 +70,8 @@ def _longest_wait_s(requests: Columns | None, chosen: array.Flags) -> float | No
 
 
 class _ArrayOutage(Study):
+    rests_on = ("outage.hit_ratio_kept", "outage.take_over_s")
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         if (outage := _outage(run)) is None:
             return {}

@@ -28,6 +28,8 @@ _COLUMNS = {
 
 
 class _ArrayResize(Study):
+    rests_on = ("resize.moved_bytes", "resize.hit_ratio_kept")
+
     def figures(self, run: ArmRun) -> dict[str, Any]:
         orders = [action for action in run.plan.timeline.actions if isinstance(action, Order)]
         epochs = set(array.gauges(run, "epoch"))
