@@ -36,7 +36,7 @@ _STEP_COLUMNS = {
 
 
 class _Collapse(Study):
-    rests_on = ("collapse.load_bps", "collapse.borne_bps", "byte_hit_ratio")
+    rests_on = ("collapse.load_bps", "collapse.borne_bps", "collapse.steps.*.goodput_bps", "byte_hit_ratio")
 
     def figures(self, run: ArmRun) -> Figures:
         return {"collapse": collapse_figures(run)}

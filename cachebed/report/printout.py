@@ -1,5 +1,6 @@
 """A finished result in the terminal: one screen of it, or all. Its answer stays in view either way."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,6 +18,7 @@ from cachebed.report.verdicts import claim_tables
 LINES, COLUMNS = 25, 80
 _FOR_ADVICE = 2  # lines that the command may add to a run that is not valid
 _MOST_PROBLEMS, _MOST_PROBLEM_LINES, _FEWEST_ROWS = 2, 3, 3
+_IN_A_FIGURE, _NO_BREAK = re.compile(r"(?<=\d) (?=(?:\w?bit/s|\w?i?B|m?s)\b)| (?=\(±)"), "\N{NO-BREAK SPACE}"
 _BRIEF = ("hit_ratio", "latency_ms.mean", "errors", "latency_ms.p95")  # the last go first, if too wide
 
 
@@ -64,11 +66,12 @@ def _table_lines(arms: tables.Arms) -> list[str]:
 
 
 def _wrapped(sentences: Iterable[str], indent: str = "", most: int | None = None) -> list[str]:
-    """A path in a sentence stays whole, so that it can be copied."""
+    """A path in a sentence stays whole, so that it can be copied. So does a figure."""
     wrapper = textwrap.TextWrapper(
         COLUMNS, indent, indent, break_long_words=False, break_on_hyphens=False, max_lines=most
     )
-    return [line for sentence in sentences for line in wrapper.wrap(sentence)]
+    lines = (line for each in sentences for line in wrapper.wrap(_IN_A_FIGURE.sub(_NO_BREAK, each)))
+    return [line.replace(_NO_BREAK, " ") for line in lines]
 
 
 def _verdict(summary: Summary) -> Mark:

@@ -42,4 +42,4 @@ def test_digests_borrow_as_the_mesh_does_and_survive_a_kill(tmp_path, engine):
     assert digests["faults"][0]["retried"] > 0
     assert digests["borrowed"] > 0.05 and summary["claims"][0]["measured"] > 0.6
     assert digests["asked_in_vain"] < 0.5
-    assert f"In digests, another cache answered {digests['borrowed']:.0%}" in done.stdout
+    assert f"In digests, another cache answered {digests['borrowed']:.0%}" in " ".join(done.stdout.split())

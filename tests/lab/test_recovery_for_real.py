@@ -32,7 +32,7 @@ def test_an_origin_of_three_killed_for_good_is_never_recovered_from(tmp_path):
     (kill,) = summary["arms"]["direct"]["faults"]
     assert (kill["normal"], kill["recovery"], kill["recovery_s"]) == ("twin", "never", None)
     assert kill["failed"] == summary["arms"]["direct"]["errors"] > 20
-    assert "direct never recovered" in done.stdout
+    assert "direct never recovered" in " ".join(done.stdout.split())
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ def test_report_builds_the_same_page_from_the_folder_alone(folder):
 
 def test_a_quick_run_gives_a_direction_and_no_verdict(paper, tmp_path):
     script, out = paper.confirmation.scenario, tmp_path / "out"
-    done = cachebed("run", script, "--engine=virtual", "--arm=proxy", "--out", out)
+    done = cachebed("run", script, "--engine=virtual", "--arm=proxy", "--out", out, "--verbose")
     (claim,) = claims_in(out).values()
     assert (claim["verdict"], claim["direction"]) == ("unclear", "within")
     assert "no verdict (within the bounds)" in done.stdout and "held" not in done.stdout

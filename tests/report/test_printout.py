@@ -81,3 +81,9 @@ def test_verbose_has_the_other_tables_with_their_notes(capsys):
     text = " ".join(capsys.readouterr().out.split())
     assert "Utilisation" in text and "Latency counts from the time a request was due." in text
     assert [note in text for note in NOTES.values()] == [mark in text for mark in NOTES]
+
+
+def test_a_line_does_not_end_inside_a_figure(capsys):
+    summary, _ = ENDINGS["plain"]()
+    print_briefly(summary, Findings(["It was 13 Mbit/s (±331 kbit/s), " * 12], []), PAGE)
+    assert capsys.readouterr().out.count("13 Mbit/s (±331 kbit/s)") == 12

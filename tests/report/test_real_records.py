@@ -33,7 +33,9 @@ def ran(tmp_path_factory):
 
 def test_an_arm_in_which_nothing_succeeds_is_not_valid_and_names_its_log(ran):
     _, done = ran
-    said = re.search(r"refusing: none of \d+ requests succeeded.* status 404 .* see (\S+)", done.stdout)
+    said = re.search(
+        r"refusing: none of \d+ requests succeeded.* status 404 .* see (\S+)", " ".join(done.stdout.split())
+    )
     assert done.returncode == 3 and said, done.stdout + done.stderr
     assert "404" in Path(said[1]).read_text()
 

@@ -69,7 +69,8 @@ def test_only_a_latency_of_a_few_milliseconds_is_marked(finished):
     arm = summary["arms"]["a"]
     assert "latency_ms.p50" in arm["without_cpu"] and "latency_ms.p99" not in arm["without_cpu"]
     assert [claim["without_cpu"] for claim in summary["claims"]] == [True, False]
-    assert f"{arm['latency_ms']['p50']:.1f} ms\N{DAGGER}" in finished[1]
+    printed = cachebed("report", finished[0] / "result", "--verbose").stdout
+    assert f"{arm['latency_ms']['p50']:.1f} ms\N{DAGGER}" in printed and "\N{DAGGER} marks" in printed
 
 
 def test_resume_does_not_mix_the_engines(finished):

@@ -25,7 +25,7 @@ from nodes.errors import RunError
 from nodes.units import format_size
 
 _CORES_NEEDED = 1.2  # by the bundled scenarios at their busiest, with room to wake on time
-_MOST_STALLED = 0.05
+_MOST_STALLED = 0.035
 
 
 class Finding(NamedTuple):
