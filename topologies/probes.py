@@ -87,7 +87,7 @@ class Pinger:
 def one_way_delays(
     network: Network, pairs: Sequence[tuple[str, str]], longest: float, transmission: float = 0.0
 ) -> list[float | None]:
-    """The median delay for each (sender, receiver). None where nothing arrived.
+    """For each (sender, receiver), the lower quartile, as a stall only adds. None where nothing arrived.
 
     All go at once, unless a link takes `transmission` seconds to send a probe. Then they are spaced,
     and unevenly, so that no two keep meeting on that link.
@@ -112,7 +112,7 @@ def one_way_delays(
                 for arrived, payload in arrivals(probe):
                     index, sent = _PROBE.unpack(payload)
                     delays[index].append(arrived - sent)
-    return [statistics.median(values) if values else None for values in delays]
+    return [sorted(values)[len(values) // 4] if values else None for values in delays]
 
 
 def goodput(network: Network, sender: str, receiver: str, rate: float, delay: float) -> float:

@@ -17,7 +17,7 @@ from cachebed.report.verdicts import claim_tables
 
 LINES, COLUMNS = 25, 80
 _FOR_ADVICE = 2  # lines that the command may add to a run that is not valid
-_MOST_PROBLEMS, _MOST_PROBLEM_LINES, _FEWEST_ROWS = 2, 3, 3
+_MOST_PROBLEMS, _MOST_PROBLEM_LINES, _FEWEST_ROWS = 2, 5, 3
 _IN_A_FIGURE, _NO_BREAK = re.compile(r"(?<=\d) (?=(?:\w?bit/s|\w?i?B|m?s)\b)| (?=\(±)"), "\N{NO-BREAK SPACE}"
 _BRIEF = ("hit_ratio", "latency_ms.mean", "errors", "latency_ms.p95")  # the last go first, if too wide
 

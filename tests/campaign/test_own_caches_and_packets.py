@@ -43,9 +43,10 @@ def out(tmp_path_factory):
     for program in ("squid", "nginx", "varnishd", "dnsmasq"):
         require(shutil.which(program, path="/usr/sbin:/usr/bin"), f"{program} is not installed")
     folder = tmp_path_factory.mktemp("own")
-    done = cachebed(
-        "run", write_scenario(folder, OWN_NGINX + SCENARIO), "--pcap", "--out", folder / "my result"
-    )
+    call = ["run", write_scenario(folder, OWN_NGINX + SCENARIO), "--pcap", "--out", folder / "my result"]
+    done = cachebed(*call, "--retry=0")
+    if "missed calibration" in str(summary_of(folder / "my result")["problems"]):
+        done = cachebed(*call, "--retry=0", "--resume")
     assert done.returncode in (0, 3), done.stderr
     return folder / "my result"
 

@@ -45,7 +45,9 @@ class Pool:
 
 
 def run(folder, pool, *names, **choices):
-    campaigns = [Campaign(Choices(str(write_scenario(folder, TWO_ARMS, name)), **choices)) for name in names]
+    campaigns = [
+        Campaign(Choices(str(write_scenario(folder, TWO_ARMS, name)), retries=0, **choices)) for name in names
+    ]
     results = [result for each in campaigns for result in each.results(folder / each.name)]
     return Runner(pool, Board(), threading.Event(), lambda: None).run(results)
 

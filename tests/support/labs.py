@@ -36,8 +36,8 @@ def summary_of(folder):
 def run_sound(scenario, folder, *arguments):
     """The folder of a run that is valid, or failed only timing checks while the host withheld CPU time."""
     out, stolen = Path(folder, "result"), watch_stolen()
-    done = cachebed("run", scenario, "--out", out, *arguments)
-    if done.returncode == 3 and stolen() < 0.01:
+    done = cachebed("run", scenario, "--out", out, *arguments, "--retry=0")
+    if done.returncode == 3 and (stolen() < 0.01 or "missed calibration" in str(summary_of(out)["problems"])):
         done = cachebed("run", scenario, "--out", out, *arguments, "--resume", "--retry=2")
     if done.returncode == 3 and stolen() >= 0.01:
         assert all(each["check"] in TIMING_CHECKS for each in summary_of(out)["failed_checks"]), done.stdout
