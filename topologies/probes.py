@@ -19,7 +19,7 @@ _SO_TIMESTAMPNS = 35
 _DELAY_PROBES = 7
 _OVERDRIVE = 1.15  # offer more than the rate, so that a link that is too fast shows too
 _STRETCHES = 8
-_GRACE_S = 0.25
+_ROUND_S, _GRACE_S = 0.02, 0.25
 _PROBE = struct.Struct("!Id")
 DELAY_FRAME_BYTES = FRAME_BYTES - PAYLOAD_BYTES + _PROBE.size
 _ECHO, _ECHO_REQUEST, _ECHO_REPLY = struct.Struct("!BxH4xId"), 8, 0
@@ -89,8 +89,8 @@ def one_way_delays(
 ) -> list[float | None]:
     """For each (sender, receiver), the lower quartile, as a stall only adds. None where nothing arrived.
 
-    All go at once, unless a link takes `transmission` seconds to send a probe. Then they are spaced,
-    and unevenly, so that no two keep meeting on that link.
+    They are spaced, or they would wait for each other in the delay line, and on a link that takes
+    `transmission` seconds to send one. The gaps are uneven, so that no two keep meeting.
     """
     delays: list[list[float]] = [[] for _ in pairs]
     with ExitStack() as stack:
@@ -104,10 +104,10 @@ def one_way_delays(
                     target = sockets[receiver].getsockname()
                     with suppress(OSError):  # an unsent probe is a lost one
                         sockets[sender].sendto(_PROBE.pack(index, time.time()), target)
-                    if transmission:
-                        time.sleep(transmission * random.uniform(1, 5))
+                    time.sleep(max(transmission, _ROUND_S / 3 / len(pairs)) * random.uniform(1, 5))
                 deadline = time.time() + longest + _GRACE_S
-            time.sleep(0.02)
+            else:
+                time.sleep(_ROUND_S)
             for probe in sockets.values():
                 for arrived, payload in arrivals(probe):
                     index, sent = _PROBE.unpack(payload)
