@@ -1,8 +1,8 @@
-"""What a lab costs in CPU seconds, beside another checkout under the same load.
+"""What a lab costs in CPU seconds, beside another checkout.
 
-    python -m benchmarks.cost CHECKOUT congestion --set duration=56s
+    python -m benchmarks.cost CHECKOUT congestion
 
-What follows CHECKOUT goes to `cachebed run`. Give there each setting whose default differs between the two.
+What follows CHECKOUT goes to `cachebed run`. The last line shows whether the two sent as many requests.
 """
 
 import compileall

@@ -17,6 +17,7 @@ from nodes.units import format_rate, format_size
 
 KEEPING_UP = 0.9  # goodput over load
 UPLINK = "uplink"
+TOO_LARGE = "an object of"  # how that reason for having no figure begins
 _FULL = 0.85  # an uplink that is less busy was not the limit
 _WIDEST_RISE = 1.5  # between the two steps that place the collapse
 _SLICE_S = 5.0  # of a load that rises smoothly
@@ -129,7 +130,7 @@ def _ruled_by_large_objects(run: ArmRun, step: _Step) -> str | None:
     if 8 * large.sum() <= margin / 2 * step.load_bps * length:
         return None
     return (
-        f"an object of {format_size(large.max())} decides the step at {format_rate(step.load_bps)}, "
+        f"{TOO_LARGE} {format_size(large.max())} decides the step at {format_rate(step.load_bps)}, "
         f"which can measure only objects up to {format_size(limit)}"
     )
 

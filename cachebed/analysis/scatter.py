@@ -31,7 +31,9 @@ _BY_CHANCE = {
 
 def by_chance(path: str, value: float, congested_share: float) -> float:
     always, besides = next(shares for pattern, shares in _BY_CHANCE.items() if fnmatchcase(path, pattern))
-    return abs(value) * (always + besides * congested_share)
+    error = abs(value) * (always + besides * congested_share)
+    # A small count, or a share that is all, does not drift by a fraction.
+    return 0.0 if value == 1 or (isinstance(value, int) and error < 1) else error
 
 
 def congested(run: ArmRun) -> Flags:

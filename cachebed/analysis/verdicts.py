@@ -82,10 +82,11 @@ def _judged(
     claim: Claim, arms: Arms, invalid: Collection[str], engine: str, entries: Mapping[str, Figures]
 ) -> dict[str, Any]:
     """The measure is taken seed by seed, so arms are paired."""
-    seeds, values, bound, unclear = [], [], None, None
+    seeds, values, bound, unclear, error = [], [], None, None, 0.0
     try:
         seeds = _by_seed(claim.measure, arms, value_at)
         values, bound = [_value(claim.measure, each) for each in seeds], _bound(claim.measure, seeds)
+        error = _timing_error(claim.measure, seeds, entries)
     except _NoFigureError as lack:
         unclear = str(lack)
     measured, spread = statistics.mean(values) if values else None, interval(values)
@@ -93,7 +94,6 @@ def _judged(
     thresholds = [each for each in (claim.at_least, claim.at_most) if each is not None]
     if spread and any(spread[0] < threshold < spread[1] for threshold in thresholds):
         unclear = "its interval spans the threshold"
-    error = _timing_error(claim.measure, seeds, entries) if values else 0.0
     if not unclear and measured is not None and any(abs(measured - each) < error for each in thresholds):
         unclear = "its timing error spans the threshold"
     for used in claim.measure.figures():

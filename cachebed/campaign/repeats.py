@@ -87,15 +87,17 @@ class Repeats:
 
     def _spoilt(self, repeat: int) -> set[str]:
         """The finished arms that only a busy machine spoilt. Their twins' lateness may have done it."""
-        manifest, spoilt = self._manifest, set[str]()
+        manifest = self._manifest
         places = {plan.arm: arm_folder(self.folder, plan.arm, repeat) for plan in self.outline.plans}
         runs = {arm: read_arm(place) for arm, place in places.items() if _is_finished(place)}
-        for arm, run in runs.items():
-            twin, studies = manifest.twins.get(arm, ""), [find_study(name) for name in manifest.studies]
-            _, timing, checks, _ = assess(replace(run, twin=runs.get(twin)), manifest, studies)
-            if is_spoilt_by_timing(checks):
-                spoilt |= {arm, twin} if timing.spoilt else {arm}
-        return spoilt
+        studies, twin_of = [find_study(name) for name in manifest.studies], manifest.twins.get
+        assessed = {
+            arm: assess(replace(run, twin=runs.get(twin_of(arm, ""))), manifest, studies)
+            for arm, run in runs.items()
+        }
+        spoilt = {arm for arm, each in assessed.items() if is_spoilt_by_timing(each.checks)}
+        valid = {arm for arm, each in assessed.items() if all(check.passed for check in each.checks)}
+        return spoilt | valid.intersection(twin_of(arm) for arm in spoilt if assessed[arm].timing.spoilt)
 
     def _job(self, plan: Plan, repeat: int, is_spoilt: bool) -> Job | None:
         """None if it is finished, on a machine that it does not name."""
@@ -119,9 +121,8 @@ def _is_finished(place: Path) -> bool:
 def _missed_calibration(place: Path) -> bool:
     """And so was stopped before its load."""
     events = Tail[Event](place / EVENTS, Event).read()
-    return any(isinstance(event, Calibrated) and not event.passed for event in events) and not _is_finished(
-        place
-    )
+    missed = any(isinstance(event, Calibrated) and not event.passed for event in events)
+    return missed and not _is_finished(place)
 
 
 def _resumed(folder: Path, outline: Outline) -> Manifest:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from cachebed.analysis.collapse import KEEPING_UP, collapse_figures, keeps_own_times, uplink_rate
+from cachebed.analysis.collapse import KEEPING_UP, TOO_LARGE, collapse_figures, keeps_own_times, uplink_rate
 from cachebed.analysis.figures import Figures
 from cachebed.analysis.repeats import cases, value_at
 from cachebed.report.charts import Line, colour_of, draw_lines, new_figure, to_chart
@@ -112,6 +112,8 @@ def _why_unknown(figures: ArmFigures) -> str | None:
         for reason in list(cases(arm, "collapse.why_unknown"))[:1]:
             arms_by_reason[reason].append(name)
     parts = [f"in {listed(names)}, {reason}" for reason, names in arms_by_reason.items()]
+    if any(reason.startswith(TOO_LARGE) for reason in arms_by_reason):
+        parts.append("skip_over=512KiB would leave large objects out")
     return f"Why there is no figure: {'; '.join(parts)}." if parts else None
 
 

@@ -34,13 +34,16 @@ def print_briefly(summary: Summary, found: Findings, page: Path) -> None:
     ending += ["The rest is in the report; --verbose prints it too.", f"Report: {page}"]
     room = LINES - sum(-(-len(str(line)) // COLUMNS) for line in ending) - _FOR_ADVICE * bool(problems)
     sentences, rows = list(found.opening), len(summary["arms"])
-    while len(lines := _answer(summary, sentences, rows)) > room:
-        if rows > _FEWEST_ROWS or (rows > 1 and len(sentences) == 1):
+    # Rows go first, then all sentences but one, then the end of that, and last the table.
+    while len(lines := _answer(summary, sentences, rows)) > room and rows:
+        if rows > (_FEWEST_ROWS if sentences[1:] else 1):
             rows -= 1
-        elif len(sentences) > 1:
+        elif sentences[1:]:
             sentences.pop()
-        else:  # one sentence fills the screen
-            sentences = [textwrap.shorten(sentences[0], len(sentences[0]) - COLUMNS // 2, placeholder=" ...")]
+        elif sentences and len(sentences[0]) > 2 * COLUMNS:
+            sentences = [textwrap.shorten(sentences[0], len(sentences[0]) - COLUMNS)]
+        else:
+            rows = 0
     screen = console()
     for line in (*lines, *ending):
         screen.print(styled(line), soft_wrap=True)

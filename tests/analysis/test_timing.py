@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from cachebed import Claim, figure
 from cachebed.analysis.summary import summarise
+from cachebed.faults.actions import FaultSpan
 from cachebed.report import tables
 from cachebed.report.numbers import milliseconds, percent, shown
 from cachebed.results.records import LinkSample
@@ -117,3 +118,24 @@ def test_a_time_out_that_a_stall_caused_is_not_a_result():
     for request in run.requests[1000:1100]:
         request.late_ms, request.total_ms = 9000, 10_000
     assert "errors" in summary_of(dataclasses.replace(run))["arms"]["arm"]["unsound"]
+
+
+def test_a_figure_that_cannot_drift_leaves_an_exact_claim_decided():
+    class Graph(Hits):
+        def figures(self, run):
+            return {"parts": 2, "available": 1.0}
+
+    claims = [
+        Claim("Two.", figure("arm", "parts"), at_least=2, at_most=2),
+        Claim("All.", figure("arm", "available"), at_least=1),
+    ]
+    summary = summary_of(stalled(made_up_run(duration=5), 0.02), claims, [Graph()])
+    assert [claim["verdict"] for claim in summary["claims"]] == ["holds", "holds"]
+
+
+def test_a_stall_late_in_a_run_is_not_harm_from_the_fault():
+    fault = FaultSpan("kill", "proxy", 8.0, None)
+    run = uncongested(faults=[fault], slowdown=lambda at: 30 if 8 <= at < 11 else 1)
+    for request in run.requests[1700:]:
+        request.late_ms, request.total_ms = 200, request.total_ms + 200
+    assert summary_of(run)["arms"]["arm"]["faults"][0]["recovery_s"] == pytest.approx(3, abs=0.5)

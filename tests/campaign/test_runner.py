@@ -1,18 +1,22 @@
 """What runs again, and what goes on, when a job is lost or fails."""
 
+import dataclasses
 import threading
 
 import pytest
+from msgspec.structs import replace
 
+from cachebed.campaign import repeats
 from cachebed.campaign.board import Board
 from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.runner import Lost, Runner
 from cachebed.results import journal
 from cachebed.results.machines import machine_of, record_machine
-from cachebed.results.records import EVENTS, Ended, Machine
+from cachebed.results.records import EVENTS, Died, Ended, Machine
 from cachebed.scenario.choices import Choices
 from tests.campaign.scenarios import TWO_ARMS
 from tests.support.labs import write_scenario
+from tests.support.records import made_up_run
 
 
 class Pool:
@@ -69,3 +73,29 @@ def test_a_failure_ends_its_own_scenario_and_no_other(tmp_path):
     pool = Pool("it broke")
     assert run(tmp_path, pool, "x", "y", repeats=2) == {"x": "it broke"}
     assert [each[0] for each in pool.ran] == ["x", "y", "y", "y", "y"]
+
+
+@pytest.mark.parametrize(("twin_died", "again"), [(False, ["a", "no-fault"]), (True, ["a"])])
+def test_an_arm_that_lateness_spoilt_runs_again_with_its_twin_unless_that_crashed(
+    tmp_path, monkeypatch, twin_died, again
+):
+    body = """
+    def scenario():
+        return Scenario(
+            topology=Campus(1), workload=Workload(Web(pages=9), Load.steady(9, 9)), twins=True,
+            arms=[Arm("a", Proxy(), faults=[Kill(5, "proxy")]), Arm("b", Proxy())],
+            claims=[Claim("Quick.", figure("a", "latency_ms.p50"), at_most=9)],
+        )
+    """
+    (result,) = Campaign(Choices(str(write_scenario(tmp_path, body)))).results(tmp_path / "out")
+
+    def read_arm(place):
+        run, arm = made_up_run(duration=3), place.parent.name
+        run.events.extend([Died(1.0, "proxy", -11)] * (twin_died and arm == "no-fault"))
+        for request in run.requests if arm == "a" else ():
+            request.late_ms, request.total_ms = 50, request.total_ms + 50
+        return dataclasses.replace(run, plan=replace(run.plan, arm=arm))
+
+    monkeypatch.setattr(repeats, "read_arm", read_arm)
+    monkeypatch.setattr(repeats, "_is_finished", lambda place: True)
+    assert [job.arm for batch in result.batches(retrying=True) for job in batch.due] == again
