@@ -15,6 +15,7 @@ from cachebed.results.records import Sample
 from cachebed.scenario.plan import MININET
 from topologies.delay_line import LATE_S
 
+CPU_FULL = 0.92
 # A stall costs more than its length, as what piled up meanwhile must then queue.
 _STALL_COST = 2.0
 
@@ -105,11 +106,13 @@ def _waits_ms(run: ArmRun) -> Floats:
     at_s = np.array([sample.at_s for sample in samples])
     begun = np.searchsorted(requests.at_s, at_s[1:])
     ended = np.searchsorted(np.sort(requests.done_s), at_s[:-1])
-    waited_ms = 1000 * np.array([sample.waited_s * _not_ours(sample) for sample in samples[1:]])
+    # Nodes also wait for each other. Until the machine is full, that is what they cost, and no noise.
+    noise = [1.0 if sample.cpu > CPU_FULL else _not_ours(sample) for sample in samples[1:]]
+    waited_ms = 1000 * np.array([sample.waited_s for sample in samples[1:]]) * noise
     places = np.clip(np.searchsorted(at_s, requests.at_s) - 1, 0, len(waited_ms) - 1)
     return np.asarray((waited_ms / np.maximum(begun - ended, 1))[places])
 
 
 def _not_ours(sample: Sample) -> float:
-    """Of the CPU in use. Nodes also wait for each other, but that is what they cost, and no noise."""
+    """Of the CPU in use."""
     return max(0.0, 1 - sample.lab_cpu / sample.cpu) if sample.cpu and sample.lab_cpu is not None else 0.0

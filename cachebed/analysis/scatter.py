@@ -17,7 +17,7 @@ from nodes.client.records import RequestRecord
 SLOWER = 0.2  # by how much congested requests differ between quiet runs
 # By how much else they differ, as a share of the figure: always, and besides if every request is congested.
 _BY_CHANCE = {
-    "*queue_delay_ms*": (0.3, 0.0),  # the queue is read only twice a second
+    "links.*.queue_delay_ms.*": (0.3, 0.0),  # the queue is read only twice a second
     "*.smallest_harm.*": (0.3, 0.0),
     "*.p99": (0.1, 0.2),  # a few requests decide it
     "*.recovery_s": (0.05, 0.3),

@@ -9,7 +9,7 @@ from cachebed.analysis.failures import describe_failures
 from cachebed.analysis.figures import Figures
 from cachebed.analysis.problems import NOT_RUN, Problem, listing
 from cachebed.analysis.repeats import combine, paired_differences
-from cachebed.analysis.timing import over_repeats
+from cachebed.analysis.timing import machine_parts, over_repeats
 from cachebed.analysis.validity import TIMING, Check
 from cachebed.analysis.verdicts import for_a_paper, judge
 from cachebed.results.reading import ArmRun, Result
@@ -56,15 +56,16 @@ def analyse(result: Result, studies: Sequence[Study]) -> Analysed:
     }
     for arm in (*arms.values(), *twins.values()):
         arm["without_cpu"] = without_cpu(arm, manifest.engine)
-    for name, own in counted.items():
-        arms[name] |= over_repeats([each.timing for each in own.values()])
+    timings = {name: [each.timing for each in own.values()] for name, own in counted.items()}
+    arms = {name: arm | over_repeats(timings[name]) for name, arm in arms.items()}
     baseline, *others = list(arms) or [""]
     chosen = [c for c in manifest.claims if all(used.arm in manifest.arms for used in c.measure.figures())]
     if left_out := len(manifest.claims) - len(chosen):
         notes.append(f"Claims left out, as they need arms that were not asked for: {left_out}.")
     # Lateness spoils only the claims whose own figures it moved.
     broken = {name for name, own in with_twins.items() if any(each.check != TIMING for each in own)}
-    claims = [judge(claim, figures, broken, manifest.engine, arms) for claim in chosen]
+    errors = {name: machine_parts(own) for name, own in timings.items()}
+    claims = [judge(claim, figures, broken, manifest.engine, errors) for claim in chosen]
     summary = {
         "format": FORMAT,
         "scenario": manifest.scenario,

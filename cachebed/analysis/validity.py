@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cachebed.analysis.failures import describe_failures
-from cachebed.analysis.lateness import lost_share, other_work
+from cachebed.analysis.lateness import CPU_FULL, lost_share, other_work
 from cachebed.analysis.timing import EXACT, Timing
 from cachebed.analysis.violations import check_promises
 from cachebed.results.reading import ArmRun
@@ -19,7 +19,9 @@ from nodes.client.records import RequestRecord
 
 TIMING = "Timing"
 TIMING_CHECKS = ("Links", TIMING, "CPU")  # those that a busy machine can fail
-CPU_FULL, CPU_FULL_SHARE, CPU_FULL_S = 0.92, 0.05, 2.0
+CPU_FULL_S = 2.0
+# Waits for a core are measured, and count in the timing errors. A queue inside one process is not.
+MACHINE_FULL_SHARE, PROCESS_FULL_SHARE = 0.25, 0.05
 STOLEN_SHARE, OTHERS_SHARE = 0.02, 0.1  # worth naming beside a failed timing check
 _STRAINS = {
     "overflowed": "the queue of link {link} would have overflowed, by {packets}",
@@ -88,16 +90,20 @@ def _cpu(run: ArmRun) -> tuple[bool, str]:
     samples = run.measured_samples
     if len(samples) < 2:
         return True, "the run was too short to tell"
-    full: Counter[str] = Counter()
     lengths = np.diff([sample.at_s for sample in samples])
+    machine_s, full = 0.0, Counter[str]()
     for sample, length in zip(samples[1:], lengths, strict=True):
-        full["the machine"] += length * (sample.cpu > CPU_FULL)
+        machine_s += length * (sample.cpu > CPU_FULL)
         full[sample.busiest] += length * (sample.busiest_cpu > CPU_FULL)
-    name, seconds = full.most_common(1)[0]
-    if seconds > max(CPU_FULL_S, CPU_FULL_SHARE * lengths.sum()):
-        return _behind(run, f"the CPU saturated: {name} was over {CPU_FULL:.0%} busy for {seconds:.0f} s")
+    has_waits = samples[0].lab_cpu is not None  # an older result did not measure them
+    for name, seconds, share in (
+        ("the machine", machine_s, MACHINE_FULL_SHARE if has_waits else PROCESS_FULL_SHARE),
+        (*full.most_common(1)[0], PROCESS_FULL_SHARE),
+    ):
+        if seconds > max(CPU_FULL_S, share * lengths.sum()):
+            return _behind(run, f"the CPU saturated: {name} was over {CPU_FULL:.0%} busy for {seconds:.0f} s")
     mean = np.average([sample.cpu for sample in samples[1:]], weights=lengths)
-    return True, f"the machine was {mean:.0%} busy on average, and saturated for {seconds:.1f} s"
+    return True, f"the machine was {mean:.0%} busy on average, and saturated for {machine_s:.1f} s"
 
 
 def _network_model(run: ArmRun) -> tuple[bool, str]:

@@ -23,6 +23,7 @@ from cachebed.scenario.plan import MININET
 from nodes.errors import unknown
 
 Arms = Mapping[str, Mapping[int, Figures]]  # each arm's figures, by seed
+_Errors = Mapping[str, Mapping[str, float]]  # by arm and path: how far lateness may have moved a figure
 _Values = dict[Measure, float]  # of the figures in a measure, on one seed
 
 _NEAR_THE_PAPER = 0.2  # of its figure
@@ -46,13 +47,13 @@ def judge(
     arms: Arms,
     invalid: Collection[str],
     engine: str = MININET,
-    entries: Mapping[str, Figures] | None = None,
+    errors: _Errors | None = None,
 ) -> dict[str, Any]:
-    """A claim holds only if its control, where that was run, fails. `entries` have the timing errors."""
-    judged = _judged(claim, arms, invalid, engine, entries or {}) | {"control": None}
+    """A claim holds only if its control, where that was run, fails."""
+    judged = _judged(claim, arms, invalid, engine, errors or {}) | {"control": None}
     if claim.control:
         bare = Claim(claim.control.text, claim.control.measure, claim.at_least, claim.at_most)
-        control = _judged(bare, arms, invalid, engine, entries or {})
+        control = _judged(bare, arms, invalid, engine, errors or {})
         if control["measured"] is not None:
             judged["control"] = {key: control[key] for key in _OF_A_CONTROL}
             if judged["verdict"] == "holds" and control["verdict"] != "fails":
@@ -79,14 +80,14 @@ def without_verdict(judged: Mapping[str, Any], why: str) -> dict[str, Any]:
 
 
 def _judged(
-    claim: Claim, arms: Arms, invalid: Collection[str], engine: str, entries: Mapping[str, Figures]
+    claim: Claim, arms: Arms, invalid: Collection[str], engine: str, errors: _Errors
 ) -> dict[str, Any]:
     """The measure is taken seed by seed, so arms are paired."""
     seeds, values, bound, unclear, error = [], [], None, None, 0.0
     try:
         seeds = _by_seed(claim.measure, arms, value_at)
         values, bound = [_value(claim.measure, each) for each in seeds], _bound(claim.measure, seeds)
-        error = _timing_error(claim.measure, seeds, entries)
+        error = _timing_error(claim.measure, seeds, errors)
     except _NoFigureError as lack:
         unclear = str(lack)
     measured, spread = statistics.mean(values) if values else None, interval(values)
@@ -97,7 +98,7 @@ def _judged(
     if not unclear and measured is not None and any(abs(measured - each) < error for each in thresholds):
         unclear = "its timing error spans the threshold"
     for used in claim.measure.figures():
-        if used.path in entries.get(used.arm, {}).get("unsound", ()):
+        if errors.get(used.arm, {}).get(used.path) == math.inf:
             unclear = f"the machine's lateness spoilt {used.path} in arm {used.arm}"
     if bound and _could_turn(claim, missed, bound):
         unclear = "it rests on a figure that is only a lower bound"
@@ -180,15 +181,15 @@ def _bound(measure: Measure, seeds: list[_Values]) -> str | None:
     return bound_of(any(change > 0 for change in changes), any(change < 0 for change in changes))
 
 
-def _timing_error(measure: Measure, seeds: list[_Values], entries: Mapping[str, Figures]) -> float:
+def _timing_error(measure: Measure, seeds: list[_Values], errors: _Errors) -> float:
     """The errors of different figures are taken to be independent."""
-    errors = {used: entries.get(used.arm, {}).get("timing_errors", {}).get(used.path, 0) for used in seeds[0]}
+    own = {used: errors.get(used.arm, {}).get(used.path, 0) for used in seeds[0]}
     moves = (
         statistics.fmean(
             _value(measure, each | {used: each[used] + error}) - _value(measure, each) for each in seeds
         )
-        for used, error in errors.items()
-        if error
+        for used, error in own.items()
+        if 0 < error < math.inf
     )
     return math.hypot(*moves)
 

@@ -139,3 +139,13 @@ def test_a_stall_late_in_a_run_is_not_harm_from_the_fault():
     for request in run.requests[1700:]:
         request.late_ms, request.total_ms = 200, request.total_ms + 200
     assert summary_of(run)["arms"]["arm"]["faults"][0]["recovery_s"] == pytest.approx(3, abs=0.5)
+
+
+@pytest.mark.parametrize(("waited_s", "valid"), [(0.01, True), (20, False)])
+def test_a_short_peak_of_cpu_use_is_judged_by_the_waits_that_it_caused(waited_s, valid):
+    def peak(sample):
+        full = 5 < sample.at_s <= 9
+        return {"cpu": 1.0 if full else 0.3, "lab_cpu": 1.0 if full else 0.3, "waited_s": waited_s * full}
+
+    summary = summary_of(with_samples(uncongested(slowdown=lambda at: 5), peak))
+    assert [each["check"] for each in summary["failed_checks"]] == ["Timing"] * (not valid)
