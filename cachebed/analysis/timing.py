@@ -95,7 +95,7 @@ def over_repeats(timings: Sequence[Timing]) -> Figures:
 
 
 def machine_parts(timings: Sequence[Timing]) -> dict[str, float]:
-    """Their means, for judging claims: an interval shows the rest. Infinite for a figure that is not sound."""
+    """Their means, for judging claims: an interval shows the rest. Infinite if a figure is not sound."""
     parts: dict[str, float] = {}
     for path, error in (each for timing in timings for each in timing.errors.items()):
         parts[path] = parts.get(path, 0) + (error.machine / len(timings) if error.is_sound else math.inf)

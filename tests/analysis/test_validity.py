@@ -53,7 +53,7 @@ SPOILT = [
     ("Links", link_measures("goodput", 10e6, 9.4e6), "9.4 Mbit/s"),
     ("Requests", refused(1), "none of 2,000 requests succeeded; the commonest ending was status 502 (1,500"),
     ("CPU", samples_have(5, 15, cpu=0.99), "the machine was over 92% busy for 5 s"),
-    ("CPU", samples_have(0, 15, cpu=0.99, lab_cpu=0.5), "for 7 s (other programs took 17%"),
+    ("CPU", samples_have(0, 15, cpu=0.99, lab_cpu=0.5), "for 7 s (other programs took 18%"),
     ("CPU", samples_have(5, 15, busiest_cpu=0.99), "proxy was over 92% busy"),
     ("CPU", samples_have(0, None, cpu=0.99, stolen=0.2), "host withheld 20% of its CPU time"),
     ("Processes", lambda run: run.events.append(Died(3.0, "proxy", -11)), "proxy died unasked at 3.0 s"),

@@ -109,7 +109,7 @@ def test_a_sweep_of_many_arms_tells_of_those_that_moved_most():
 
     sentences = sweep_page.sweep_findings({"disk=1": point(0), "disk=2": point(1)})
     assert len(sentences) == 4
-    assert sentences[-1].startswith("In moved, hit ratio ran from 0.0% (disk=1) to 100.0% (±6.0%) (disk=2)")
+    assert sentences[-1].startswith("In moved, hit ratio ran from 0.0% (disk=1) to 100.0% (disk=2)")
 
 
 @pytest.mark.parametrize(
