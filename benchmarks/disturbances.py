@@ -1,14 +1,22 @@
-"""Ways to disturb a running lab, as other programs or a virtual machine's host would."""
+"""Runs cachebed on a machine that is disturbed, as other programs or a virtual machine's host would.
+
+    python -m benchmarks.disturbances half run congestion --repeat 10
+
+The first word is the condition: quiet; a load of a quarter, half, one or two cores; or stopped at random.
+"""
 
 import multiprocessing
 import subprocess
+import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from random import Random
+from typing import BinaryIO
 
 import psutil
 
+CORES = {"quiet": 0, "quarter": 0.25, "half": 0.5, "one": 1, "two": 2, "stopped": 0}
 SHORTEST_S, LONGEST_S = 0.005, 0.05  # of a burst of work, and of a stop
 STOPS_A_SECOND = 2
 
@@ -56,3 +64,17 @@ def stop_at_random(command: subprocess.Popen[bytes], seed: int) -> None:
             for process in family:
                 with suppress(psutil.NoSuchProcess):
                     process.resume()
+
+
+def run_under(condition: str, arguments: Sequence[str], log: BinaryIO | None = None) -> int:
+    with load_of(CORES[condition]):
+        command = subprocess.Popen([sys.executable, "-m", "cachebed", *arguments], stdout=log, stderr=log)
+        if condition == "stopped":
+            stop_at_random(command, seed=1)
+        return command.wait()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3 or sys.argv[1] not in CORES:
+        sys.exit(__doc__)
+    sys.exit(run_under(sys.argv[1], sys.argv[2:]))

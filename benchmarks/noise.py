@@ -1,23 +1,21 @@
 """Whether the timing errors that a report states are true, on a machine that is disturbed on purpose.
 
     python -m benchmarks.noise FOLDER quiet quiet quiet quarter half one two stopped
-    python -m benchmarks.noise FOLDER half --seeds 2 3 4 5 6 7 8 9 10
     python -m benchmarks.noise FOLDER
 
 Each condition adds one run of each scenario to FOLDER. Then all its runs are judged. A figure is right if it
-lies within the range of the quiet runs on its seed, widened by its stated error. The exit status is 1 unless
+lies within the range of the quiet runs, widened by its stated error. The exit status is 1 unless
 95% of the figures that are called sound are right. A figure that is the same in every run is not counted.
 """
 
 import argparse
-import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.disturbances import load_of, stop_at_random
+from benchmarks.disturbances import CORES, run_under
 from cachebed.analysis.repeats import numbers_in
 from cachebed.analysis.summary import Analysed, analyse
 from cachebed.analysis.validity import TIMING
@@ -25,24 +23,16 @@ from cachebed.campaign.own_studies import studies_of
 from cachebed.results.reading import read_result
 
 SCENARIOS = ("congestion", "proxy-failure")
-CORES = {"quiet": 0, "quarter": 0.25, "half": 0.5, "one": 1, "two": 2, "stopped": 0}
 _DOCTOR = "doctor.txt"
 
 
-def measure(folder: Path, scenario: str, condition: str, seed: int) -> None:
+def measure(folder: Path, scenario: str, condition: str) -> None:
     place = folder / scenario / f"{condition}-{len(list(folder.glob(f'{scenario}/{condition}-*'))) + 1}"
     place.mkdir(parents=True)
-    run = ["run", scenario, f"--seed={seed}", f"--out={place / 'result'}"]
-    run += ["--retry=0"] * (condition != "half")  # the default's retry is judged there
-    with load_of(CORES[condition]):
-        for arguments, log in ((["doctor"], _DOCTOR), (run, "run.txt")):
-            with (place / log).open("wb") as file:
-                command = subprocess.Popen(
-                    [sys.executable, "-m", "cachebed", *arguments], stdout=file, stderr=subprocess.STDOUT
-                )
-            if condition == "stopped":
-                stop_at_random(command, seed)
-            command.wait()
+    run = ["run", scenario, "--retry=0", f"--out={place / 'result'}"]
+    for arguments, name in ((["doctor"], _DOCTOR), (run, "run.txt")):
+        with (place / name).open("wb") as log:
+            run_under(condition, arguments, log)
 
 
 class Trial(NamedTuple):
@@ -50,15 +40,11 @@ class Trial(NamedTuple):
     analysed: Analysed
     foretold: bool  # that it would not be valid
 
-    @property
-    def seed(self) -> int:
-        return int(self.analysed.summary["seed"])
-
     def figures(self, arm: str) -> dict[str, float]:
         """Empty if the arm was refused outright."""
         if any(not check.passed and check.name != TIMING for check in self.analysed.checks[arm]):
             return {}
-        return dict(numbers_in(self.analysed.by_seed[arm][self.seed]))
+        return dict(numbers_in(self.analysed.by_seed[arm][self.analysed.summary["seed"]]))
 
 
 def read_trial(place: Path) -> Trial:
@@ -69,10 +55,9 @@ def read_trial(place: Path) -> Trial:
 
 def verdicts(trial: Trial, trials: Sequence[Trial]) -> Iterator[tuple[str, str]]:
     """Each figure's path, and "right", "wrong" or "unsound". A quiet run is judged by the others."""
-    alike = [each for each in trials if each.seed == trial.seed]
-    quiet = [each for each in alike if each.condition == "quiet" and each is not trial]
+    quiet = [each for each in trials if each.condition == "quiet" and each is not trial]
     for arm, entry in trial.analysed.summary["arms"].items() if quiet else ():
-        truths, everyones = ([each.figures(arm) for each in group] for group in (quiet, alike))
+        truths, everyones = ([each.figures(arm) for each in group] for group in (quiet, trials))
         for path, value in trial.figures(arm).items():
             if path in entry["unsound"]:
                 yield path, "unsound"
@@ -84,9 +69,7 @@ def verdicts(trial: Trial, trials: Sequence[Trial]) -> Iterator[tuple[str, str]]
 
 def judge(folder: Path) -> bool:
     total = Counter[str]()
-    print(
-        f"{'':24}{'runs':>5}{'valid':>6}{'retried':>8}{'foretold':>9}{'unsound':>8}{'sound':>6}{'right':>7}"
-    )
+    print(f"{'':24}{'runs':>5}{'valid':>6}{'foretold':>9}{'unsound':>8}{'sound':>6}{'right':>7}")
     for scenario in sorted(path for path in folder.iterdir() if path.is_dir()):
         trials = [read_trial(path.parents[1]) for path in sorted(scenario.glob("*/result/report.html"))]
         for condition in CORES:
@@ -96,7 +79,6 @@ def judge(folder: Path) -> bool:
                 summaries, sound = [trial.analysed.summary for trial in own], found["right"] + found["wrong"]
                 print(
                     f"{scenario.name:15}{condition:9}{len(own):5}{sum(each['valid'] for each in summaries):6}"
-                    f"{sum(each['invalid_tries'] > 0 for each in summaries):8}"
                     f"{sum(trial.foretold for trial in own):9}{found['unsound']:8}{sound:6}"
                     + (f"{found['right'] / sound:7.1%}" if sound else "")
                 )
@@ -109,15 +91,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("conditions", nargs="*", metavar="CONDITION", help=", ".join(CORES))
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     parser.add_argument("--scenarios", nargs="+", default=SCENARIOS)
     options = parser.parse_args()
     if wrong := set(options.conditions) - CORES.keys():
         parser.error(f"no such condition: {wrong.pop()}")
     for condition in options.conditions:
-        for seed in options.seeds:
-            for scenario in options.scenarios:
-                measure(options.folder, scenario, condition, seed)
+        for scenario in options.scenarios:
+            measure(options.folder, scenario, condition)
     return 0 if judge(options.folder) else 1
 
 
