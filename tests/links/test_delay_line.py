@@ -39,7 +39,8 @@ def test_a_stopped_line_knows_how_late_its_frame_was(wire):
     line.set("a", Shape(delay=0.3), queues=False)
     began = time.monotonic()
     near.send(b"frame")
-    line.carried()  # so it has taken the frame
+    for _ in range(2):  # the second answer comes a turn later, when it has taken the frame
+        line.carried()
     line.process.send_signal(signal.SIGSTOP)
     time.sleep(0.5)
     line.process.send_signal(signal.SIGCONT)
