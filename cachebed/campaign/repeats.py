@@ -129,7 +129,11 @@ def _resumed(folder: Path, outline: Outline) -> Manifest:
     """Arms and repeats may be added. Anything else that differs would mix two experiments."""
     old, new = read_stored(folder, MANIFEST, Manifest), outline.manifest
     differing = [name for name in ("scenario", "engine", "seed") if getattr(old, name) != getattr(new, name)]
-    differing += (key for key, now in new.settings.items() if old.settings.get(key, now).value != now.value)
+    differing += (
+        f"{key}, which was {earlier}"
+        for key, now in new.settings.items()
+        if (earlier := old.settings.get(key, now).value) != now.value
+    )
     differing += ["repeats, which cannot be fewer"] * (new.repeats < old.repeats)
     for plan in outline.plans:
         if (stored := arm_folder(folder, plan.arm, 1) / PLAN).exists():

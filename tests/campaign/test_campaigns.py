@@ -9,7 +9,7 @@ import pytest
 
 from cachebed.results.reading import read_result
 from cachebed.results.records import Calibrated, Died, Started
-from tests.support.labs import cachebed, start_cachebed, summary_of, write_scenario
+from tests.support.labs import cachebed, run_untimed, start_cachebed, summary_of, write_scenario
 from topologies.link_check import LinkCheck
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
@@ -35,16 +35,16 @@ def scenario(settings: Sizes):
 def swept(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sweep")
     out = folder / "result"
-    call = ["run", write_scenario(folder, SCENARIO), "--set", "disk=5kB,1MiB", "--repeat", 2, "--out", out]
-    first = start_cachebed(*call)
+    call = ["run", write_scenario(folder, SCENARIO), "--set", "disk=5kB,1MiB", "--repeat", 2]
+    first = start_cachebed(*call, "--out", out)
     next(line for line in first.stderr if "2/2" in line)
     first.send_signal(signal.SIGINT)
     assert "--resume" in first.communicate()[1] and first.returncode == 130
     finished = (out / "1-disk-5kB/arms/proxy/1/requests.csv").read_bytes()
-    assert cachebed(*call).returncode == 2
-    assert "differs in pages" in cachebed(*call, "--set", "pages=9", "--resume").stderr
-    done = cachebed(*call, "--resume")
-    assert done.returncode in (0, 3), done.stderr
+    assert cachebed(*call, "--out", out).returncode == 2
+    refused = cachebed(*call, "--out", out, "--set", "pages=9", "--resume")
+    assert "differs in pages, which was 40." in refused.stderr
+    done = run_untimed(*call, "--resume", out=out)
     assert (out / "1-disk-5kB/arms/proxy/1/requests.csv").read_bytes() == finished
     assert "disk=5kB proxy 1/2" not in done.stderr
     return out
@@ -87,9 +87,9 @@ def test_compare(swept):
 def test_reproduce_writes_one_page_of_claims(tmp_path):
     first = write_scenario(tmp_path, SCENARIO, "first")
     out = tmp_path / "claims"
-    assert cachebed("reproduce", first, "--out", out).returncode in (0, 3)
+    run_untimed("reproduce", first, out=out)
     shutil.rmtree(out / "first/arms/direct")
-    done = cachebed("reproduce", first, "--out", out, "--resume")
+    done = run_untimed("reproduce", first, "--resume", out=out)
     assert "first direct" in done.stderr and "first proxy" not in done.stderr
     (claim,) = summary_of(out)["claims"]
     assert (claim["scenario"], claim["paper_title"], claim["measured"] > 0.5) == ("first", "A | Title", True)
@@ -97,13 +97,13 @@ def test_reproduce_writes_one_page_of_claims(tmp_path):
     assert r"| first | No \| hits." in (out / "claims.md").read_text()
 
     second = write_scenario(tmp_path, SCENARIO, "second")
-    cachebed("reproduce", second, "--out", out, "--resume")
+    run_untimed("reproduce", second, "--resume", out=out)
     commands = (out / "claims.md").read_text().splitlines()[2]
     assert str(first) in commands and str(second) in commands
 
 
 def test_claims_about_arms_not_asked_for_are_left_out(tmp_path):
-    cachebed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", "--out", tmp_path / "out")
+    run_untimed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", out=tmp_path / "out")
     summary = summary_of(tmp_path / "out")
     assert summary["claims"] == [] and summary["notes"][-1].endswith("not asked for: 1.")
 
@@ -111,7 +111,7 @@ def test_claims_about_arms_not_asked_for_are_left_out(tmp_path):
 def test_retry_runs_again_only_what_failed_a_timing_check(tmp_path):
     out = tmp_path / "out"
     call = ["run", write_scenario(tmp_path, SCENARIO), "--out", out]
-    cachebed(*call, "--retry", 0)
+    run_untimed(*call[:2], out=out)
     slow_link = Calibrated("netem", [LinkCheck("uplink", "rtt", "c1", "o1", 0.010, 0.099)])
     for arm, events in {"direct": [slow_link], "proxy": [slow_link, Died(0.1, "proxy", -11)]}.items():
         file = out / "arms" / arm / "1/events.jsonl"

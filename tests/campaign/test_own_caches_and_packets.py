@@ -9,7 +9,7 @@ from scapy.layers.inet import TCP
 from scapy.utils import rdpcap
 
 from cachebed.results.reading import read_result
-from tests.support.labs import cachebed, summary_of, write_scenario
+from tests.support.labs import run_untimed, summary_of, write_scenario
 from tests.support.prerequisites import require
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
@@ -43,11 +43,7 @@ def out(tmp_path_factory):
     for program in ("squid", "nginx", "varnishd", "dnsmasq"):
         require(shutil.which(program, path="/usr/sbin:/usr/bin"), f"{program} is not installed")
     folder = tmp_path_factory.mktemp("own")
-    call = ["run", write_scenario(folder, OWN_NGINX + SCENARIO), "--pcap", "--out", folder / "my result"]
-    done = cachebed(*call, "--retry=0")
-    if "missed calibration" in str(summary_of(folder / "my result")["problems"]):
-        done = cachebed(*call, "--retry=0", "--resume")
-    assert done.returncode in (0, 3), done.stderr
+    run_untimed("run", write_scenario(folder, OWN_NGINX + SCENARIO), "--pcap", out=folder / "my result")
     return folder / "my result"
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from cachebed.results.reading import read_result
 from cachebed.results.records import Died
-from tests.support.labs import cachebed, summary_of, write_scenario
+from tests.support.labs import cachebed, run_untimed, summary_of, write_scenario
 
 SCENARIO = """
 __doc__ = "<script>alert(1)</script> costs $5^$"
@@ -36,16 +36,8 @@ def scenario():
 @pytest.fixture(scope="module", params=[pytest.param("mininet", marks=pytest.mark.lab), "virtual"])
 def finished(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("faults")
-    done = cachebed(
-        "run",
-        write_scenario(folder, SCENARIO),
-        "--out",
-        folder / "result",
-        "--engine",
-        request.param,
-        "--verbose",
-    )
-    assert done.returncode in (0, 3), done.stderr  # these tests do not rest on fine timing
+    call = ["run", write_scenario(folder, SCENARIO), "--engine", request.param, "--verbose"]
+    done = run_untimed(*call, out=folder / "result")
     return folder / "result", done
 
 

@@ -5,7 +5,7 @@ import pytest
 from cachebed.campaign.experiment import set_up
 from cachebed.results.reading import read_result
 from cachebed.scenario.choices import Choices
-from tests.support.labs import cachebed, summary_of, write_scenario
+from tests.support.labs import run_untimed, summary_of, write_scenario
 
 SCENARIO = """
 def scenario():
@@ -22,8 +22,7 @@ def scenario():
 @pytest.mark.lab
 def test_an_origin_of_three_killed_for_good_is_never_recovered_from(tmp_path):
     out = tmp_path / "result"
-    done = cachebed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", "--out", out)
-    assert done.returncode in (0, 3), done.stderr  # the test does not rest on fine timing
+    run_untimed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", out=out)
     summary, run = summary_of(out), read_result(out).arms["direct"]
     assert (list(summary["arms"]), summary["twins"]["no-fault"]["errors"]) == (["direct"], 0)
     assert [(r.url, r.scheduled_s) for r in run.requests] == [

@@ -33,6 +33,15 @@ def summary_of(folder):
     return json.loads(Path(folder, "summary.json").read_text())
 
 
+def run_untimed(*arguments, out):
+    """For a test that does not rest on fine timing. An arm runs again only if it never got to its load."""
+    done = cachebed(*arguments, "--out", out, "--retry=0")
+    if done.returncode == 3 and "missed calibration" in str(summary_of(out)["problems"]):
+        done = cachebed(*arguments, "--out", out, "--retry=0", "--resume")
+    assert done.returncode in (0, 3), done.stderr
+    return done
+
+
 def run_sound(scenario, folder, *arguments):
     """The folder of a run that is valid, or failed only timing checks while the host withheld CPU time."""
     out, stolen = Path(folder, "result"), watch_stolen()

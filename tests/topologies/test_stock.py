@@ -17,7 +17,7 @@ from cachebed.report.topology import topology_chart
 from cachebed.scenario.choices import Choices
 from nodes.errors import UsageError
 from nodes.units import parse_duration, parse_rate
-from tests.support.labs import cachebed, summary_of, write_scenario
+from tests.support.labs import run_untimed, summary_of, write_scenario
 from topologies.campus import Campus
 from topologies.layout import layout_of
 from topologies.paths import Paths
@@ -207,10 +207,7 @@ def scenario():
     declared.topology.addLink("s2", "s3", use_htb=True)
     return declared
 """
-    done = cachebed(
-        "run", write_scenario(tmp_path, source + looped), "--arm=proxy", "--out", tmp_path / "out"
-    )
-    assert done.returncode in (0, 3), done.stderr
+    done = run_untimed("run", write_scenario(tmp_path, source + looped), "--arm=proxy", out=tmp_path / "out")
     assert "ignores use_htb" in done.stderr
     arm = summary_of(tmp_path / "out")["arms"]["proxy"]
     assert arm["errors"] == 0 and arm["hit_ratio"] > 0
