@@ -42,8 +42,8 @@ class Congestion(Settings):
     zipf = Setting.number(0.8, "the skew of their popularity")
     largest = Setting.size("256KiB", "the largest object of the synthetic web, 64KiB or more")
     skip_over = Setting.size(0, "leave out requests for larger objects, as a trace may need; 0 keeps all")
-    # As in the client-cluster's paper, the proxy has room for 6% of the run's objects, by size, and the large
-    # objects are 60% of them.
+    # Near the client-cluster's paper: the proxy has room for 7% of the run's objects, by size, and the large
+    # objects are 65% of them.
     memory = Setting.size("1MiB", "the proxy's memory cache")
     disk = Setting.size("3MiB", "the proxy's disk cache", paper="20MiB")
     policy = Setting.text("lru", "the proxy's replacement policy")
