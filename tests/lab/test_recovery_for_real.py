@@ -22,7 +22,7 @@ def scenario():
 @pytest.mark.lab
 def test_an_origin_of_three_killed_for_good_is_never_recovered_from(tmp_path):
     out = tmp_path / "result"
-    run_untimed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", out=out)
+    done = run_untimed("run", write_scenario(tmp_path, SCENARIO), "--arm", "direct", out=out)
     summary, run = summary_of(out), read_result(out).arms["direct"]
     assert (list(summary["arms"]), summary["twins"]["no-fault"]["errors"]) == (["direct"], 0)
     assert [(r.url, r.scheduled_s) for r in run.requests] == [
