@@ -11,7 +11,7 @@ from cachebed.papers.parts import parts_of
 from cachebed.report import claims_page
 from cachebed.report.markdown import render_markdown
 from cachebed.report.page import Block, Bullets, Code, Section, render_page
-from cachebed.report.tables import validity_banner
+from cachebed.report.tables import timing_notes, validity_banner
 from cachebed.results.records import FORMAT, REPORT, Manifest, Reproduced
 
 _ABOUT = "Each claim, the paper's figure, ours, and why they differ."
@@ -57,6 +57,7 @@ class Account:
             if claims
             else []
         )
+        opening += timing_notes(self.summary)
         method: list[Block] = [Code(self._command), claims_page.spread_text(manifests)]
         method += claims_page.machines_text(manifest.machine for manifest in manifests)
         sections = [

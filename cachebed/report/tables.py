@@ -35,7 +35,7 @@ def validity_banner(summary: Summary) -> list[Block]:
     verdict = Mark("This run is valid: it passed every check.", "good")
     if not summary["valid"]:
         verdict = Mark("This run is not valid. Do not rely on its figures.", "bad", said_once(summary))
-    return [verdict, *retry_notes(summary), *engine_notes(summary), *timing_notes(summary)]
+    return [verdict, *retry_notes(summary), *engine_notes(summary)]
 
 
 def timing_notes(summary: Summary) -> list[str]:
