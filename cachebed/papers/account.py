@@ -11,7 +11,7 @@ from cachebed.papers.parts import parts_of
 from cachebed.report import claims_page
 from cachebed.report.markdown import render_markdown
 from cachebed.report.page import Block, Bullets, Code, Section, render_page
-from cachebed.report.tables import timing_notes, validity_banner
+from cachebed.report.tables import with_validity
 from cachebed.results.records import FORMAT, REPORT, Manifest, Reproduced
 
 _ABOUT = "Each claim, the paper's figure, ours, and why they differ."
@@ -51,13 +51,13 @@ class Account:
     def files(self) -> dict[str, bytes]:
         """By their paths in the result folder."""
         claims, manifests = self._of_scenarios, self._manifests
-        opening: list[Block] = [*validity_banner(self.summary), *overview(self._cases)]
+        opening: list[Block] = [*overview(self._cases)]
         opening += (
             [*claims_page.verdict_chart(claims), Bullets(claims_page.claims_findings(claims))]
             if claims
             else []
         )
-        opening += timing_notes(self.summary)
+        opening = with_validity(self.summary, *opening)
         method: list[Block] = [Code(self._command), claims_page.spread_text(manifests)]
         method += claims_page.machines_text(manifest.machine for manifest in manifests)
         sections = [

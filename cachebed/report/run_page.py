@@ -40,9 +40,8 @@ def run_page(result: Result, analysed: Analysed, studies: Sequence[Study], found
         ]
     figures = (*tables.headline_tables(arms), *tables.repeat_tables(summary), tables.link_table(arms))
     every_run = {result.label(run): run for each in (result.repeats | result.twins).values() for run in each}
-    marks = tables.timing_notes(summary)
     sections = [
-        Section("Findings", [*tables.validity_banner(summary), *opening, Bullets(found.opening), *marks]),
+        Section("Findings", tables.with_validity(summary, *opening, Bullets(found.opening))),
         violations_section(every_run),
         Section("Figures", tables.with_rows(*figures)),
         Section("Claims", claim_tables(summary["claims"])),

@@ -132,9 +132,8 @@ def sweep_page(sweep: Sweep, parts: Mapping[str, Summary], summary: Summary) -> 
     links = [
         [Link(point.label, f"{point.folder}/{REPORT}")] for point in sweep.points if point.label in parts
     ]
-    findings: list[Block] = [Bullets(sweep_findings(parts)), *tables.timing_notes(summary)]
     sections = [
-        Section("Findings", [*tables.validity_banner(summary), *opening, *findings]),
+        Section("Findings", tables.with_validity(summary, *opening, Bullets(sweep_findings(parts)))),
         Section("Figures", tables.with_rows(*tables.headline_tables(summary["arms"]))),
         Section("Notes", summary["notes"]),
         Section("Plots", list(charts.values())),

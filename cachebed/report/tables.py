@@ -31,11 +31,12 @@ def with_rows(*candidates: Table) -> list[Block]:
     return [table for table in candidates if table.rows]
 
 
-def validity_banner(summary: Summary) -> list[Block]:
+def with_validity(summary: Summary, *findings: Block) -> list[Block]:
+    """A page's findings, between the run's verdict and the notes on their marks."""
     verdict = Mark("This run is valid: it passed every check.", "good")
     if not summary["valid"]:
         verdict = Mark("This run is not valid. Do not rely on its figures.", "bad", said_once(summary))
-    return [verdict, *retry_notes(summary), *engine_notes(summary)]
+    return [verdict, *retry_notes(summary), *engine_notes(summary), *findings, *timing_notes(summary)]
 
 
 def timing_notes(summary: Summary) -> list[str]:
