@@ -3,17 +3,20 @@
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from cachebed.engines import mover
 from cachebed.results import journal
 from cachebed.results.folder import write_json
 from cachebed.results.records import EVENTS, LOGS, PLAN, Event, Failed
 from cachebed.scenario.planning import PreparedArm
+from nodes.errors import RunError
 
 LAB_LOG = "lab.log"
 _PATIENCE_S = 15
@@ -53,44 +56,69 @@ def own_environment() -> dict[str, str]:
 
 
 @contextmanager
+def _local_records(prepared: PreparedArm, folder: Path) -> Iterator[tuple[Path, int]]:
+    """A local folder whose files go to `folder`, and a descriptor that the lab must hold while it writes."""
+    (folder / LOGS).mkdir(parents=True)
+    write_json(folder / PLAN, prepared.plan)
+    local = Path(tempfile.mkdtemp(prefix="cachebed-records-", dir=scratch_root()))
+    process = subprocess.Popen(
+        [sys.executable, "-I", "-S", mover.__file__, local],
+        cwd=folder,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    assert process.stdin
+    try:
+        yield local, process.stdin.fileno()
+    finally:
+        process.communicate()
+        try:
+            if local.exists():  # the mover was killed, or failed
+                mover.finish_moving(local, folder)
+        except OSError as error:
+            raise RunError(f"cannot write {folder}: {error.strerror}. Its records are in {local}") from None
+
+
+@contextmanager
 def open_session(prepared: PreparedArm, folder: Path | None, program: Program) -> Iterator[Session]:
     """With no folder for its records, the lab keeps the terminal."""
-    scratch = Path(tempfile.mkdtemp(prefix="cachebed-", dir=scratch_root()), "lab")
-    # The lab ends when the writing end closes, which the kernel does even after kill -9.
-    theirs, ours = os.pipe()
-    process = None
-    try:
+    with ExitStack() as stack:
+        scratch = Path(tempfile.mkdtemp(prefix="cachebed-", dir=scratch_root()), "lab")
+        stack.callback(remove_scratch, scratch)
         scratch.mkdir()
-        records = (folder or scratch / "records").resolve()
+        records, held = scratch / "records", []
+        if folder:
+            records, writing = stack.enter_context(_local_records(prepared, folder))
+            held.append(writing)
         (records / LOGS).mkdir(parents=True)
         write_json(records / PLAN, prepared.plan)
         prepared.write_inputs(scratch)
-        command = [*program.command, str(records), str(scratch), str(theirs)]
-        if folder:
-            # In a session of its own, so that Ctrl-C reaches only us and we can stop it in order.
-            with (records / LOGS / LAB_LOG).open("wb") as log:
-                process = subprocess.Popen(
-                    command,
-                    env=program.environment,
-                    pass_fds=[theirs],
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    start_new_session=True,
-                )
-        else:
-            process = subprocess.Popen(command, env=program.environment, pass_fds=[theirs])
-        yield Session(process, ours)
-    finally:
-        os.close(theirs)
-        os.close(ours)
-        if process:
-            try:
-                process.wait(_PATIENCE_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
-        remove_scratch(scratch)
+        log = stack.enter_context((records / LOGS / LAB_LOG).open("wb")) if folder else None
+        # The lab ends when the writing end closes, which the kernel does even after kill -9.
+        theirs, ours = os.pipe()
+        process = None
+        try:
+            process = subprocess.Popen(
+                [*program.command, str(records), str(scratch), str(theirs)],
+                env=program.environment,
+                pass_fds=[theirs, *held],
+                stdin=subprocess.DEVNULL if folder else None,
+                stdout=log,
+                stderr=log,
+                start_new_session=bool(folder),  # so that Ctrl-C reaches only us, and we stop it in order
+            )
+            yield Session(process, ours)
+        finally:
+            os.close(theirs)
+            os.close(ours)
+            if process:
+                try:
+                    process.wait(_PATIENCE_S)
+                except subprocess.TimeoutExpired:
+                    process.kill()
+                    process.wait()
 
 
 def run_session(

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from cachebed.engines import mover
 from tests.support.labs import cachebed, start_cachebed, summary_of, write_scenario
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
@@ -78,6 +79,12 @@ def is_alive(process):
     return False
 
 
+def open_files(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.open_files()
+    return []
+
+
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     scratch, started, before = tmp_path / "scratch", [], host_state()
@@ -115,6 +122,24 @@ def test_kill_9_leaves_nothing_but_records_that_open(start):
     assert cachebed("report", run.out).returncode == 0
     assert "cut off" in summary_of(run.out)["problems"][0]
     assert summary_of(run.out)["arms"]["first"]["requests"] > 10
+
+
+def test_a_stalled_result_folder_holds_up_no_node_and_kill_9_loses_no_record(start, tmp_path):
+    run = start().wait_for_requests()
+    copier = run.child(mover.__file__)
+    copier.suspend()
+    opened = [file.path for child in run.children if child != copier for file in open_files(child)]
+    assert any(path.endswith("c1.requests.jsonl") for path in opened)
+    assert not [path for path in opened if Path(path).is_relative_to(run.out)]
+    [local] = tmp_path.glob("scratch/*/logs/c1.requests.jsonl")
+    copy = run.out / "arms/first/1/logs" / local.name
+    wait_until(lambda: local.stat().st_size > copy.stat().st_size + 2000)
+    with local.open("rb") as written:
+        os.killpg(run.process.pid, signal.SIGKILL)
+        wait_until(lambda: not any(is_alive(child) for child in run.children if child != copier))
+        copier.resume()
+        assert run.finish() == -9
+        assert copy.read_bytes() == written.read()
 
 
 def test_the_lab_dying_fails_the_run(start):
