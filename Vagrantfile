@@ -5,8 +5,9 @@ require_relative "vm/host"
 require_relative "vm/share"
 
 host, boxes, share = Cachebed::Host, Cachebed::Boxes, Cachebed::Share
-cpus = host.count_setting("CPUS", 2, 1, "CPUs")
-memory = host.count_setting("MEMORY", 4096, 1024, "MiB")
+cpus = host.number_setting("CPUS", 2, 1, "a number of CPUs")
+memory = host.number_setting("MEMORY", 4096, 1024, "a number of MiB")
+ssh_port = host.number_setting("SSH_PORT", 50022, 1024, "a port")
 Vagrant::Errors::NoDefaultProvider.prepend(Cachebed::ProviderAdvice)
 
 Vagrant.configure("2") do |config|
@@ -23,11 +24,15 @@ Vagrant.configure("2") do |config|
     end
   end
 
-  # Vagrant takes the first of these that is installed. Only the first two have a box by default.
+  # Vagrant takes the first of these that is installed. Only the first three have a box by default.
+  config.vm.provider "qemu" if host.mac? && host.arm64? # where VirtualBox has none
+
   provider.call "virtualbox" do |virtualbox|
     virtualbox.cpus = cpus
     virtualbox.memory = memory
     virtualbox.check_guest_additions = false # the kernel has the shared-folder driver
+    # Canonical's box turns on a serial port, and boots slowly if nothing takes its output (LP #1829625).
+    virtualbox.customize ["modifyvm", :id, "--uart1", "0x3F8", "4", "--uartmode1", "file", File::NULL] unless host.arm64?
   end
 
   provider.call "libvirt" do |libvirt|
@@ -49,6 +54,20 @@ Vagrant.configure("2") do |config|
     end
   end
 
+  provider.call "qemu" do |qemu|
+    qemu.smp = cpus.to_s
+    qemu.memory = "#{memory}M"
+    # Older releases of the plugin assume Apple Silicon.
+    qemu.arch = host.qemu_architecture
+    qemu.machine = "#{host.arm64? ? 'virt' : 'q35'},accel=#{host.mac? ? 'hvf' : 'kvm'}"
+    qemu.cpu = "host"
+    qemu.qemu_dir = host.qemu_files
+    # The plugin's own network card offers SSH on every address, and a new guest accepts a well-known key.
+    qemu.net_device = nil
+    qemu.ssh_port = ssh_port
+    qemu.extra_qemu_args = %W[-device virtio-net-pci,netdev=net0 -netdev user,id=net0,hostfwd=tcp:127.0.0.1:#{ssh_port}-:22]
+  end
+
   provider.call "vmware_desktop" do |vmware|
     vmware.vmx["numvcpus"] = cpus.to_s
     vmware.vmx["memsize"] = memory.to_s
@@ -57,11 +76,6 @@ Vagrant.configure("2") do |config|
   provider.call "parallels" do |parallels|
     parallels.cpus = cpus
     parallels.memory = memory
-  end
-
-  provider.call "qemu" do |qemu|
-    qemu.smp = cpus.to_s
-    qemu.memory = "#{memory}M"
   end
 
   provider.call "hyperv" do |hyperv|

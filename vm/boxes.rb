@@ -27,7 +27,7 @@ module Cachebed
     def default_image(provider)
       case [provider.to_s, Host.architecture]
       when %w[virtualbox amd64] then UbuntuBox.new
-      when %w[libvirt amd64], %w[libvirt arm64] then DebianImage.new
+      when %w[libvirt amd64], %w[libvirt arm64], %w[qemu amd64], %w[qemu arm64] then DebianImage.new
       end
     end
 
@@ -35,14 +35,28 @@ module Cachebed
       raise Stop, <<~TEXT unless machine.config.vm.box
         neither Debian nor Ubuntu makes a box for #{machine.provider_name} on #{Host.architecture}.
         If you have a Debian or Ubuntu box for it, set CACHEBED_BOX to its name, or CACHEBED_BOX_URL to its URL or path.
-        #{Host::WITHOUT_VAGRANT}
+        #{Host::WITH_QEMU}#{Host::WITHOUT_VAGRANT}
       TEXT
-      return unless machine.provider_name == :libvirt
+      case machine.provider_name
+      when :libvirt then check_libvirt(machine.provider_config)
+      when :qemu then check_qemu(machine.provider_config)
+      end
+    end
 
+    def check_libvirt(libvirt)
       Host.need("qemu-img", "libvirt needs it: `sudo apt-get install qemu-utils`.")
-      return if !Host.arm64? || machine.provider_config.loader
+      return if !Host.arm64? || libvirt.loader
 
       raise Stop, "an arm64 guest needs UEFI firmware: `sudo apt-get install qemu-efi-aarch64`."
+    end
+
+    def check_qemu(qemu)
+      install = Host.mac? ? "brew install qemu" : "sudo apt-get install qemu-system qemu-utils"
+      ["qemu-system-#{qemu.arch}", "qemu-img"].each { |program| Host.need(program, "Run `#{install}`.") }
+      return if !Host.arm64? || File.exist?(File.join(qemu.qemu_dir, "edk2-aarch64-code.fd"))
+
+      raise Stop, "vagrant-qemu needs edk2-aarch64-code.fd in #{qemu.qemu_dir}. " \
+                  "Homebrew's QEMU has it. On Linux, use `vagrant up --provider libvirt`."
     end
 
     # Only here does anything touch the network, so other commands work without one.

@@ -18,6 +18,14 @@ module Cachebed
   end
 
   module Host
+    WITH_QEMU = <<~TEXT
+      On a Mac, use QEMU:
+
+        brew install qemu
+        vagrant plugin install vagrant-qemu
+        vagrant up --provider qemu
+
+    TEXT
     WITHOUT_VAGRANT = <<~TEXT
       Or do without Vagrant. Multipass makes a guest on macOS, Windows and Linux, with any processor:
 
@@ -33,11 +41,11 @@ module Cachebed
       value unless value.nil? || value.empty?
     end
 
-    def count_setting(name, default, least, unit)
+    def number_setting(name, default, least, meaning)
       value = setting(name) || default.to_s
       return value.to_i if value.match?(/\A\d+\z/) && value.to_i >= least
 
-      abort "CACHEBED_#{name} must be a number of #{unit}, at least #{least}, not #{value.inspect}"
+      abort "CACHEBED_#{name} must be #{meaning}, at least #{least}, not #{value.inspect}"
     end
 
     # Vagrant may be an amd64 program under emulation. macOS then tells in its kernel's version,
@@ -51,6 +59,20 @@ module Cachebed
 
     def arm64?
       architecture == "arm64"
+    end
+
+    def mac?
+      RbConfig::CONFIG["host_os"].include?("darwin")
+    end
+
+    def qemu_architecture
+      arm64? ? "aarch64" : "x86_64"
+    end
+
+    # Where QEMU keeps its firmware: under /opt/homebrew, /usr/local or /usr, as the program is.
+    def qemu_files
+      program = Vagrant::Util::Which.which("qemu-system-#{qemu_architecture}")
+      program && File.expand_path("../../share/qemu", program)
     end
 
     def arm64_firmware
@@ -67,10 +89,19 @@ module Cachebed
     end
   end
 
-  # With no provider, Vagrant stops before any trigger runs. Its advice is VirtualBox, whatever the processor.
+  # With no provider, Vagrant stops before any trigger runs. Its advice is VirtualBox, whatever the processor,
+  # and even if VirtualBox is there but too new for it.
   module ProviderAdvice
     def message
-      "#{super}\n\ncachebed: install VirtualBox on amd64, or vagrant-libvirt on Linux.\n#{Host::WITHOUT_VAGRANT}"
+      <<~TEXT
+        #{super}
+
+        cachebed: on Windows, install VirtualBox. On Linux, install that or vagrant-libvirt.
+        VirtualBox 7.2 needs Vagrant 2.4.9 or newer, and 7.1 needs 2.4.2. This is Vagrant #{Vagrant::VERSION}.
+        If VirtualBox is installed, `vagrant up --provider virtualbox` says why it cannot be used.
+
+        #{Host::WITH_QEMU}#{Host::WITHOUT_VAGRANT}
+      TEXT
     end
   end
 end

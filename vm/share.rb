@@ -7,6 +7,7 @@ module Cachebed
   module Share
     # Where libvirt looks for virtiofsd.
     VIRTIOFSD = "/{etc,usr/share,usr/local/share,var/lib}/qemu/vhost-user/*virtiofs*".freeze
+    ANSWER_WITHIN_S = 30
 
     module_function
 
@@ -35,9 +36,11 @@ module Cachebed
         options[:rsync__args] = %w[--archive --update]
         options[:rsync__exclude] = %w[/.git/ /.venv/ /results/ /vm/*.box __pycache__/]
         config.vm.post_up_message = welcome("`vagrant provision` copies reports to")
-        config.trigger.before :provision, :halt, :reload, :suspend, :destroy do |trigger|
-          trigger.name = "results"
-          trigger.ruby { |_env, machine| fetch_results(machine) }
+        %i[provision halt reload suspend destroy].each do |command|
+          config.trigger.before command do |trigger|
+            trigger.name = "results"
+            trigger.ruby { |_env, machine| fetch_results(machine, command) }
+          end
         end
       end
       config.vm.synced_folder ".", "/vagrant", **options
@@ -55,11 +58,38 @@ module Cachebed
       end
     end
 
-    # Vagrant downloads only single files. A file that this replaces on the host stays there as NAME~.
-    def fetch_results(machine)
-      guest = machine.communicate
-      return unless machine.state.id == :running && guest.test("test -d /vagrant/results")
+    # Nothing here may keep a guest from being halted, nor a hung one from being destroyed.
+    def fetch_results(machine, command)
+      return unless machine.state.id == :running
+      return warn_not_fetched(machine, command, "the guest does not answer") unless answers?(machine)
 
+      copy_results(machine) if machine.communicate.test("test -d /vagrant/results")
+    rescue Vagrant::Errors::VagrantError => e
+      return warn_not_fetched(machine, command, e.message.strip) unless command == :destroy
+
+      raise Stop, "results/ was not fetched: #{e.message.strip}\nTo give it up, run `vagrant halt` before `vagrant destroy`."
+    end
+
+    # Vagrant itself would go on trying for minutes.
+    def answers?(machine)
+      asking = Thread.new do
+        machine.communicate.ready?
+      rescue StandardError
+        false
+      end
+      asking.join(ANSWER_WITHIN_S)&.value
+    ensure
+      asking&.kill
+    end
+
+    def warn_not_fetched(machine, command, reason)
+      fate = command == :destroy ? "are lost with the guest" : "stay on the guest's disk"
+      machine.ui.warn "cachebed: results/ was not fetched: #{reason}\nAny new results #{fate}."
+    end
+
+    # Vagrant downloads only single files. A file that this replaces on the host stays there as NAME~.
+    def copy_results(machine)
+      guest = machine.communicate
       machine.ui.info "Copying the guest's results to #{File.join(ROOT, 'results')}"
       Dir.mktmpdir(".incoming", ROOT) do |stage|
         guest.execute("tar -C /vagrant -cf /var/tmp/results.tar results")

@@ -46,11 +46,11 @@ HOST_USER = 4321  # not the guest's 1000
 
 
 class Host:
-    def __init__(self, inside, folder):
+    def __init__(self, inside, folder, own_vagrantfile=SOFTWARE_EMULATION):
         self.inside, self.checkout = inside, copy_checkout(folder / "my checkout")
         self.own_vagrantfile = folder / "home" / ".vagrant.d" / "Vagrantfile"
         self.own_vagrantfile.parent.mkdir(parents=True)
-        self.own_vagrantfile.write_text(SOFTWARE_EMULATION)
+        self.own_vagrantfile.write_text(own_vagrantfile)
         self.settings = {"CACHEBED_CPUS": 1, "CACHEBED_MEMORY": 2048, "HOME": folder / "home"}
 
     def start_vagrant(self, arguments, **settings):

@@ -1,12 +1,12 @@
 """libvirt starts the machine that an arm64 host asks for, and its firmware finds the disk, which is empty."""
 
-import hashlib
 import subprocess
 
 from tests.install.checkout import need_programs
 from tests.install.libvirt_host import libvirt_host
+from tests.install.stand_in import image_name, publish_sum
 
-IMAGE = "debian-13-generic-arm64.qcow2"
+IMAGE = image_name("arm64")
 AS_IF_ARM64 = """
 RbConfig::CONFIG["host_cpu"] = "aarch64"
 Vagrant.configure("2") do |config|
@@ -27,9 +27,7 @@ def test_libvirt_starts_the_machine(tmp_path_factory):
     need_programs({"qemu-system-aarch64": "qemu-system-arm qemu-efi-aarch64"})
     mirror = tmp_path_factory.mktemp("mirror")
     subprocess.run(["qemu-img", "create", "-f", "qcow2", mirror / IMAGE, "3G"], check=True)
-    (mirror / "SHA512SUMS").write_text(
-        f"{hashlib.sha512((mirror / IMAGE).read_bytes()).hexdigest()}  {IMAGE}\n"
-    )
+    publish_sum(mirror / IMAGE)
     with libvirt_host(tmp_path_factory.mktemp("arm64")) as host:
         host.own_vagrantfile.write_text(AS_IF_ARM64)
         host.settings["CACHEBED_MIRROR"] = mirror.as_uri()

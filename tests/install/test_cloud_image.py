@@ -1,33 +1,20 @@
 """`vagrant up` in a fresh clone, with a stand-in for Debian's cloud image served on loopback.
 
 The tests are the steps of a guest's life, in order.
-CACHEBED_STAND_IN names a file that keeps the image between runs.
 """
-
-import hashlib
-import os
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.install.checkout import need_programs
 from tests.install.libvirt_host import HOST_USER, libvirt_host
+from tests.install.stand_in import image_name, mirror_in, publish_sum
 
-IMAGE = "debian-13-generic-amd64.qcow2"
+IMAGE = image_name("amd64")
 MIRROR = "http://127.0.0.1:8000"  # in the host's own network namespace
 
 
 @pytest.fixture(scope="module")
 def mirror(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("mirror")
-    image = Path(os.environ.get("CACHEBED_STAND_IN") or folder / "stand-in").absolute()
-    if not image.exists():
-        need_programs({"mmdebstrap": "mmdebstrap", "sfdisk": "fdisk", "qemu-img": "qemu-utils"})
-        subprocess.run([Path(__file__).with_name("build-stand-in"), image, sys.executable], check=True)
-    (folder / IMAGE).symlink_to(image)
-    return folder
+    return mirror_in(tmp_path_factory.mktemp("mirror"), "amd64")
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +25,8 @@ def host(mirror, tmp_path_factory):
         yield host
 
 
-def publish_sum(mirror, of):
-    with open(of, "rb") as file:
-        (mirror / "SHA512SUMS").write_text(f"{hashlib.file_digest(file, 'sha512').hexdigest()}  {IMAGE}\n")
-
-
 def test_a_wrong_checksum_stops_it_and_leaves_nothing(host, mirror):
-    publish_sum(mirror, of=__file__)
+    publish_sum(mirror / IMAGE, of=__file__)
     assert f"cachebed: {MIRROR}/{IMAGE} does not match its checksum" in host.vagrant("up", (1,))
     assert host.guests() == []
     assert "no installed boxes" in host.vagrant("box list")
@@ -61,7 +43,7 @@ def test_without_virtiofsd_it_stops_before_the_download(host):
 
 
 def test_up_makes_a_ready_guest(host, mirror):
-    publish_sum(mirror, of=mirror / IMAGE)
+    publish_sum(mirror / IMAGE)
     output = host.vagrant("up --no-destroy-on-error")
     assert "as an ordinary user, without sudo" in output
     assert "installing system packages" not in output  # cloud-init had done it all

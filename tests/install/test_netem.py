@@ -1,28 +1,39 @@
-"""Debian's own kernel, with netem and default limits, and an ordinary user. One boot serves all tests."""
+"""Debian's own kernels, with netem and default limits, and an ordinary user. One boot of each serves all tests."""
+
+import re
 
 import pytest
 
 from tests.install.checkout import SMALL_RUN
 from tests.install.emulator import PYTEST, run_in_box
+from tests.install.old_kernel import with_old_kernel
 
 STEPS = {
     "doctor": "./lab doctor",
     "links": f"{PYTEST} tests/topologies/test_links.py",
     "outages": f"{PYTEST} tests/links/test_outages.py",
     "large networks": f"{PYTEST} tests/install/large_networks.py",
+    "scenario": """
+        ./lab run bufferbloat --out ~/bufferbloat
+        grep -q netem ~/bufferbloat/report.html
+        grep '"verdict"' ~/bufferbloat/summary.json
+    """,
     "forbidden": f"""
         sudo sysctl --quiet user.max_user_namespaces=0
         ./lab doctor
         ./lab {SMALL_RUN} --out ~/new/result
-        test -s ~/new/result/report.html
+        grep -q netem ~/new/result/report.html
         echo "of others: $(find ~ /vagrant /opt/cachebed ! -user vagrant)."
     """,
 }
 
 
-@pytest.fixture(scope="module")
-def output_of(box, tmp_path_factory):
-    outcomes = run_in_box(box, tmp_path_factory.mktemp("netem"), STEPS)
+@pytest.fixture(scope="module", params=["6.12", "5.10"])
+def output_of(request, box, tmp_path_factory):
+    if request.param == "5.10":
+        box = with_old_kernel(box, tmp_path_factory.mktemp("kernel"))
+    outcomes = run_in_box(box, tmp_path_factory.mktemp("netem"), {"kernel": "uname -r", **STEPS})
+    assert outcomes["kernel"].output.startswith(request.param)
 
     def checked(step):
         print(outcomes[step].output)
@@ -42,8 +53,14 @@ def test_the_network_is_as_asked(output_of, step):
     assert "skipped" not in output_of(step)
 
 
+def test_a_scenario_is_valid_and_its_claims_hold(output_of):
+    output = output_of("scenario")
+    assert "The run is valid." in output
+    assert set(re.findall(r'"verdict": "(\w+)"', output)) == {"holds"}
+
+
 def test_without_user_namespaces_it_explains_and_uses_sudo(output_of):
     output = output_of("forbidden")
     assert "will use sudo" in output and "user.max_user_namespaces" in output and "using sudo" in output
-    assert "(netem)" in output and "The run is valid." in output
+    assert "The run is valid." in output
     assert "of others: ." in output

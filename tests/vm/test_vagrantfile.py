@@ -82,6 +82,7 @@ def test_virtualbox_gets_canonicals_box_and_our_settings(host):
     assert "/boxes/cachebed-ubuntu-22.04/0/" in asked
     assert "--macaddress1 02AABBCCDDEE" in asked  # the box's own Vagrantfile was read
     assert "--cpus 3" in asked and "--memory 4096" in asked
+    assert "--uartmode1 file /dev/null" in asked
     assert f"sharedfolder add 0-1 --name vagrant --hostpath {host.checkout}\n" in asked
     assert not begun.parent.exists()
 
@@ -113,7 +114,36 @@ def test_where_no_box_is_made_it_says_what_to_do(tmp_path):
 
 def test_without_a_provider_it_says_what_to_do(host):
     (host.home / "bin" / "VBoxManage").unlink()
-    assert host.vagrant("up", "--no-install-provider").count("multipass launch") == 1
+    output = host.vagrant("up", "--no-install-provider")
+    assert output.count("multipass launch") == output.count("vagrant plugin install vagrant-qemu") == 1
+
+
+def test_a_virtualbox_that_is_too_new_for_vagrant_is_explained(host):
+    stand_in = host.home / "bin" / "VBoxManage"
+    stand_in.write_text(stand_in.read_text().replace("7.0.20", "9.9.0"))
+    assert "VirtualBox 7.2 needs Vagrant 2.4.9" in host.vagrant("up", "--no-install-provider")
+
+
+def qemu_host(folder, programs):
+    """An arm64 host with the plugin's stand-in, and programs that do nothing."""
+    host = Host(folder, cpu="arm64")
+    (folder / "bin" / "VBoxManage").unlink()
+    with (folder / ".vagrant.d" / "Vagrantfile").open("a") as own:
+        own.write(f'\nrequire "{HERE}/qemu_provider"')
+    for name in programs:
+        (folder / "bin" / name).touch(0o755)
+    return host
+
+
+@pytest.mark.parametrize(
+    ("programs", "message"),
+    [
+        ([], "qemu-system-aarch64 is not installed"),
+        (["qemu-system-aarch64", "qemu-img"], "vagrant-qemu needs edk2-aarch64-code.fd"),
+    ],
+)
+def test_what_qemu_lacks_is_named_before_the_download(tmp_path, programs, message):
+    assert f"cachebed: {message}" in qemu_host(tmp_path, programs).vagrant("up")
 
 
 def test_rsync_is_asked_for_before_the_download(host):
@@ -156,6 +186,7 @@ def test_the_default_for_each_host(host):
         ("virtualbox", "x64", emulated),
         ("libvirt", "riscv64", {}),
         ("qemu", "arm64", {}),
+        ("qemu", "x86_64", {}),
         ("hyperv", "x64", {}),
     )
     assert [(choice["image"], choice["share"]) for choice in found] == [
@@ -165,7 +196,8 @@ def test_the_default_for_each_host(host):
         (None, "rsync"),
         (None, "rsync"),
         (None, "virtiofs"),
-        (None, "rsync"),
+        (DEBIAN.format("arm64"), "rsync"),
+        (DEBIAN.format("amd64"), "rsync"),
         (None, None),
     ]
     for choice in found:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from cachebed.scenario.site import ORIGIN_PORT, Site
 from cachebed.scenario.system import CONFIG, DISK, PROXY_PORT, Deployment
-from cachebed.systems.outside.programs import from_package, services_on, version_of
+from cachebed.systems.outside.programs import find_program, services_on, version_of
 from cachebed.workloads.load import Amount
 from nodes.errors import UsageError
 from nodes.units import format_size, parse_size
 
+_HOW_TO_INSTALL = "install it with `sudo apt-get install varnish`, or `vinyl-cache` after Debian 13"
 _LEAST_STORAGE = 2**20  # Varnish's own limit
 _SITES_IN_A_PATTERN = 100  # a pattern's size is limited
 _PARAMETERS = (
@@ -30,7 +31,7 @@ class Varnish:
 
     def deploy(self, site: Site) -> Deployment:
         hosts = site.proxies(self.hosts)
-        program, size = from_package("varnishd", "varnish"), parse_size(self.disk)
+        program, size = find_program("varnishd", _HOW_TO_INSTALL), parse_size(self.disk)
         if size < _LEAST_STORAGE:
             raise UsageError(f"Varnish needs a disk of 1 MiB or more, not {format_size(size)}")
         command = [program, "-F", "-j", "none", "-T", "none", "-n", f"{DISK}/work", "-f", CONFIG]
