@@ -7,6 +7,7 @@ from pathlib import Path
 from cachebed.engines.mininet.isolation import search_path
 
 PROJECT = Path(__file__).parents[2]
+FREE_IN_A_GUEST = 3400 * 2**20
 SMALL_RUN = "run congestion --arm proxy --set clients=2 --set duration=12s --set pages=200 --set uplink=1Mbit"
 
 

@@ -6,7 +6,7 @@ import shutil
 import sys
 from contextlib import contextmanager
 
-from tests.install.checkout import SMALL_RUN, copy_checkout, need_programs
+from tests.install.checkout import copy_checkout, need_programs
 from tests.install.sandbox import finish, sandbox
 
 # A libvirt of our own, which sees neither this machine's guests nor its network.
@@ -86,7 +86,7 @@ class Host:
 
     def run_scenario(self, out):
         """Software emulation is too slow for a valid run, but it must finish and serve the right bytes."""
-        return self.ssh(f"./lab {SMALL_RUN} --out results/{out}", statuses=(0, 3))
+        return self.ssh(f"./lab run tests/install/slow_links.py --out results/{out}", statuses=(0, 3))
 
     def check_result(self, out):
         folder = self.checkout / "results" / out

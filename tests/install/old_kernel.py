@@ -1,4 +1,4 @@
-"""A copy of the box that boots Debian 11's Linux 5.10, the nearest in Debian's packages to Ubuntu 22.04's 5.15."""
+"""A copy of the box that boots Debian 11's Linux 5.10, Debian's nearest to Ubuntu 22.04's 5.15."""
 
 import subprocess
 

@@ -1,4 +1,4 @@
-"""Debian's own kernels, with netem and default limits, and an ordinary user. One boot of each serves all tests."""
+"""Debian's own kernels, with netem and default limits, and an ordinary user. Each boots once."""
 
 import re
 

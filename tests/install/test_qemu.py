@@ -1,11 +1,11 @@
-"""A guest's life under the qemu provider, in order. QEMU is real; the plugin and Debian's image are stand-ins."""
+"""A guest's life under the qemu provider, in order. The plugin and Debian's image are stand-ins."""
 
 import shutil
 import socket
 
 import pytest
 
-from tests.install.checkout import PROJECT, need_programs
+from tests.install.checkout import FREE_IN_A_GUEST, PROJECT, need_programs
 from tests.install.libvirt_host import Host
 from tests.install.sandbox import sandbox
 from tests.install.stand_in import image_name, mirror_in, publish_sum
@@ -78,8 +78,8 @@ def test_ssh_is_on_loopback_only(host):
     assert [line.split()[3] for line in listening.splitlines()] == ["127.0.0.1:50022"]
 
 
-def test_the_largest_scenario_fits(host):
-    host.ssh("grep MemAvailable /proc/meminfo && ./lab run mesh --dry-run")
+def test_the_default_guest_has_the_memory_that_scenarios_may_count_on(host):
+    assert int(host.ssh("grep MemAvailable /proc/meminfo").split()[-2]) >= FREE_IN_A_GUEST / 1024
 
 
 def test_halt_brings_the_report_to_the_host(host):
