@@ -16,7 +16,7 @@ from cachebed.papers.evidence import Evidence
 from cachebed.papers.page import TITLE, overview, paper_section
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.report.markdown import anchor_of, render_markdown
-from cachebed.report.page import Section
+from cachebed.report.page import Page, Section
 from cachebed.results.folder import read_stored
 from cachebed.results.records import EVIDENCE, PAPERS
 
@@ -38,9 +38,8 @@ def kept_cases() -> list[Case]:
 
 def manual(cases: list[Case]) -> dict[Path, bytes]:
     sections = [Section("Findings", overview(cases)), *map(paper_section, cases)]
-    files = {
-        ROOT / "docs" / name: data for name, data in render_markdown("claims", TITLE, LEAD, sections).items()
-    }
+    written = render_markdown("claims", Page(TITLE, "", sections), LEAD)
+    files = {ROOT / "docs" / name: data for name, data in written.items()}
     rows = ["| paper | what we measure | its claims |", "|---|---|---|", *map(_row, cases), ""]
     readme = _IN_README.sub(lambda _: "\n".join(rows), (ROOT / "README.md").read_text())
     return files | {ROOT / "README.md": readme.encode()}

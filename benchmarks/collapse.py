@@ -9,13 +9,12 @@ The exit status is 1 if a seed misses either. --plot saves the opening chart of 
 """
 
 import argparse
-import base64
 import sys
 from pathlib import Path
 
 from cachebed.analysis.collapse import collapse_figures
 from cachebed.analysis.figures import arm_figures
-from cachebed.analysis.summary import summarise
+from cachebed.analysis.summarising import summarise
 from cachebed.analysis.validity import check_validity
 from cachebed.report.collapse import STUDY
 from cachebed.results.reading import ArmRun, Result, read_result
@@ -52,9 +51,9 @@ def check(result: Result) -> list[bool]:
 
 
 def plot(result: Result, path: Path) -> None:
-    if not (chart := STUDY.chart(result.arms, summarise(result, [STUDY])["arms"])):
+    if not (chart := STUDY.chart(result.repeats, summarise(result, [STUDY]).arms)):
         raise UsageError("the first folder has no steps of load to plot")
-    path.write_bytes(base64.b64decode(chart.svg_base64))
+    path.write_bytes(chart.svg)
 
 
 def main() -> int:

@@ -16,10 +16,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.disturbances import CORES, run_under
-from cachebed.analysis.repeats import numbers_in
-from cachebed.analysis.summary import Analysed, analyse
+from cachebed.analysis.summarising import summarise
+from cachebed.analysis.summary import RunSummary
 from cachebed.analysis.validity import TIMING
 from cachebed.campaign.own_studies import studies_of
+from cachebed.metrics.figures import numbers_in
 from cachebed.results.reading import read_result
 
 SCENARIOS = ("congestion", "proxy-failure")
@@ -37,33 +38,33 @@ def measure(folder: Path, scenario: str, condition: str) -> None:
 
 class Trial(NamedTuple):
     condition: str
-    analysed: Analysed
+    summary: RunSummary
     foretold: bool  # that it would not be valid
 
     def figures(self, arm: str) -> dict[str, float]:
         """Empty if the arm was refused outright."""
-        if any(not check.passed and check.name != TIMING for check in self.analysed.checks[arm]):
+        if any(not check.passed and check.name != TIMING for check in self.summary.checks[arm]):
             return {}
-        return dict(numbers_in(self.analysed.by_seed[arm][self.analysed.summary["seed"]]))
+        return numbers_in(self.summary.arms[arm].by_seed[self.summary.manifest.seed])
 
 
 def read_trial(place: Path) -> Trial:
     result = read_result(place / "result")
     foretold = "not be valid" in (place / _DOCTOR).read_text()
-    return Trial(place.name.partition("-")[0], analyse(result, studies_of(result.manifest)), foretold)
+    return Trial(place.name.partition("-")[0], summarise(result, studies_of(result.manifest)), foretold)
 
 
 def verdicts(trial: Trial, trials: Sequence[Trial]) -> Iterator[tuple[str, str]]:
     """Each figure's path, and "right", "wrong" or "unsound". A quiet run is judged by the others."""
     quiet = [each for each in trials if each.condition == "quiet" and each is not trial]
-    for arm, entry in trial.analysed.summary["arms"].items() if quiet else ():
+    for arm, entry in trial.summary.arms.items() if quiet else ():
         truths, everyones = ([each.figures(arm) for each in group] for group in (quiet, trials))
         for path, value in trial.figures(arm).items():
-            if path in entry["unsound"]:
+            if not (timing := entry.named(path).timing).is_sound:
                 yield path, "unsound"
             elif any(figures.get(path) != value for figures in everyones if figures):
                 seen = [figures[path] for figures in truths if path in figures]
-                error = entry["timing_errors"].get(path, 0)
+                error = timing.total
                 yield path, "right" if seen and min(seen) - error <= value <= max(seen) + error else "wrong"
 
 
@@ -76,9 +77,9 @@ def judge(folder: Path) -> bool:
             if own := [trial for trial in trials if trial.condition == condition]:
                 found = Counter(verdict for trial in own for _, verdict in verdicts(trial, trials))
                 total += found if condition != "quiet" else Counter()
-                summaries, sound = [trial.analysed.summary for trial in own], found["right"] + found["wrong"]
+                summaries, sound = [trial.summary for trial in own], found["right"] + found["wrong"]
                 print(
-                    f"{scenario.name:15}{condition:9}{len(own):5}{sum(each['valid'] for each in summaries):6}"
+                    f"{scenario.name:15}{condition:9}{len(own):5}{sum(each.valid for each in summaries):6}"
                     f"{sum(trial.foretold for trial in own):9}{found['unsound']:8}{sound:6}"
                     + (f"{found['right'] / sound:7.1%}" if sound else "")
                 )

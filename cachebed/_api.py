@@ -14,6 +14,7 @@ from cachebed.faults.kinds import (
     Pause,
     Restart,
 )
+from cachebed.metrics.table import Metric
 from cachebed.scenario.claims import Claim, figure
 from cachebed.scenario.model import Arm, Scenario
 from cachebed.scenario.promise import Lapse, Promise
@@ -70,6 +71,7 @@ __all__ = [
     "LinkDown",
     "Load",
     "Mesh",
+    "Metric",
     "Nginx",
     "Operate",
     "Partition",

@@ -7,8 +7,10 @@ from itertools import count
 
 import numpy as np
 
-from cachebed.analysis.figures import Figures, goodput_bps, ratio, spread
+from cachebed.analysis.figures import goodput_bps, ratio, spread
+from cachebed.analysis.recovery.evidence import Flags
 from cachebed.analysis.series import LinkSeries, link_from_origins, link_series, toward_clients
+from cachebed.metrics.figures import Figures, number_in
 from cachebed.results.reading import ArmRun, Floats
 from cachebed.workloads.arrivals import delay_of
 from cachebed.workloads.downloads import DOWNLOAD_SITE
@@ -46,8 +48,8 @@ def bottleneck_series(run: ArmRun) -> LinkSeries | None:
     return link_series(run, link, toward_clients(run, link)) if link else None
 
 
-def page_loads(requests: Sequence[RequestRecord], timeout_s: float) -> tuple[Floats, Floats]:
-    """When each page was due, and the milliseconds until its last object had come.
+def page_loads(requests: Sequence[RequestRecord], timeout_s: float) -> tuple[Floats, Floats, Flags]:
+    """When each page was due, the milliseconds until its last object had come, and whether one failed.
 
     An object belongs to a page if the same client asked for it at the set time after that page.
     """
@@ -66,16 +68,18 @@ def page_loads(requests: Sequence[RequestRecord], timeout_s: float) -> tuple[Flo
                     break
                 parts.append(left.pop(place))
             end = max(part.scheduled_s + timeout_s if part.error else part.done_s for part in parts)
-            pages.append((parts[0].scheduled_s, 1000 * (end - parts[0].scheduled_s)))
-    columns = np.array(sorted(pages), float).reshape(-1, 2)
-    return columns[:, 0], columns[:, 1]
+            failed = any(part.error for part in parts)
+            pages.append((parts[0].scheduled_s, 1000 * (end - parts[0].scheduled_s), failed))
+    columns = np.array(sorted(pages), float).reshape(-1, 3)
+    return columns[:, 0], columns[:, 1], columns[:, 2] > 0
 
 
 def bufferbloat_figures(run: ArmRun) -> Figures:
     start, stop = under_load(run)
 
-    def loaded(times: Floats, values: Floats) -> Figures:
-        return spread(values[(start <= times) & (times <= stop) & np.isfinite(values)])
+    def loaded(times: Floats, values: Floats, failed: Flags | None = None) -> Figures:
+        chosen = (start <= times) & (times <= stop) & np.isfinite(values)
+        return spread(values[chosen], None if failed is None else failed[chosen])
 
     link, base, full = bottleneck_series(run), _base_ms(run), _full_queue_ms(run)
     queue = loaded(link.end_s, link.queue_delay_ms) if link else spread(np.empty(0))
@@ -84,7 +88,7 @@ def bufferbloat_figures(run: ArmRun) -> Figures:
         "full_round_trip_ms": None if base is None or full is None else base + full,
         "round_trip_ms": loaded(*round_trips(run)),
         "queue_delay_ms": queue,
-        "queue_fill": None if queue["p50"] is None else ratio(queue["p50"], full or 0),
+        "queue_fill": None if (median := number_in(queue["p50"])) is None else ratio(median, full or 0),
         "page_ms": loaded(*page_loads(run.requests, run.plan.browser.timeout)),
         "goodput_bps": _goodput_bps(run),
     }

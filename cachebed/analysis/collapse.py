@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from cachebed.analysis.figures import Figures, goodput_bps, ratio, spread
-from cachebed.analysis.repeats import AtLeast
+from cachebed.analysis.figures import goodput_bps, ratio, spread
 from cachebed.analysis.series import link_series, toward_clients
+from cachebed.metrics.figures import Figure, Figures, LowerBound
 from cachebed.results.reading import ArmRun
 from nodes.units import format_rate, format_size
 
@@ -51,7 +51,7 @@ def keeps_own_times(run: ArmRun) -> bool:
 def collapse_figures(run: ArmRun) -> Figures:
     steps = list(_steps(run))
     kept = max((number for number, step in enumerate(steps, 1) if step.kept_up), default=0)
-    figures: Figures = {
+    figures: dict[str, Figure] = {
         **dict.fromkeys(("at_s", "load_bps", "times_capacity", "borne_bps", "limit")),
         "case": "unknown",
         "why_unknown": _doubt(run, steps[:kept], steps[kept:]),
@@ -61,7 +61,7 @@ def collapse_figures(run: ArmRun) -> Figures:
     if figures["why_unknown"]:
         return figures
     if kept == len(steps):
-        return figures | {"case": "never collapsed", "borne_bps": AtLeast(steps[-1].load_bps)}
+        return figures | {"case": "never collapsed", "borne_bps": LowerBound(steps[-1].load_bps)}
     good, bad = steps[kept - 1 : kept + 1]
     load = float(np.interp(KEEPING_UP, [bad.delivered, good.delivered], [bad.load_bps, good.load_bps]))
     busy = _utilisation(run, bad)

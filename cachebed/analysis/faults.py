@@ -1,7 +1,5 @@
 """What each fault did to the clients."""
 
-from typing import Any
-
 import numpy as np
 
 from cachebed.analysis.lateness import punctual_columns
@@ -9,12 +7,13 @@ from cachebed.analysis.recovery.evidence import Flags
 from cachebed.analysis.recovery.normal import SYMPTOMS
 from cachebed.analysis.recovery.outcome import Outcome, Records, outcomes
 from cachebed.faults.actions import FaultSpan
+from cachebed.metrics.figures import Figures
 from cachebed.results.reading import ArmRun, Columns, Floats
 
 _WINDOW_S, _WINDOW_REQUESTS = 2.0, 100  # whichever holds more
 
 
-def fault_effects(run: ArmRun) -> list[dict[str, Any]]:
+def fault_effects(run: ArmRun) -> list[Figures]:
     faults = [fault for fault in run.plan.timeline.faults if fault.at_s <= run.reached_s]
     if not faults:
         return []
@@ -25,10 +24,11 @@ def fault_effects(run: ArmRun) -> list[dict[str, Any]]:
     requests = punctual_columns(run).between(0, end_s)
     again = repeated(run)[: len(requests)]
     effects = effects_in(Records(requests, twin, again, faults, run.plan.warmup_s, min(end_s, run.reached_s)))
-    for effect in effects if twin is None else ():
-        if run.plan.load.level_until(effect["at_s"]) <= last_s:
-            effect["normal"] = "drifting-baseline"
-    return effects
+    drifting = [twin is None and run.plan.load.level_until(fault.at_s) <= last_s for fault in faults]
+    return [
+        {**effect, "normal": "drifting-baseline"} if drifts else effect
+        for effect, drifts in zip(effects, drifting, strict=True)
+    ]
 
 
 def repeated(run: ArmRun) -> Flags:
@@ -42,15 +42,15 @@ def twin_columns(run: ArmRun) -> Columns | None:
     if run.twin is None or not run.requests:
         return None
     places = {(request.id, request.url): place for place, request in enumerate(run.twin.requests)}
-    chosen = [places.get((request.id, request.url)) for request in run.requests]
-    return None if None in chosen else punctual_columns(run.twin).where(chosen)
+    chosen = [places.get((request.id, request.url), -1) for request in run.requests]
+    return None if -1 in chosen else punctual_columns(run.twin).where(chosen)
 
 
-def effects_in(records: Records) -> list[dict[str, Any]]:
+def effects_in(records: Records) -> list[Figures]:
     return [_effect(*each) for each in zip(records.faults, outcomes(records), strict=True)]
 
 
-def _effect(fault: FaultSpan, outcome: Outcome) -> dict[str, Any]:
+def _effect(fault: FaultSpan, outcome: Outcome) -> Figures:
     watched, judged = outcome.watch.requests, outcome.case in ("recovered", "no-harm")
     # What is still under way when the next fault comes is that one's, unless this one had harmed it.
     own = (watched.done_s < outcome.watched_until_s) | (watched.at_s <= outcome.harmed_until_s)

@@ -1,18 +1,16 @@
 """One arm's figures, with the warm-up left out."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.analysis.faults import fault_effects
-from cachebed.analysis.repeats import AtLeast, Counts
 from cachebed.analysis.series import link_from_origins, link_series, toward_clients
 from cachebed.analysis.violations import find_violations
+from cachebed.metrics.figures import Counts, Figures, LowerBound
 from cachebed.results.reading import ArmRun, Columns, Floats
 
-Figures = dict[str, Any]
 _PERCENTILES = {"p50": 50, "p95": 95, "p99": 99}
 
 
@@ -21,15 +19,15 @@ def ratio(part: float | np.number, whole: float | np.number) -> float | None:
     return float(part / whole) if whole and np.isfinite(whole) else None
 
 
-def spread(values: Floats, failed: NDArray[np.bool_] | None = None) -> dict[str, float | None]:
-    """A percentile that falls among the failed requests is only a lower bound."""
+def spread(values: Floats, failed: NDArray[np.bool_] | None = None) -> dict[str, float | LowerBound | None]:
+    """A percentile that would rise if the failures had been waited for is only a lower bound."""
     if not len(values):
         return dict.fromkeys(("mean", *_PERCENTILES))
-    figures: dict[str, float | None] = {"mean": float(values.mean())}
-    completed = len(values) if failed is None else int((~failed).sum())
+    figures: dict[str, float | LowerBound | None] = {"mean": float(values.mean())}
+    waited = values if failed is None or not failed.any() else np.where(failed, 1e15, values)
     for name, rank in _PERCENTILES.items():
         value = float(np.percentile(values, rank))
-        figures[name] = AtLeast(value) if rank * (len(values) - 1) > 100 * (completed - 1) else value
+        figures[name] = LowerBound(value) if np.percentile(waited, rank) > value else value
     return figures
 
 

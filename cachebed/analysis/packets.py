@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nodes.errors import UsageError
 
+PROTOCOLS = ("HTTP with origins", "HTTP with caches", "peer protocol", "cross traffic", "other")
 _IPV4, _TCP, _UDP, _SYN, _FIN = b"\x08\x00", 6, 17, 0x02, 0x01
 _TCP_HEAD = struct.Struct("!HHI4xBB")
 

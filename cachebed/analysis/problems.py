@@ -1,43 +1,35 @@
 """Why a result is not valid."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
 
-NOT_RUN = "Not run"
+import msgspec
+
+NOT_RUN, RECORDS = "Not run", "Records"
 
 
-class Problem(NamedTuple):
+class Problem(msgspec.Struct, frozen=True):
     where: str  # the run's label
     check: str
     text: str
 
-
-def listing(problems: Sequence[Problem]) -> dict[str, Any]:
-    """Their part of summary.json."""
-    return {
-        "valid": not problems,
-        "problems": [f"{each.where}: {each.text}" for each in problems],
-        "failed_checks": [each._asdict() for each in problems],
-    }
+    def __str__(self) -> str:
+        return f"{self.where}: {self.text}"
 
 
-def gathered(parts: Mapping[str, Mapping[str, Any]], expected: Iterable[str]) -> list[Problem]:
-    """Those of several summaries, which are by their labels."""
+def of_parts(parts: Mapping[str, Sequence[Problem]], expected: Iterable[str]) -> list[Problem]:
+    """Those of several results, which are by their labels."""
     problems = [
-        Problem(f"{label}: {each['where']}", each["check"], each["text"])
-        for label, part in parts.items()
-        for each in part["failed_checks"]
+        Problem(f"{label}: {each.where}", each.check, each.text) for label in parts for each in parts[label]
     ]
     return problems + [Problem(label, NOT_RUN, "not run") for label in expected if label not in parts]
 
 
-def said_once(summary: Mapping[str, Any]) -> list[str]:
+def said_once(problems: Iterable[Problem]) -> list[str]:
     """A sentence for each check that failed, however many runs failed it."""
     by_check: dict[str, list[Problem]] = {}
-    for each in summary["failed_checks"]:
-        by_check.setdefault(each["check"], []).append(Problem(**each))
+    for each in problems:
+        by_check.setdefault(each.check, []).append(each)
     return [
-        f"{first.where}: {first.text}"
-        + f". Likewise in {len(others)} more run{'s' * (len(others) > 1)}" * bool(others)
+        str(first) + f". Likewise in {len(others)} more run{'s' * (len(others) > 1)}" * bool(others)
         for first, *others in by_check.values()
     ]

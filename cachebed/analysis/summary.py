@@ -1,122 +1,116 @@
-"""The content of summary.json."""
+"""What a result says: its arms' values, the verdicts on its claims, and whether it is valid."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
-from cachebed.analysis.assessment import Assessment, assess
-from cachebed.analysis.engines import without_cpu
-from cachebed.analysis.failures import describe_failures
-from cachebed.analysis.figures import Figures
-from cachebed.analysis.problems import NOT_RUN, Problem, listing
-from cachebed.analysis.repeats import combine, paired_differences
-from cachebed.analysis.timing import machine_parts, over_repeats
-from cachebed.analysis.validity import TIMING, Check
-from cachebed.analysis.verdicts import for_a_paper, judge
-from cachebed.results.reading import ArmRun, Result
-from cachebed.results.records import FORMAT
-from cachebed.scenario.study import Study
+from msgspec.structs import replace
 
-Summary = dict[str, Any]
+from cachebed.analysis.engines import common_engine
+from cachebed.analysis.judge import Verdict
+from cachebed.analysis.problems import Problem, of_parts
+from cachebed.analysis.summary_json import arm_json
+from cachebed.analysis.validity import Check
+from cachebed.metrics.core import HEADLINE
+from cachebed.metrics.intervals import Difference
+from cachebed.metrics.table import Metric
+from cachebed.metrics.values import Arms, ArmSummary
+from cachebed.results.records import FORMAT, Manifest, Sweep
 
 
-class Analysed(NamedTuple):
-    summary: Summary
-    by_seed: dict[str, dict[int, Figures]]  # for each arm
-    invalid: set[str]  # the arms whose figures are in doubt
-    checks: dict[str, list[Check]]  # by the run's label
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    engine: str
+    problems: Sequence[Problem]
+    invalid_tries: int
+    arms: Arms
+    claims: Sequence[Verdict]
+    notes: Sequence[str] = ()
+
+    @property
+    def valid(self) -> bool:
+        return not self.problems
+
+    @property
+    def differences(self) -> dict[tuple[str, str], dict[Metric, Difference]]:
+        """By an arm and the one that it is set against."""
+        return {}
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "engine": self.engine,
+            "valid": self.valid,
+            "problems": list(map(str, self.problems)),
+            "failed_checks": self.problems,
+            "invalid_tries": self.invalid_tries,
+            "arms": {name: arm_json(arm) for name, arm in self.arms.items()},
+            "claims": self.claims,
+        }
 
 
-def summarise(result: Result, studies: Sequence[Study]) -> Summary:
-    return analyse(result, studies).summary
+@dataclass(frozen=True, kw_only=True)
+class RunSummary(Summary):
+    manifest: Manifest
+    twins: Arms
+    invalid: Collection[str]  # the arms that failed any check, or whose twins did
+    checks: Mapping[str, Sequence[Check]]  # by the run's label
+    machines: Mapping[str, Mapping[str, str]]
 
-
-def analyse(result: Result, studies: Sequence[Study]) -> Analysed:
-    manifest = result.manifest
-    every = result.repeats | result.twins
-    assessed = {
-        name: {run.plan.seed: assess(run, manifest, studies) for run in runs} for name, runs in every.items()
-    }
-    problems = {
-        name: _problems(result, name, every.get(name, []), assessed.get(name, {}))
-        for name in (*manifest.arms, *manifest.twins.values())
-    }
-    with_twins = {
-        name: problems[name] + problems.get(manifest.twins.get(name, ""), []) for name in result.repeats
-    }
-    counted = {name: _counted(result.counted(name), assessed[name]) for name in result.repeats}
-    notes = _notes(result) + [
-        note for own in counted.values() for each in own.values() for note in each.notes
-    ]
-    figures = {name: {seed: each.figures for seed, each in own.items()} for name, own in counted.items()}
-    arms = {name: combine(by_seed) for name, by_seed in figures.items()}
-    twins = {
-        name: combine({run.plan.seed: assessed[name][run.plan.seed].figures for run in runs if run.complete})
-        for name, runs in result.twins.items()
-        if any(run.complete for run in runs)
-    }
-    for arm in (*arms.values(), *twins.values()):
-        arm["without_cpu"] = without_cpu(arm, manifest.engine)
-    timings = {name: [each.timing for each in own.values()] for name, own in counted.items()}
-    arms = {name: arm | over_repeats(timings[name]) for name, arm in arms.items()}
-    baseline, *others = list(arms) or [""]
-    chosen = [c for c in manifest.claims if all(used.arm in manifest.arms for used in c.measure.figures())]
-    if left_out := len(manifest.claims) - len(chosen):
-        notes.append(f"Claims left out, as they need arms that were not asked for: {left_out}.")
-    # Lateness spoils only the claims whose own figures it moved.
-    broken = {name for name, own in with_twins.items() if any(each.check != TIMING for each in own)}
-    errors = {name: machine_parts(own) for name, own in timings.items()}
-    claims = [judge(claim, figures, broken, manifest.engine, errors) for claim in chosen]
-    summary = {
-        "format": FORMAT,
-        "scenario": manifest.scenario,
-        "engine": manifest.engine,
-        "seed": manifest.seed,
-        "repeats": manifest.repeats,
-        **listing([problem for own in problems.values() for problem in own]),
-        "notes": list(dict.fromkeys(notes)),
-        "invalid_tries": result.invalid_tries,
-        "arms": arms,
-        "twins": twins,
-        "differences": [
-            {"arm": name, "from": baseline, "figures": paired_differences(arms[baseline], arms[name])}
+    @property
+    def differences(self) -> dict[tuple[str, str], dict[Metric, Difference]]:
+        """On the seeds that both have, since an interrupted run leaves some arms a repeat short."""
+        first, *others = list(self.arms) or [""]
+        arms = self.arms
+        return {
+            (name, first): headline_differences(
+                arms[first], arms[name], {*arms[first].seeds} & {*arms[name].seeds}
+            )
             for name in others
-        ],
-        "claims": [for_a_paper(claim, manifest.as_in_paper) for claim in claims],
-    }
-    checks = {
-        result.label(run): assessed[name][run.plan.seed].checks
-        for name, runs in every.items()
-        for run in runs
-    }
-    return Analysed(summary, figures, {name for name, own in with_twins.items() if own}, checks)
+        }
+
+    def as_json(self) -> dict[str, object]:
+        manifest = self.manifest
+        return super().as_json() | {
+            "scenario": manifest.scenario,
+            "seed": manifest.seed,
+            "repeats": manifest.repeats,
+            "notes": self.notes,
+            "twins": {name: arm_json(twin, with_timing=False) for name, twin in self.twins.items()},
+            "differences": [
+                {"arm": name, "from": first, "figures": {metric.name: each for metric, each in found.items()}}
+                for (name, first), found in self.differences.items()
+            ],
+            "machines": self.machines,
+        }
 
 
-def _problems(
-    result: Result, name: str, runs: Sequence[ArmRun], assessed: Mapping[int, Assessment]
-) -> list[Problem]:
-    problems = [
-        Problem(result.label(run), check.name, check.text)
-        for run in runs
-        for check in assessed[run.plan.seed].checks
-        if not check.passed
-    ]
-    if missing := result.manifest.repeats - len(runs):
-        what = f"{missing} of its repeats {'was' if missing == 1 else 'were'}" if runs else "it was"
-        problems.append(Problem(name, NOT_RUN, f"{what} not run, as the run ended before its turn"))
-    return problems
+@dataclass(frozen=True, kw_only=True)
+class SweepSummary(Summary):
+    """An arm is called ARM@LABEL."""
+
+    sweep: Sweep
+    parts: Mapping[str, RunSummary]  # by the points' labels
+
+    def as_json(self) -> dict[str, object]:
+        sweep = self.sweep
+        own = {"scenario": sweep.scenario, "seed": sweep.seed, "notes": self.notes, "points": sweep.points}
+        return super().as_json() | own
 
 
-def _notes(result: Result) -> list[str]:
-    notes = [note for run in result.arms.values() for note in run.plan.notes]
-    for runs in result.repeats.values():
-        worst = max(runs, key=lambda run: run.measured.failed.sum())
-        # Where every request failed, that is among the problems already.
-        if not worst.measured.failed.all() and (failures := describe_failures(worst)):
-            notes.append(f"In {result.label(worst)}, {failures}")
-    return notes
+def sweep_summary(sweep: Sweep, parts: Mapping[str, RunSummary]) -> SweepSummary:
+    return SweepSummary(
+        engine=common_engine(part.engine for part in parts.values()),
+        problems=of_parts({label: parts[label].problems for label in parts}, (p.label for p in sweep.points)),
+        invalid_tries=sum(part.invalid_tries for part in parts.values()),
+        arms={f"{name}@{label}": arm for label, part in parts.items() for name, arm in part.arms.items()},
+        claims=[replace(c, text=f"{label}: {c.text}") for label, part in parts.items() for c in part.claims],
+        notes=list(dict.fromkeys(note for part in parts.values() for note in part.notes)),
+        sweep=sweep,
+        parts=parts,
+    )
 
 
-def _counted(runs: Sequence[ArmRun], assessed: Mapping[int, Assessment]) -> dict[int, Assessment]:
-    """A repeat that measured no request enters no mean, unless there is no other."""
-    measured = [run for run in runs if run.measured_requests] or runs
-    return {run.plan.seed: assessed[run.plan.seed] for run in measured}
+def headline_differences(
+    first: ArmSummary, second: ArmSummary, seeds: Collection[int] | None = None
+) -> dict[Metric, Difference]:
+    return {metric: found for metric in HEADLINE if (found := second[metric].less(first[metric], seeds))}

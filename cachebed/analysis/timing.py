@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from cachebed.analysis.figures import Figures
 from cachebed.analysis.lateness import hindered_requests, lost_share, without_lateness
-from cachebed.analysis.repeats import numbers_in
 from cachebed.analysis.scatter import SLOWER, by_chance, congested, with_slower_congestion
+from cachebed.metrics.figures import Figures, numbers_in
+from cachebed.metrics.values import TimingError
 from cachebed.results.reading import ArmRun
 from cachebed.scenario.plan import MININET
 
@@ -55,9 +55,9 @@ def timing_of(
     """`needed` are paths, in which * stands for anything."""
     if run.plan.engine != MININET or not run.measured_requests:
         return EXACT
-    measured, punctual = dict(numbers_in(figures)), dict(numbers_in(figures_of(without_lateness(run))))
+    measured, punctual = numbers_in(figures), numbers_in(figures_of(without_lateness(run)))
     crowded, lost, hindered = float(congested(run).mean()), lost_share(run), hindered_requests(run)
-    slower = dict(numbers_in(figures_of(with_slower_congestion(run)))) if crowded else measured
+    slower = numbers_in(figures_of(with_slower_congestion(run))) if crowded else measured
     errors = {path: Error(None, math.inf, 0.0, False) for path in punctual.keys() - measured.keys()}
     for path, value in measured.items():
         if _is_among(path, _EXACT):
@@ -79,27 +79,15 @@ def timing_of(
     return Timing(errors, list(spoilt))
 
 
-def over_repeats(timings: Sequence[Timing]) -> Figures:
-    """For an arm's entry in summary.json. Scatter averages out over repeats, and lateness does not."""
-    by_path: dict[str, list[Error]] = {}
-    for path, error in (each for timing in timings for each in timing.errors.items()):
-        by_path.setdefault(path, []).append(error)
-    totals = {
-        path: sum(each.machine + each.scatter / math.sqrt(len(timings)) for each in errors) / len(timings)
-        for path, errors in by_path.items()
-    }
-    return {
-        "timing_errors": {path: float(f"{total:.3g}") for path, total in totals.items() if total < math.inf},
-        "unsound": [path for path, errors in by_path.items() if not all(each.is_sound for each in errors)],
-    }
-
-
-def machine_parts(timings: Sequence[Timing]) -> dict[str, float]:
-    """Their means, for judging claims: an interval shows the rest. Infinite if a figure is not sound."""
-    parts: dict[str, float] = {}
-    for path, error in (each for timing in timings for each in timing.errors.items()):
-        parts[path] = parts.get(path, 0) + (error.machine / len(timings) if error.is_sound else math.inf)
-    return parts
+def over_repeats(timings: Sequence[Timing]) -> dict[str, TimingError]:
+    """By path. Scatter averages out over repeats, and lateness does not."""
+    combined, count = {}, len(timings)
+    for path in dict.fromkeys(path for timing in timings for path in timing.errors):
+        errors = [timing.errors[path] for timing in timings if path in timing.errors]
+        total = sum(each.machine + each.scatter / math.sqrt(count) for each in errors) / count
+        lateness, is_sound = sum(each.machine / count for each in errors), all(e.is_sound for e in errors)
+        combined[path] = TimingError(float(f"{total:.3g}") if total < math.inf else 0.0, lateness, is_sound)
+    return combined
 
 
 def _is_among(path: str, patterns: Iterable[str]) -> bool:

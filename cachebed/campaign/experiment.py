@@ -4,7 +4,8 @@ import time
 from dataclasses import dataclass, replace
 
 from cachebed.campaign.engines import engine_named
-from cachebed.campaign.studies import OwnStudies, sort_studies
+from cachebed.campaign.naming import check_names
+from cachebed.campaign.studies import OwnStudies, declared_by, sort_studies
 from cachebed.results.records import Manifest, SettingValue
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.doubts import doubts
@@ -76,11 +77,14 @@ def set_up(choices: Choices) -> Experiment:
         claims=list(scenario.claims),
         studies=[*bundled, *_implied_studies(arms)],
         own_studies=[type(study).__name__ for study in own],
+        own_metrics=[metric for study in own for metric in declared_by(study)],
         repeats=choices.repeats,
         paper=scenario.paper,
         engine=choices.engine,
         as_in_paper=choices.scale == "paper" and not choices.trace and settings.written == usual,
     )
+    with blamed_on(script.path):
+        check_names(manifest.claims, manifest, [arm.plan for arm in arms], all(map(declared_by, own)))
     return Experiment(manifest, everything, OwnStudies(script.path, own), list(dict.fromkeys(warnings)))
 
 

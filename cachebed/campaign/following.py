@@ -11,7 +11,8 @@ from statistics import median
 import msgspec
 
 from cachebed.engines.base import Engine
-from cachebed.report.numbers import at_least, milliseconds
+from cachebed.metrics.formats import milliseconds
+from cachebed.report.numbers import at_least
 from cachebed.results import records
 from cachebed.results.journal import Tail
 from cachebed.results.machines import record_machine

@@ -1,22 +1,29 @@
 """From a folder's records to its summary, its page and the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
-from cachebed.analysis.summary import Analysed, Summary, analyse
-from cachebed.campaign.gathering import gather
-from cachebed.campaign.machines import Machines
-from cachebed.campaign.own_studies import notes_on, studies_of
+from cachebed.analysis.summarising import summarise
+from cachebed.analysis.summary import RunSummary, Summary, sweep_summary
+from cachebed.campaign.evidence import case_in
+from cachebed.campaign.own_studies import studies_of
 from cachebed.campaign.studies import OwnStudies
+from cachebed.metrics import core
+from cachebed.metrics.values import Arms
 from cachebed.papers.account import Account
-from cachebed.report import sweep_page
-from cachebed.report.findings import Findings, findings
 from cachebed.report.links_csv import links_csv
+from cachebed.report.markdown import render_markdown
+from cachebed.report.opening import Findings, findings
 from cachebed.report.printout import print_briefly, print_everything
 from cachebed.report.run_page import run_page
+from cachebed.report.sweep_page import sweep_findings, sweep_page
+from cachebed.report.terminal import console, styled
+from cachebed.report.writing import figures_csv, write_page
 from cachebed.results.folder import read_stored, write_json, write_whole
 from cachebed.results.reading import read_result
 from cachebed.results.records import (
+    FIGURES,
     LINKS,
     MANIFEST,
     PAPERS,
@@ -24,67 +31,99 @@ from cachebed.results.records import (
     REPRODUCTION,
     SUMMARY,
     SWEEP,
-    Manifest,
     Reproduced,
     Sweep,
 )
+from cachebed.scenario.claims import figures_in
+from nodes.errors import UsageError
 
-_Written = tuple[Summary, Findings]
-_Own = Mapping[Path, OwnStudies]  # by result folder
 
-
-def publish(folder: Path, own: _Own, jobs: int | None = None, verbose: bool = False) -> Summary:
-    """A result that `own` has no entry for is built from its records alone."""
+def publish(
+    folder: Path,
+    own: Mapping[Path, OwnStudies],
+    jobs: int | None = None,
+    verbose: bool = False,
+    charts: Collection[str] = (),
+) -> Summary:
+    """A result that `own` has no entry for is built from its records alone. `charts` are further formats."""
+    writer = _Writer(own, charts)
+    summary: Summary
     if (folder / REPRODUCTION).exists():
-        summary, found = _write_reproduction(folder, own, jobs)
+        summary, found = writer.reproduction(folder, jobs)
     elif (folder / SWEEP).exists():
-        summary, found = _write_sweep(folder, own)
+        summary, found = writer.sweep(folder)
     else:
-        (summary, *_), found = _write_run(folder, own)
+        summary, found = writer.run(folder)
     (print_everything if verbose else print_briefly)(summary, found, folder / REPORT)
     return summary
 
 
-def _write_run(folder: Path, own: _Own) -> tuple[Analysed, Findings]:
-    result = read_result(folder)
-    machines = Machines(result)
-    result = machines.noted_in(result)
-    studies = studies_of(result.manifest, own.get(folder))
-    summary = (analysed := analyse(result, studies)).summary
-    summary["notes"] += [*notes_on(studies), *machines.notes()]
-    summary["machines"] = machines.by_arm()
-    write_json(folder / SUMMARY, summary)  # first: the figures are safe even if a chart cannot be drawn
-    for run in (run for runs in result.repeats.values() for run in runs):
-        write_whole(run.folder / LINKS, links_csv(run))
-    found = findings(result, summary, studies)
-    write_whole(folder / REPORT, run_page(result, analysed, studies, found))
-    # A study of the user's may have failed only while the page was drawn.
-    warnings = notes_on(studies)
-    return analysed, Findings(found.opening, list(dict.fromkeys([*found.notes, *warnings])), warnings)
+@dataclass(frozen=True)
+class _Writer:
+    own: Mapping[Path, OwnStudies]  # by result folder
+    charts: Collection[str]
+
+    def run(self, folder: Path) -> tuple[RunSummary, Findings]:
+        result = read_result(folder)
+        studies = studies_of(result.manifest, self.own.get(folder))
+        summary = summarise(result, studies)
+        _write_figures(folder, summary, {"": summary})  # first: they are safe even if a chart cannot be drawn
+        for run in (run for runs in result.repeats.values() for run in runs):
+            write_whole(run.folder / LINKS, links_csv(run))
+        found = findings(result, summary, studies)
+        write_page(folder, run_page(result, summary, studies, found), self.charts)
+        # Not from the summary: a study of the user's may have failed only while the page was drawn.
+        for warning in (*(text for study in studies for text in study.warnings()), *_misnamed(summary)):
+            console(stderr=True).print(styled(f"cachebed: warning: {warning}"), soft_wrap=True)
+        return summary, found
+
+    def sweep(self, folder: Path) -> tuple[Summary, Findings]:
+        sweep = read_stored(folder, SWEEP, Sweep)
+        summary = sweep_summary(
+            sweep, self._parts(folder, {each.label: each.folder for each in sweep.points})
+        )
+        _write_figures(folder, summary, summary.parts)
+        write_page(folder, sweep_page(summary, found := sweep_findings(summary)), self.charts)
+        return summary, Findings(found)
+
+    def reproduction(self, folder: Path, jobs: int | None) -> tuple[Summary, Findings]:
+        reproduced = read_stored(folder, REPRODUCTION, Reproduced)
+        parts = self._parts(folder, {name: name for name in reproduced.scenarios})
+        cases = [
+            case_in(folder / PAPERS / name, lambda run: self.run(run)[0], afresh=not self.own, jobs=jobs)
+            for name in reproduced.papers
+        ]
+        account = Account(reproduced, parts, cases)
+        _write_figures(folder, account.summary, parts, {case.paper.name: case.arms for case in cases})
+        write_page(folder, page := account.page(), self.charts)
+        for name, content in render_markdown("claims", page, [f"Written by `{reproduced.command}`."]).items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            write_whole(folder / name, content)
+        return account.summary, Findings(account.findings())
+
+    def _parts(self, folder: Path, names: Mapping[str, str]) -> dict[str, RunSummary]:
+        """Those that were started, by their labels."""
+        started = {
+            label: folder / name for label, name in names.items() if (folder / name / MANIFEST).exists()
+        }
+        return {label: self.run(place)[0] for label, place in started.items()}
 
 
-def _write_sweep(folder: Path, own: _Own) -> _Written:
-    sweep = read_stored(folder, SWEEP, Sweep)
-    started = [point for point in sweep.points if (folder / point.folder / MANIFEST).exists()]
-    parts = {point.label: _write_run(folder / point.folder, own)[0].summary for point in started}
-    summary = sweep_page.sweep_summary(sweep, parts)
-    write_json(folder / SUMMARY, summary)
-    write_whole(folder / REPORT, sweep_page.sweep_page(sweep, parts, summary))
-    return summary, Findings(sweep_page.sweep_findings(parts), summary["notes"])
+def _write_figures(
+    folder: Path, summary: Summary, parts: Mapping[str, RunSummary], more: Mapping[str, Arms] | None = None
+) -> None:
+    write_json(folder / SUMMARY, summary.as_json())
+    points = {label: {**part.arms, **part.twins} for label, part in parts.items()}
+    write_whole(folder / FIGURES, figures_csv({**points, **(more or {})}))
 
 
-def _write_reproduction(folder: Path, own: _Own, jobs: int | None) -> _Written:
-    reproduced = read_stored(folder, REPRODUCTION, Reproduced)
-    started = [name for name in reproduced.scenarios if (folder / name / MANIFEST).exists()]
-    manifests = {name: read_stored(folder / name, MANIFEST, Manifest) for name in started}
-    parts = {name: _write_run(folder / name, own)[0].summary for name in started}
-    cases = [
-        gather(folder / PAPERS / name, lambda run: _write_run(run, own)[0], afresh=not own, jobs=jobs)
-        for name in reproduced.papers
-    ]
-    account = Account(reproduced, manifests, parts, cases)
-    write_json(folder / SUMMARY, account.summary)
-    for name, content in account.files().items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        write_whole(folder / name, content)
-    return account.summary, Findings(account.findings(), [])
+def _misnamed(summary: RunSummary) -> list[str]:
+    """The names that could not be checked before the run."""
+    wrong = {}
+    for used in figures_in(summary.manifest.claims):
+        try:
+            if (arm := summary.arms.get(used.arm)) and arm[core.REQUESTS].mean:
+                arm.named(used.path)
+        except UsageError as error:
+            wrong[used.path] = f"a claim cannot be judged: {error}"
+    return list(wrong.values())

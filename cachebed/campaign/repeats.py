@@ -1,5 +1,6 @@
 """One result folder: every arm on every seed, less what an earlier run finished."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -15,6 +16,7 @@ from cachebed.campaign.jobs import Batch, Job
 from cachebed.campaign.needs import needs_of
 from cachebed.campaign.studies import find_study
 from cachebed.results.folder import arm_folder, is_unused, read_stored, write_json
+from cachebed.results.integrity import DamagedError
 from cachebed.results.journal import Tail
 from cachebed.results.machines import machine_of
 from cachebed.results.reading import read_arm
@@ -89,7 +91,10 @@ class Repeats:
         """The finished arms that only a busy machine spoilt. Their twins' lateness may have done it."""
         manifest = self._manifest
         places = {plan.arm: arm_folder(self.folder, plan.arm, repeat) for plan in self.outline.plans}
-        runs = {arm: read_arm(place) for arm, place in places.items() if _is_finished(place)}
+        runs = {}
+        for arm in (arm for arm, place in places.items() if _is_finished(place)):
+            with suppress(DamagedError):  # the report says so
+                runs[arm] = read_arm(places[arm])
         studies, twin_of = [find_study(name) for name in manifest.studies], manifest.twins.get
         assessed = {
             arm: assess(replace(run, twin=runs.get(twin_of(arm, ""))), manifest, studies)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cachebed.campaign.campaign import Campaign
+from cachebed.campaign.naming import check_names
 from cachebed.campaign.repeats import Repeats
 from cachebed.papers.model import LabRun, Paper, Planned, SimulatorRun
 from cachebed.papers.parts import parts_of
@@ -14,7 +15,7 @@ from cachebed.report.engines import WHERE
 from cachebed.results.folder import is_unused, read_stored, write_json
 from cachebed.results.records import PAPER, PAPERS, REPRODUCTION, Reproduced
 from cachebed.scenario.choices import RETRIES, Choices
-from cachebed.scenario.claims import LEAST_SEEDS
+from cachebed.scenario.claims import LEAST_SEEDS, figure
 from cachebed.scenario.plan import MININET, VIRTUAL
 from cachebed.scenario.script import bundled, load_script
 from nodes.errors import UsageError, unknown
@@ -99,6 +100,12 @@ def _campaign_of(paper: Paper, run: LabRun, common: Choices) -> Campaign:
     changes = [f"{key}={value}".replace(",", "\\,") for key, value in run.settings.items()]
     campaign = Campaign(replace(common, scenario=run.scenario, arms=run.arms, changes=changes))
     (outline,) = campaign.outlines
+    of_run = [
+        figure(used.arm.partition("/")[2], used.path)
+        for used in paper.figures()
+        if used.arm.startswith(run.arm(""))
+    ]
+    check_names(of_run, outline.manifest, outline.plans)
     outline.prepared = None  # the requests of all runs together would not fit in memory
     outline.requests_per_s, outline.group = run.requests_per_s, f"{paper.name} {run.name}"
     return campaign

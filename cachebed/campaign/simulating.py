@@ -6,10 +6,10 @@ from functools import partial
 from hashlib import file_digest
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 import msgspec
 
-from cachebed.analysis.figures import Figures
 from cachebed.campaign.reproduction import Request
 from cachebed.papers.model import Paper, SimulatorRun
 from cachebed.results.folder import read_stored, write_json
@@ -25,7 +25,7 @@ class Simulated(msgspec.Struct, frozen=True, kw_only=True):
     seed: int
     settings: dict[str, str]
     traces: list[str]  # their SHA-256 sums
-    arms: dict[str, Figures]
+    arms: dict[str, dict[str, Any]]  # the figures of each
 
 
 def simulated_in(place: Path) -> list[Simulated]:

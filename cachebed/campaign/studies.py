@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+from cachebed.metrics.table import Metric
+from cachebed.report.study import StudyReport
 from cachebed.scenario.study import Study
 from nodes.errors import UsageError, unknown
 
@@ -47,8 +49,14 @@ def sort_studies(declared: Sequence[str | Study]) -> tuple[list[str], list[Study
     return names, own
 
 
-def find_study(name: str) -> Study:
-    study: Study = import_module(_module_of(name)).STUDY
+def declared_by(study: Study) -> list[Metric]:
+    """A study from before metrics could be declared may use that name for something else."""
+    given = study.metrics if isinstance(study.metrics, list | tuple) else ()
+    return [each for each in given if isinstance(each, Metric)]
+
+
+def find_study(name: str) -> StudyReport:
+    study: StudyReport = import_module(_module_of(name)).STUDY
     return study
 
 

@@ -19,6 +19,6 @@ def command(
 
     comparison = compare(first, second)
     if as_json:
-        typer.echo(msgspec.json.format(msgspec.json.encode(comparison)).decode())
+        typer.echo(msgspec.json.format(msgspec.json.encode(comparison.as_json())).decode())
     else:
         print_comparison(comparison)

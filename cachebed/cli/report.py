@@ -1,3 +1,4 @@
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -6,10 +7,21 @@ import typer
 from cachebed.cli.options import Verbose
 
 
+class ChartFormat(StrEnum):
+    svg = "svg"
+    pdf = "pdf"
+    png = "png"
+
+
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")], verbose: Verbose = False
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    charts: Annotated[
+        list[ChartFormat] | None,
+        typer.Option(case_sensitive=False, help="Also write each chart in this format."),
+    ] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Build a result's report and summary again from its records."""
     from cachebed.campaign.publish import publish
 
-    publish(folder, {}, verbose=verbose)
+    publish(folder, {}, verbose=verbose, charts=[each.value for each in charts or ()])

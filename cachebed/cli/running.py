@@ -73,7 +73,7 @@ def carry_out(
 
         results = [result for each in planned for result in each]
         own_studies = {result.folder: result.outline.own_studies for result in results}
-        valid = publish(folder, own_studies, jobs, verbose)["valid"]
+        valid = publish(folder, own_studies, jobs, verbose).valid
     failure = next((why if each == name else f"{each}: {why}" for each, why in failures.items()), None)
     _finish(folder, results, failure, valid, interrupted.is_set())
 

@@ -170,7 +170,8 @@ def _print_tables(results: Sequence["Result"], trace: "Trace") -> None:
 
 
 def _write_report(out: Path, trace: "Trace", results: Sequence["Result"], notes: Sequence[str]) -> None:
-    from cachebed.results.folder import write_json, write_whole
+    from cachebed.report.writing import write_page
+    from cachebed.results.folder import write_json
     from cachebed.results.records import FORMAT, REPORT
     from cachebed.simulation.page import sweep_page
     from cachebed.traces.reader import short_name
@@ -181,7 +182,7 @@ def _write_report(out: Path, trace: "Trace", results: Sequence["Result"], notes:
         _check_unused(out)
         out.mkdir(parents=True, exist_ok=True)
         (out / REPORT).touch(exist_ok=False)  # of two calls with one --out, only one passes here
-        write_whole(out / REPORT, page)
+        write_page(out, page)
         write_json(out / "simulation.json", {"format": FORMAT, "results": _as_json(results, trace)})
     except OSError as error:
         raise RunError(f"cannot write to {out}: {error.strerror}") from error

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from statistics import median
 
-from cachebed.report.numbers import milliseconds
+from cachebed.metrics.formats import milliseconds
 from nodes.units import format_rate
 from topologies.layout import Layout
 from topologies.network import Network

@@ -1,20 +1,21 @@
 """The figures that a paper is judged on, seed by seed. They are few enough to keep beside the manual."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection
+from contextlib import suppress
 
 import msgspec
 
-from cachebed.analysis.figures import Figures
-from cachebed.analysis.repeats import AtLeast, is_number, with_zeros
-from cachebed.analysis.verdicts import Arms, count_or_value
+from cachebed.metrics import core
+from cachebed.metrics.figures import Figures, LowerBound
+from cachebed.metrics.values import ArmSummary
 from cachebed.papers.model import LabRun, Paper, SimulatorRun
 from cachebed.papers.parts import confirmation_on, halved
 from cachebed.results.records import FORMAT
 from cachebed.scenario.claims import Measure
 from cachebed.scenario.plan import MININET, VIRTUAL
+from nodes.errors import UsageError
 
-CONFIRMED = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean")  # on both engines
+CONFIRMED = (core.HIT_RATIO, core.BYTE_HIT_RATIO, core.LATENCY.mean)  # on both engines
 
 
 class ArmEvidence(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -24,28 +25,26 @@ class ArmEvidence(msgspec.Struct, frozen=True, omit_defaults=True):
     lower_bounds: list[str] = []
 
     @classmethod
-    def of(cls, by_seed: Mapping[int, Figures], paths: Collection[str], valid: bool) -> "ArmEvidence":
-        filled = with_zeros(by_seed)
-        found = {
-            path: [count_or_value(figures, path) for figures in filled.values()] for path in sorted(paths)
-        }
+    def of(cls, arm: ArmSummary, paths: Collection[str], valid: bool) -> "ArmEvidence":
+        """A path that is no metric is left out, so that the judge names it."""
+        found = {}
+        for path in sorted(paths):
+            with suppress(UsageError):
+                found[path] = arm.named(path)
         return cls(
-            list(filled),
-            {path: list(map(_stored, values)) for path, values in found.items()},
-            valid,
-            [path for path, values in found.items() if any(isinstance(each, AtLeast) for each in values)],
+            arm.seeds,
+            {path: [_stored(value.samples.get(seed)) for seed in arm.seeds] for path, value in found.items()},
+            valid and all(value.timing.is_sound for value in found.values()),
+            [path for path, value in found.items() if value.bounded],
         )
 
-    def by_seed(self) -> dict[int, Figures]:
-        seeds: dict[int, Figures] = {seed: {} for seed in self.seeds}
-        for path, values in self.values.items():
-            *parents, key = path.split(".")
-            for figures, value in zip(seeds.values(), values, strict=True):
-                if value is not None:
-                    for parent in parents:
-                        figures = figures.setdefault(parent, {})
-                    figures[key] = AtLeast(value) if path in self.lower_bounds else value
-        return seeds
+    def summary(self, has_free_cpu: bool) -> ArmSummary:
+        def figures(index: int) -> Figures:
+            own = {path: values[index] for path, values in self.values.items()}
+            return own | {p: LowerBound(each) for p in self.lower_bounds if (each := own[p]) is not None}
+
+        by_seed = {seed: figures(index) for index, seed in enumerate(self.seeds)}
+        return ArmSummary(by_seed, has_free_cpu=has_free_cpu, is_trusted=self.valid)
 
 
 class Evidence(msgspec.Struct, frozen=True, kw_only=True):
@@ -58,12 +57,6 @@ class Evidence(msgspec.Struct, frozen=True, kw_only=True):
     invalid_tries: int = 0
     arms: dict[str, ArmEvidence]  # by "run/arm"
 
-    def figures(self) -> Arms:
-        return {name: arm.by_seed() for name, arm in self.arms.items()}
-
-    def invalid(self) -> set[str]:
-        return {name for name, arm in self.arms.items() if not arm.valid}
-
 
 def wanted_by(paper: Paper) -> dict[str, set[str]]:
     """The paths of the figures that its page needs, by "run/arm"."""
@@ -72,12 +65,12 @@ def wanted_by(paper: Paper) -> dict[str, set[str]]:
         each for claim in paper.claims if (half := halved(paper, claim.measure)) for each in half.figures()
     )
     for point in (confirmation_on(paper, engine) for engine in (VIRTUAL, MININET)):
-        used += (point.figure(arm, path) for arm in point.arms for path in CONFIRMED)
+        used += (point.figure(arm, metric.name) for arm in point.arms for metric in CONFIRMED)
     paths: dict[str, set[str]] = {}
     for each in used:
         paths.setdefault(each.arm, set()).add(each.path)
     return paths
 
 
-def _stored(value: Any) -> float | None:
-    return float(f"{value:.9g}") if is_number(value) or isinstance(value, bool) else None
+def _stored(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.9g}")

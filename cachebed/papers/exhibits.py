@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from cachebed.analysis.verdicts import Arms, estimate
+from cachebed.analysis.measuring import estimate
+from cachebed.metrics.formats import NONE
+from cachebed.metrics.values import Arms
 from cachebed.papers.case import Case
 from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, Trial
 from cachebed.report.charts import Line, colour_of, draw_lines, new_figure, to_chart
-from cachebed.report.numbers import NONE
 from cachebed.report.page import Block, Heading, Mark, Table
 from cachebed.report.verdicts import amount, claim_mark, factor_of, measured_text, stated
 from cachebed.scenario.claims import Measure
@@ -39,9 +40,9 @@ def _cell(cell: str | Quantity | Trial, case: Case) -> str | Mark:
         if not (found := estimate(cell.measure, case.arms)):
             return NONE
         theirs = "" if cell.paper is None else f"\n(paper: {stated(cell.paper, cell.unit)})"
-        return amount(found[0], cell.unit, found[1]) + theirs
+        return amount(found.mean, cell.unit, found.interval) + theirs
     if isinstance(cell, Trial):
-        if (judged := case.judge(cell.claim))["measured"] is None:
+        if (judged := case.judge.at_one_point(cell.claim)).measured is None:
             return NONE
         mark = claim_mark(judged, where=False)
         return Mark(f"{measured_text(judged)}\n{mark}", mark.tone)
@@ -77,10 +78,10 @@ def _with_unit(label: str, unit: str) -> str:
 
 def _means_and_errors(values: Sequence[float | str | Measure], unit: str, arms: Arms) -> np.ndarray:
     def read(value: float | str | Measure) -> tuple[float, float]:
-        mean, spread = (
-            (estimate(value, arms) or (math.nan, None)) if isinstance(value, Measure) else (value, None)
-        )
-        return float(mean), (spread[1] - spread[0]) / 2 if spread else 0.0
+        if not isinstance(value, Measure):
+            return float(value), 0.0
+        found = estimate(value, arms)
+        return (found.mean, found.interval.reach if found.interval else 0.0) if found else (math.nan, 0.0)
 
     return np.asarray(factor_of(unit) * np.array([read(value) for value in values])).reshape(-1, 2).T
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import msgspec
 
 from cachebed.results.records import FORMAT
-from cachebed.scenario.claims import LEAST_SEEDS, Claim, Measure, figure
+from cachebed.scenario.claims import LEAST_SEEDS, Claim, Measure, figure, figures_in
 
 
 class _Run(msgspec.Struct, frozen=True, kw_only=True, tag=True):
@@ -106,7 +106,7 @@ class Paper(msgspec.Struct, frozen=True, kw_only=True):
 
     def figures(self) -> Iterator[Measure]:
         """Each figure that any part of it uses."""
-        return _figures_in((self.claims, self.exhibits, self.headline))
+        return figures_in((self.claims, self.exhibits, self.headline))
 
 
 class Planned(msgspec.Struct, frozen=True, kw_only=True):
@@ -115,13 +115,3 @@ class Planned(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     command: str
     paper: Paper
-
-
-def _figures_in(part: object) -> Iterator[Measure]:
-    if isinstance(part, Measure):
-        yield from part.figures()
-    elif isinstance(part, msgspec.Struct):
-        yield from _figures_in(msgspec.structs.astuple(part))
-    elif isinstance(part, dict | tuple | list):
-        for each in part.values() if isinstance(part, dict) else part:
-            yield from _figures_in(each)

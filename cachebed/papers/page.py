@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from cachebed.analysis.verdicts import estimate
+from cachebed.analysis.measuring import estimate
+from cachebed.metrics.formats import NONE
+from cachebed.metrics.table import Metric
 from cachebed.papers.case import Case
 from cachebed.papers.evidence import CONFIRMED
 from cachebed.papers.exhibits import exhibit_blocks
 from cachebed.papers.parts import confirmation_on
 from cachebed.report.claims_page import machines_text
-from cachebed.report.numbers import HEADLINES, NONE
 from cachebed.report.page import Block, Bullets, Code, Heading, Mark, Section, Table
 from cachebed.report.verdicts import claim_tables
 from cachebed.scenario.plan import MININET, VIRTUAL
@@ -68,15 +69,15 @@ def _confirmation(case: Case) -> list[Block]:
     point = case.paper.confirmation
     runs = [confirmation_on(case.paper, engine) for engine in (MININET, VIRTUAL)]
 
-    def cell(arm: str, path: str) -> str | Mark:
-        real, virtual = (estimate(run.figure(arm, path), case.arms) for run in runs)
+    def cell(arm: str, metric: Metric) -> str | Mark:
+        real, virtual = (estimate(run.figure(arm, metric.name), case.arms) for run in runs)
         if not (real and virtual):
             return NONE
-        most = _LATENCIES_AGREE * real[0] if path.startswith("latency") else _RATIOS_AGREE
-        text = ", ".join(HEADLINES[path].show(found[0]) for found in (real, virtual))
-        return text if abs(real[0] - virtual[0]) <= most else Mark(f"{text} (they differ)", "unsure")
+        most = _LATENCIES_AGREE * real.mean if metric.unit == "ms" else _RATIOS_AGREE
+        text = ", ".join(metric.show(found.mean) for found in (real, virtual))
+        return text if abs(real.mean - virtual.mean) <= most else Mark(f"{text} (they differ)", "unsure")
 
-    rows = [[arm, *(cell(arm, path) for path in CONFIRMED)] for arm in point.arms]
+    rows = [[arm, *(cell(arm, metric) for metric in CONFIRMED)] for arm in point.arms]
     if all(text == NONE for row in rows for text in row[1:]):
         return ["It has not been run on both engines."]
     changes = "".join(f", {key}={value}" for key, value in point.settings.items())
@@ -85,4 +86,4 @@ def _confirmation(case: Case) -> list[Block]:
         f"A pair is marked if its ratios differ by over {100 * _RATIOS_AGREE:g} point, "
         f"or its latencies by over {_LATENCIES_AGREE:.0%}."
     )
-    return [Table(["Arm", *(HEADLINES[path].title for path in CONFIRMED)], rows, caption)]
+    return [Table(["Arm", *(metric.label for metric in CONFIRMED)], rows, caption)]

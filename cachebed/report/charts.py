@@ -1,10 +1,8 @@
 """The one look of all charts."""
 
-import base64
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -14,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from cachebed.analysis.repeats import value_at
+from cachebed.metrics.table import Metric
+from cachebed.metrics.values import Arms
 from cachebed.report.page import Chart
 
 WIDTH = 10.0
@@ -43,6 +42,7 @@ matplotlib.rcParams.update(
         "grid.color": "#e6e9ed",
         "legend.frameon": False,
         "svg.hashsalt": "cachebed",  # the same records give the same page
+        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
         "text.parse_math": False,  # a $ in a user's name is a dollar sign
     }
 )
@@ -58,6 +58,7 @@ class Line:
     joined: bool = True
     marked: bool = False
     error: ArrayLike | None = None  # half the height of a bar on each point
+    band: tuple[ArrayLike, ArrayLike] | None = None  # its lower and upper edge
 
 
 def colour_of(index: int) -> str:
@@ -68,27 +69,45 @@ def new_figure(height: float) -> Figure:
     return Figure(figsize=(WIDTH, height), layout="constrained")
 
 
+def image_of(figure: Figure, suffix: str) -> bytes:
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
+    figure.savefig(image := io.BytesIO(), format=suffix, metadata=undated.get(suffix), dpi=200)
+    return image.getvalue()
+
+
 def to_chart(figure: Figure, caption: str) -> Chart:
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Chart(base64.b64encode(svg.getvalue()).decode(), caption)
+    return Chart(image_of(figure, "svg"), caption, figure)
+
+
+def mean_line(label: str, curves: Sequence[tuple[ArrayLike, ArrayLike]], colour: str | None = None) -> Line:
+    """The mean of each seed's curve, in a band from the lowest to the highest."""
+    drawn = [(np.asarray(x, float), np.asarray(y, float)) for x, y in curves if np.size(x)]
+    if len(drawn) < 2:
+        only = (drawn or curves)[0]
+        return Line(label, only[0], only[1], colour)
+    x = np.unique(max((x for x, _ in drawn), key=np.max))
+    ys = np.ma.masked_invalid([np.interp(x, *each, right=np.nan) for each in drawn])
+    mean, low, high = (np.ma.filled(each(ys, axis=0), np.nan) for each in (np.mean, np.min, np.max))
+    return Line(label, x, mean, colour, band=(low, high))
 
 
 def draw_lines(axes: Axes, lines: Sequence[Line], *, log_x: bool = False, log_y: bool = False) -> None:
     for index, line in enumerate(lines):
         dashed = line.dashed or (line.colour is None and index >= len(COLOURS))
+        colour = line.colour or colour_of(index)
         axes.plot(
             line.x,
             line.y,
             label=line.label,
-            color=line.colour or colour_of(index),
+            color=colour,
             linestyle=("--" if dashed else "-") if line.joined else "none",
             marker="o" if line.marked or not line.joined else "",
             markersize=4,
             linewidth=1.5,
         )
+        if line.band:
+            axes.fill_between(line.x, *line.band, color=colour, alpha=0.15, linewidth=0)
         if line.error is not None and np.any(line.error):
-            colour = line.colour or colour_of(index)
             axes.errorbar(line.x, line.y, line.error, fmt="none", ecolor=colour, capsize=3, linewidth=1)
     if log_x and any((np.asarray(line.x, float) > 0).any() for line in lines):
         axes.set_xscale("log")
@@ -176,6 +195,7 @@ def _draw_bars(axes: Axes, groups: int, bars: Bars) -> None:
     axes.grid(False, axis="x")
 
 
-def heights(arms: Mapping[str, Any], path: str, factor: float = 1.0) -> list[float]:
-    """A figure of each arm's summary, for bars. One that is missing draws none."""
-    return [np.nan if (value := value_at(arm, path)) is None else factor * value for arm in arms.values()]
+def heights(arms: Arms, metric: Metric) -> list[float]:
+    """Each arm's mean, in the unit of the metric's axis. One that is missing draws no bar."""
+    means = (arm[metric].mean for arm in arms.values())
+    return [np.nan if mean is None else metric.style.factor * mean for mean in means]

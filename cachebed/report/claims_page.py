@@ -4,29 +4,33 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from cachebed.analysis.summary import Summary
+import msgspec
+
+from cachebed.analysis.judge import Outcome, Verdict
+from cachebed.analysis.summary import RunSummary
 from cachebed.report.charts import bar_chart
+from cachebed.report.findings import Finding
 from cachebed.report.page import Block, Link, Section, Table
-from cachebed.report.verdicts import KINDS, claim_tables, tally
+from cachebed.report.verdicts import KINDS, Tally, claim_tables
 from cachebed.results.records import REPORT, Manifest
 
 
-def scenario_claims(manifests: Mapping[str, Manifest], parts: Mapping[str, Summary]) -> list[Summary]:
+def scenario_claims(parts: Mapping[str, RunSummary]) -> list[Verdict]:
     return [
-        claim | {"scenario": name, "paper_title": manifests[name].paper or "No paper"}
+        msgspec.structs.replace(claim, scenario=name, paper_title=part.manifest.paper or "No paper")
         for name, part in parts.items()
-        for claim in part["claims"]
+        for claim in part.claims
     ]
 
 
-def claims_findings(claims: Sequence[Summary]) -> list[str]:
-    return [f"{title}: {tally(own)}." for title, own in _by_paper(claims).items()]
+def claims_findings(claims: Sequence[Verdict]) -> list[Finding]:
+    return [Finding("{}: {}.", title, Tally(own)) for title, own in _by_paper(claims).items()]
 
 
-def verdict_chart(claims: Sequence[Summary]) -> list[Block]:
-    scenarios = list(dict.fromkeys(claim["scenario"] for claim in claims))
-    verdicts = Counter((claim["scenario"], claim["verdict"]) for claim in claims)
-    names = {"holds": "holds", "fails": "fails", "unclear": "unclear, or no verdict"}
+def verdict_chart(claims: Sequence[Verdict]) -> list[Block]:
+    scenarios = list(dict.fromkeys(claim.scenario for claim in claims))
+    verdicts = Counter((claim.scenario, claim.verdict) for claim in claims)
+    names: dict[Outcome, str] = {"holds": "holds", "fails": "fails", "unclear": "unclear, or no verdict"}
     series = {label: [verdicts[name, each] for name in scenarios] for each, label in names.items()}
     caption = "The verdicts on each scenario's claims."
     chart = (
@@ -37,7 +41,7 @@ def verdict_chart(claims: Sequence[Summary]) -> list[Block]:
     return [chart] if chart else []
 
 
-def claim_sections(claims: Sequence[Summary]) -> list[Section]:
+def claim_sections(claims: Sequence[Verdict]) -> list[Section]:
     return [Section(title, _tables(own)) for title, own in _by_paper(claims).items()]
 
 
@@ -54,18 +58,18 @@ def spread_text(manifests: Iterable[Manifest]) -> str:
     )
 
 
-def _by_paper(claims: Sequence[Summary]) -> dict[str, list[Summary]]:
-    papers: dict[str, list[Summary]] = {}
+def _by_paper(claims: Sequence[Verdict]) -> dict[str, list[Verdict]]:
+    papers: dict[str, list[Verdict]] = {}
     for claim in claims:
-        papers.setdefault(claim["paper_title"], []).append(claim)
+        papers.setdefault(claim.paper_title, []).append(claim)
     return papers
 
 
-def _tables(claims: Sequence[Summary]) -> list[Table]:
-    in_order = iter(sorted(claims, key=lambda claim: list(KINDS).index(claim["kind"])))
+def _tables(claims: Sequence[Verdict]) -> list[Table]:
+    in_order = iter(sorted(claims, key=lambda claim: list(KINDS).index(claim.kind)))
 
     def link() -> Link:
-        return Link(name := next(in_order)["scenario"], f"{name}/{REPORT}")
+        return Link(name := next(in_order).scenario, f"{name}/{REPORT}")
 
     return [
         replace(

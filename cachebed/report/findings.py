@@ -1,58 +1,71 @@
-"""A result in plain sentences."""
+"""A finding is data: some values, and the one sentence that they fill in."""
 
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
-from cachebed.analysis.summary import Summary
-from cachebed.report import recovery
-from cachebed.report.numbers import by_arm, count, milliseconds, percent
-from cachebed.report.page import MOST_SENTENCES
-from cachebed.report.tables import Arms
-from cachebed.report.verdicts import tally
-from cachebed.results.reading import ArmRun, Result
-from cachebed.scenario.study import Study
-
-_BETWEEN_SENTENCES = re.compile(r"(?<=[.!?])\s+(?=[A-Z])")
+from cachebed.metrics import core
+from cachebed.metrics.formats import NONE
+from cachebed.metrics.table import Metric
+from cachebed.metrics.values import Arms, ArmSummary, Value
+from cachebed.report.numbers import in_repeats, listed, marked, shown
 
 
-class Findings(NamedTuple):
-    opening: list[str]  # the answer to the scenario's question
-    notes: list[str]  # what else there is to say
-    warnings: Sequence[str] = ()  # those of the notes that must not be missed
+@dataclass(frozen=True)
+class ByArm:
+    """As in "7% in alone and 50% in mesh". Of over `most` arms: the first, and the range of the others."""
+
+    values: Mapping[str, Value]
+    most: int = 5
+
+    def __str__(self) -> str:
+        first, *others = values = self.values
+        if len({shown(value, interval=True) for value in values.values()}) == 1:
+            return self._phrase(list(values))
+        means = {name: mean for name in others if (mean := values[name].mean) is not None}
+        if len(values) <= self.most or len(means) < len(others):
+            return listed(self._phrase([name]) for name in values)
+        low, *_, high = (self._phrase([name]) for name in sorted(means, key=means.__getitem__))
+        return f"{self._phrase([first])}, and otherwise between {low} and {high}"
+
+    def _phrase(self, names: Sequence[str]) -> str:
+        value = self.values[names[0]]
+        text, where = marked(value, interval=True), in_repeats(len(value.samples), value).strip()
+        return f"{'unknown' if text == NONE else text} in {listed(names)}" + (where and f" ({where})")
 
 
-def measured_runs(result: Result) -> dict[str, ArmRun]:
-    return {arm: run for arm, run in result.arms.items() if run.measured_requests}
+class Finding:
+    """Each fact takes the place of a {} in the template. One that has none is only its evidence."""
+
+    def __init__(self, template: str, *facts: object) -> None:
+        self.template, self.facts = template, facts
+
+    def __str__(self) -> str:
+        return self.template.format(*self.facts)
+
+    def about(self, metric: Metric) -> dict[str, Value]:
+        """The values of it that the finding rests on, by arm."""
+        tellings = (fact.values for fact in self.facts if isinstance(fact, ByArm))
+        return {arm: v for each in tellings for arm, v in each.items() if v.metric.name == metric.name}
 
 
-def findings(result: Result, summary: Summary, studies: Sequence[Study]) -> Findings:
-    """The first study answers. Later ones, and then the faults, join it if all they say fits."""
-    runs = measured_runs(result)
-    if not runs:
-        return Findings(["No request was measured: the run ended before its warm-up did."], summary["notes"])
-    arms = {arm: summary["arms"][arm] for arm in runs}
-    verdicts = [f"Claims: {tally(summary['claims'])}."] if summary["claims"] else []
-    room = MOST_SENTENCES - len(verdicts)
-    opening: list[str] = []
-    rest: list[str] = []
-    for texts in (study.findings(runs, arms) for study in dict.fromkeys([*studies, recovery.STUDY])):
-        sentences = [sentence for text in texts for sentence in _BETWEEN_SENTENCES.split(text)]
-        (rest if opening and len(opening + sentences) > room else opening).extend(sentences)
-    if len(opening) < 2:
-        opening += _in_general(arms)[: room - len(opening)]
-    return Findings(opening[:room] + verdicts, opening[room:] + rest + summary["notes"])
+def values_of(arms: Arms, metric: Metric) -> dict[str, Value]:
+    return {name: arm[metric] for name, arm in arms.items()}
 
 
-def _in_general(arms: Arms) -> list[str]:
-    hits = (
-        f"The hit ratio was {by_arm(arms, 'hit_ratio', percent)}; "
-        f"by bytes, {by_arm(arms, 'byte_hit_ratio', percent)}."
-    )
-    failures = f"The number of failed requests was {by_arm(arms, 'errors', count)}."
-    return [
-        hits if any(arm["hit_ratio"] for arm in arms.values()) else "No request was a hit.",
-        f"Median latency was {by_arm(arms, 'latency_ms.p50', milliseconds)}.",
-        failures if any(arm["errors"] for arm in arms.values()) else "No request failed.",
-        f"The 95th percentile of latency was {by_arm(arms, 'latency_ms.p95', milliseconds)}.",
-    ]
+def by_arm(arms: Arms, metric: Metric, most: int = 5) -> ByArm:
+    return ByArm(values_of(arms, metric), most)
+
+
+def having(arms: Arms, metric: Metric) -> Arms:
+    """Those in which it is ever there, and not zero."""
+    return {name: arm for name, arm in arms.items() if any(arm[metric].samples.values())}
+
+
+def about_failures(arms: Iterable[ArmSummary]) -> str:
+    """The end of a sentence that gives a mean latency."""
+    failed = any(arm[core.ERRORS].mean for arm in arms)
+    return ", with each failed request counted as the time-out" if failed else ""
+
+
+def about_mean_latency(arms: Arms) -> Finding:
+    return Finding("Mean latency was {}{}.", by_arm(arms, core.LATENCY.mean), about_failures(arms.values()))

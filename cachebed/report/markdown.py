@@ -1,27 +1,20 @@
 """A page's sections as Markdown, with its charts as files beside it. All text is escaped."""
 
-import base64
 import re
 from collections.abc import Sequence
 
-from cachebed.report.page import Block, Bullets, Chart, Code, Heading, Link, Mark, Section, Table
+from cachebed.report.page import Block, Bullets, Chart, Code, Heading, Mark, Page, Table
 
 
-def render_markdown(
-    stem: str, title: str, lead: Sequence[str], sections: Sequence[Section]
-) -> dict[str, bytes]:
+def render_markdown(stem: str, page: Page, lead: Sequence[str]) -> dict[str, bytes]:
     """The files, by their paths: `stem`.md, and the charts in the folder `stem`. `lead` is not escaped."""
-    files: dict[str, bytes] = {}
-    parts = [f"# {_escaped(title)}", *lead]
-    for section in (section for section in sections if section.blocks):
+    files = {f"{stem}/{name}.svg": chart.svg for name, chart in page.charts().items()}
+    parts, paths = [f"# {_escaped(page.title)}", *lead], iter(files)
+    for section in (section for section in page.sections if section.blocks):
         parts.append(f"## {_escaped(section.title)}")
-        name, charts = "-".join(anchor_of(section.title).split("-")[:3]), 0
         for block in section.blocks:
             if isinstance(block, Chart):
-                while (path := f"{stem}/{name}-{(charts := charts + 1)}.svg") in files:
-                    pass
-                files[path] = base64.b64decode(block.svg_base64)
-                parts += [f"![{_escaped(block.caption)}]({path})", _escaped(block.caption)]
+                parts += [f"![{_escaped(block.caption)}]({next(paths)})", _escaped(block.caption)]
             else:
                 parts.append(_text_of(block))
     return files | {f"{stem}.md": ("\n\n".join(parts) + "\n").encode(errors="replace")}
@@ -48,6 +41,6 @@ def _text_of(block: Block) -> str:
     return _escaped(str(block))
 
 
-def _escaped(cell: str | Mark | Link) -> str:
+def _escaped(cell: object) -> str:
     lines = (" ".join(line.split()) for line in str(cell).splitlines())
     return "<br>".join(re.sub(r"([\\|<>\[\]*`])", r"\\\1", line) for line in lines)

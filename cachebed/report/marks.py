@@ -1,8 +1,7 @@
 """What the marks beside figures mean."""
 
-from cachebed.analysis.engines import FEW_MS
-from cachebed.report.engines import WITHOUT_CPU
-from cachebed.report.numbers import SLIGHT_ERROR, TIMING_ERROR, UNSOUND
+from cachebed.metrics.values import FEW_MS
+from cachebed.report.numbers import SLIGHT_ERROR, TIMING_ERROR, UNSOUND, WITHOUT_CPU
 
 INTERVAL = " ± "
 NOTES = {

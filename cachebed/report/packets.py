@@ -1,42 +1,74 @@
 """What crossed the captured links. `--pcap` adds it."""
 
+from collections import Counter
 from dataclasses import asdict
-from typing import Any
+from typing import NamedTuple
 
-from cachebed.analysis.packets import count_by_protocol
-from cachebed.analysis.repeats import Counts
+from cachebed.analysis.packets import PROTOCOLS, count_by_protocol
+from cachebed.metrics.figures import Counts, Figures
+from cachebed.metrics.formats import count
+from cachebed.metrics.table import MetricTable
+from cachebed.metrics.values import Arms
 from cachebed.report.charts import bar_chart
-from cachebed.report.numbers import count, size
+from cachebed.report.findings import Finding
+from cachebed.report.numbers import listed, shown
 from cachebed.report.page import Block, Mark, Section, Table
+from cachebed.report.study import Runs, StudyReport
+from cachebed.results.integrity import whole_files
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Captured
-from cachebed.scenario.study import ArmFigures, Runs, Study
 
 AGREEMENT = 0.01
 
+_TABLE = MetricTable(PROTOCOL=PROTOCOLS)
+_add = _TABLE.add
+_CAPTURED = _add("packets.CAPTURE.captured_bytes", "Captured", "bytes", "On a link, in both directions.")
+_COUNTED = _add(
+    "packets.CAPTURE.interface_bytes", "Counted", "bytes", "The same by the interface's counters."
+)
+_PACKETS = _add(
+    "packets.CAPTURE.protocols.PROTOCOL.packets", "Packets", "count", "Told apart by their ports."
+)
+_BYTES = _add("packets.CAPTURE.protocols.PROTOCOL.bytes", "Bytes", "bytes", "With their headers.")
+_RESENT = _add(
+    "packets.CAPTURE.protocols.PROTOCOL.retransmissions",
+    "Retransmissions",
+    "count",
+    "Segments that bring nothing past those already seen.",
+)
 
-def _disagreement(link: dict[str, Any]) -> float:
-    return float(abs(link["captured_bytes"] - link["interface_bytes"]) / max(1, link["interface_bytes"]))
+
+class _Capture(NamedTuple):
+    arm: str
+    link: str
+    captured: float
+    counted: float
+
+    @property
+    def disagreement(self) -> float:
+        return abs(self.captured - self.counted) / max(1, self.counted)
 
 
-def _captures(figures: ArmFigures) -> dict[tuple[str, str], Any]:
-    """By arm and link. One whose file was deleted from some repeats has no mean."""
-    return {
-        (name, link): capture
-        for name, arm in figures.items()
-        for link, capture in arm["packets"].items()
-        if capture["captured_bytes"] is not None
-    }
+def _captures(arms: Arms) -> list[_Capture]:
+    """One whose file was deleted from some repeats has no mean."""
+    return [
+        _Capture(name, link, captured, arm[_COUNTED.at(link)].mean or 0)
+        for name, arm in arms.items()
+        for link in arm.keys(_CAPTURED)
+        if (captured := arm[_CAPTURED.at(link)].mean) is not None
+    ]
 
 
-class _Packets(Study):
-    def figures(self, run: ArmRun) -> dict[str, Any]:
+class _Packets(StudyReport):
+    table = _TABLE
+
+    def figures(self, run: ArmRun) -> Figures:
         ports = {service.port for service in run.plan.services if service.role == "cache" and service.port}
-        links = {}
+        links: dict[str, Figures] = {}
         for event in run.events:
             # Captures are large, and people delete them; the rest of the result must still open.
             if isinstance(event, Captured) and (run.folder / event.file).exists():
-                tallies = count_by_protocol(run.folder / event.file, ports)
+                tallies = count_by_protocol(whole_files(run.folder, run.sizes, event.file)[0], ports)
                 links[event.link] = {
                     "captured_bytes": sum(tally.bytes for tally in tallies.values()),
                     "interface_bytes": event.interface_bytes,
@@ -44,40 +76,37 @@ class _Packets(Study):
                 }
         return {"packets": links}
 
-    def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
-        return [
-            f"The capture of {name} in arm {arm} is {_disagreement(link):.1%} off its interface's counters."
-            for (arm, name), link in _captures(figures).items()
-            if _disagreement(link) > AGREEMENT
-        ]
+    def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
+        captures = _captures(arms)
+        text = "The capture of {} in arm {} is {:.1%} off its interface's counters."
+        found = [Finding(text, c.link, c.arm, c.disagreement) for c in captures if c.disagreement > AGREEMENT]
+        kept = Counter(each.arm for each in captures)
+        if lacking := [name for name, (run, *_) in runs.items() if kept[name] < len(run.plan.captures)]:
+            found.append(Finding("A capture of {} is missing, and so are its figures.", listed(lacking)))
+        return found
 
-    def sections(self, runs: Runs, figures: ArmFigures) -> list[Section]:
-        if not (links := _captures(figures)):
+    def sections(self, runs: Runs, arms: Arms) -> list[Section]:
+        if not (captures := _captures(arms)):
             return []
-        protocols = sorted({protocol for link in links.values() for protocol in link["protocols"]})
+        used = [(c.arm, c.link, each) for c in captures for each in arms[c.arm].keys(_BYTES.at(c.link))]
         mebibytes = {
-            protocol: [
-                link["protocols"].get(protocol, {"bytes": 0})["bytes"] / 2**20 for link in links.values()
-            ]
-            for protocol in protocols
+            protocol: [(arms[c.arm][_BYTES.at(c.link, protocol)].mean or 0) / 2**20 for c in captures]
+            for protocol in sorted({protocol for *_, protocol in used})
         }
         rows = [
-            [*place, protocol, count(tally["packets"]), size(tally["bytes"]), count(tally["retransmissions"])]
-            for place, link in links.items()
-            for protocol, tally in link["protocols"].items()
+            [name, *place, *(shown(arms[name][metric.at(*place)]) for metric in (_PACKETS, _BYTES, _RESENT))]
+            for name, *place in used
         ]
         totals: list[list[str | Mark]] = [
             [
-                *place,
-                count(link["captured_bytes"]),
-                count(link["interface_bytes"]),
-                Mark(f"{_disagreement(link):.2%}", "good" if _disagreement(link) <= AGREEMENT else "bad"),
+                *(each.arm, each.link, count(each.captured), count(each.counted)),
+                Mark(f"{each.disagreement:.2%}", "good" if each.disagreement <= AGREEMENT else "bad"),
             ]
-            for place, link in links.items()
+            for each in captures
         ]
         caption = "Both directions, with headers and the warm-up."
         blocks: list[Block] = [
-            bar_chart(["\n".join(place) for place in links], mebibytes, "MiB", caption, stacked=True),
+            bar_chart(["\n".join(each[:2]) for each in captures], mebibytes, "MiB", caption, stacked=True),
             Table(["Arm", "Link", "Protocol", "Packets", "Bytes", "Retransmissions"], rows, text_columns=3),
             Table(
                 ["Arm", "Link", "Captured bytes", "Interface counters", "Difference"],

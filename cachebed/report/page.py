@@ -1,10 +1,17 @@
 """One self-contained HTML page from sections of text, tables and charts. All text is escaped."""
 
+import re
+from base64 import b64encode
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
+from itertools import count
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, StrictUndefined
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_SENTENCES = 5  # that a page opens with, beside its one chart
 
@@ -43,13 +50,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
-    svg_base64: str
+    svg: bytes
     caption: str
+    figure: "Figure" = field(compare=False)  # for other formats
 
 
 @dataclass(frozen=True)
 class Bullets:
-    items: Sequence[str]
+    items: Sequence[object]
 
 
 @dataclass(frozen=True)
@@ -73,11 +81,29 @@ class Section:
     blocks: Sequence[Block]
 
 
-def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> bytes:
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["kind"] = lambda block: type(block).__name__
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    shown = [section for section in sections if section.blocks]
-    return template.render(title=title, subtitle=subtitle, sections=shown).encode(errors="replace")
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+
+    def html(self) -> bytes:
+        environment = Environment(
+            autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        environment.filters["kind"] = lambda block: type(block).__name__
+        environment.filters["base64"] = lambda data: b64encode(data).decode()
+        template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+        shown = [section for section in self.sections if section.blocks]
+        return template.render(title=self.title, subtitle=self.subtitle, sections=shown).encode(
+            errors="replace"
+        )
+
+    def charts(self) -> dict[str, Chart]:
+        """Each is named for the first words of its section, and numbered: over-time-1, over-time-2."""
+        named: dict[str, Chart] = {}
+        for section in self.sections:
+            stem = "-".join(re.findall(r"[a-z0-9]{1,30}", str(section.title).lower())[:3]) or "chart"
+            for chart in (block for block in section.blocks if isinstance(block, Chart)):
+                named[next(name for n in count(1) if (name := f"{stem}-{n}") not in named)] = chart
+        return named

@@ -1,20 +1,25 @@
 """What the faults did to the clients: in sentences, in a chart and in a table."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
 
-from cachebed.analysis.faults import fault_effects
+from cachebed.analysis.assessment import OF_FAULTS
 from cachebed.analysis.recovery.normal import SYMPTOMS
 from cachebed.analysis.recovery.outcome import SEEN_WITHIN_S
-from cachebed.analysis.repeats import cases, value_at
 from cachebed.analysis.series import over_time
-from cachebed.report.charts import Line, colour_of
-from cachebed.report.numbers import NONE, by_arm, count, in_repeats, listed, milliseconds, seconds, shown
+from cachebed.metrics import core
+from cachebed.metrics.formats import NONE
+from cachebed.metrics.table import Metric
+from cachebed.metrics.values import Arms, ArmSummary, Value
+from cachebed.report.charts import colour_of, mean_line
+from cachebed.report.findings import ByArm, Finding, by_arm
+from cachebed.report.numbers import in_repeats, listed, shown
 from cachebed.report.page import Chart, Table
+from cachebed.report.study import Runs, StudyReport, every_run
 from cachebed.report.timeline import Panel, service_caption, service_panels, timeline_chart
 from cachebed.results.reading import ArmRun, Floats
-from cachebed.scenario.study import ArmFigures, Runs, Study
 
 _MOST_FAULTS, _MOST_ARMS = 3, 6  # in sentences; the table has them all
 _WORDS = {
@@ -26,177 +31,163 @@ _HARMS = {"failed": "failures", "missed": "misses", "slow": "slowness"}
 _SOURCES = {"twin": "twin", "baseline": "baseline", "drifting-baseline": "baseline, still drifting"}
 _TRIANGLES = " From a triangle on, service stays near normal: the hit ratio, for one, within a tenth of it."
 
-Arm = dict[str, Any]  # its entry in the summary
-Fault = dict[str, Any]  # an entry of its faults
-_Places = dict[str, int]  # of one fault, in each arm's list
 
+@dataclass(frozen=True)
+class _Fault:
+    """One of an arm's faults, over its repeats."""
 
-def _outcome(arm: Arm, place: int) -> str:
-    """As in "recovered after 4.2 s in 3 of 4 and never recovered in 1 of 4"."""
-    path = f"faults.{place}.recovery_s"
-    seen = cases(arm, f"faults.{place}.recovery")
-    words = dict(_WORDS)
-    if recovered := seen.get("recovered"):
-        # The summary's mean takes in the zeros of the repeats that showed no harm.
-        mean = arm["partial"].get(path, {}).get("mean", value_at(arm, path))
-        time = seconds(mean * (1 + seen.get("no-harm", 0) / recovered))
-        words["recovered"] = (
-            f"recovered after {shown(arm, path, seconds, interval=True) if len(seen) == 1 else time}"
+    arm: ArmSummary
+    place: str
+
+    def __getitem__(self, metric: Metric) -> Value:
+        return self.arm[metric.at(self.place)]
+
+    @property
+    def at_s(self) -> float:
+        return self[core.FAULT_AT].mean or 0.0
+
+    @property
+    def kind(self) -> str:
+        return self[core.FAULT_KIND].word or ""
+
+    @property
+    def end_s(self) -> float:
+        return math.inf if (took := self[core.RECOVERY_TIME].mean) is None else self.at_s + took
+
+    def harms(self) -> dict[str, Value]:
+        """Those that were ever seen, by their words."""
+        seen = {word: self[core.HARM.at(self.place, key)] for key, word in _HARMS.items()}
+        return {word: value for word, value in seen.items() if any(value.samples.values())}
+
+    def recoveries(self) -> list[float]:
+        """Without the zeros of the repeats that showed no harm."""
+        return [took for took in self[core.RECOVERY_TIME].samples.values() if took]
+
+    def outcome(self) -> str:
+        """As in "recovered after 4.2 s in 3 of 4 and never recovered in 1 of 4"."""
+        seen, took, words = self[core.RECOVERY], self[core.RECOVERY_TIME], dict(_WORDS)
+        if times := self.recoveries():
+            time = shown(took, interval=True) if seen.word else took.metric.show(fmean(times))
+            words["recovered"] = f"recovered after {time}"
+        return listed(words[case] + in_repeats(repeats, seen) for case, repeats in seen.cases.items())
+
+    def harm(self) -> str:
+        """As in " (misses and slowness)". A restart is part of its kill, and no overlap worth a mention."""
+        overlaps = self[core.SHARED].word == "True" and any(
+            each != self and each.kind != "restart" and each.at_s <= self.end_s and self.at_s <= each.end_s
+            for each in _faults_of(self.arm)
         )
-    return listed(words[case] + in_repeats(repeats, arm) for case, repeats in seen.items())
+        return (
+            f" ({listed(harms)}{', overlapping another fault' * overlaps})" if (harms := self.harms()) else ""
+        )
 
 
-def _ever(arm: Arm, place: int, key: str, value: object = True) -> int:
-    return cases(arm, f"faults.{place}.{key}").get(str(value), 0)
+def _faults_of(arm: ArmSummary) -> list[_Fault]:
+    """Without one that only some repeats reached."""
+    return [fault for place in arm.keys(core.FAULT_KIND) if (fault := _Fault(arm, place)).kind]
 
 
-def _share(value: float) -> str:
-    return f"{value:.{1 if value < 0.1 else 0}%}"
+def _title(alike: Sequence[_Fault]) -> str:
+    target, *others = {fault[core.FAULT_TARGET].word for fault in alike}
+    return f"{alike[0].kind}{f' ({target})' if target and not others else ''} at {alike[0].at_s:g} s"
 
 
-def fault_table(arms: ArmFigures) -> Table:
-    return Table(
-        ["Arm", "Fault", "Outcome", "Failed", "Retried", "Hit ratio dip", "Latency rise"],
+def fault_table(arms: Arms) -> Table:
+    rows = [
         [
-            [
-                *_named(name, arm, place),
-                _outcome(arm, place) + " *" * bool(_ever(arm, place, "shared")),
-                *_cells(arm, place, count, "failed", "retried"),
-                *_cells(arm, place, lambda dip: f"{dip * 100:.1f} points", "hit_ratio_dip"),
-                *_cells(arm, place, milliseconds, "latency_rise_ms"),
-            ]
-            for name, arm in arms.items()
-            for place in _places_in(arm)
-        ],
+            *(name, _title([fault]), fault.outcome() + " *" * any(fault[core.SHARED].samples.values())),
+            *(shown(fault[metric]) for metric in core.FAULT_COSTS),
+        ]
+        for name, arm in arms.items()
+        for fault in _faults_of(arm)
+    ]
+    caption = (
         "Recovery counts from the fault's start until failures, hits and latency stay normal, up to the next "
         "fault or the end. Dip and rise set the worst 2 s against normal. "
-        "* The harm overlaps another fault, which shares these figures.",
-        text_columns=3,
+        "* The harm overlaps another fault, which shares these figures."
     )
+    return Table(["Arm", "Fault", "Outcome", *(each.label for each in core.FAULT_COSTS)], rows, caption, 3)
 
 
-def evidence_table(arms: ArmFigures) -> Table:
+def evidence_table(arms: Arms) -> Table:
     rows = []
     for name, arm in arms.items():
-        for place in _places_in(arm):
-            sources = cases(arm, f"faults.{place}.normal").items()
-            harms = {word: _ever(arm, place, f"harm.{key}") for key, word in _HARMS.items()}
-            rows.append(
-                [
-                    *_named(name, arm, place),
-                    "; ".join(_SOURCES[source] + in_repeats(repeats, arm) for source, repeats in sources),
-                    ", ".join(word + in_repeats(found, arm) for word, found in harms.items() if found)
-                    or NONE,
-                    *_cells(arm, place, _share, *(f"smallest_harm.{each}" for each in SYMPTOMS)),
-                ]
-            )
+        for fault in _faults_of(arm):
+            normal = fault[core.NORMAL]
+            sources = (_SOURCES[source] + in_repeats(found, normal) for source, found in normal.cases.items())
+            harms = (word + in_repeats(seen.cases["True"], seen) for word, seen in fault.harms().items())
+            smallest = (shown(arm[core.SMALLEST_HARM.at(fault.place, each)]) for each in SYMPTOMS)
+            rows.append([name, _title([fault]), "; ".join(sources), ", ".join(harms) or NONE, *smallest])
     caption = (
         "What each outcome rests on. The last three columns give the smallest harm that would have shown: "
         f"the further share of requests that must fail, miss or be slow for {SEEN_WITHIN_S:g} s."
     )
-    header = ["Arm", "Fault", "Normal is its", "Harm seen", "Failing", "Missing", "Slow"]
+    header = ["Arm", "Fault", core.NORMAL.label, core.HARM.label, "Failing", "Missing", "Slow"]
     return Table(header, rows, caption, text_columns=4)
 
 
-def _places_in(arm: Arm) -> list[int]:
-    """Without a fault that only some repeats reached."""
-    return [place for place, fault in enumerate(arm["faults"]) if fault["kind"]]
-
-
-def _named(name: str, arm: Arm, place: int) -> list[str]:
-    fault = arm["faults"][place]
-    return [name, _title([fault])]
-
-
-def _title(alike: list[Fault]) -> str:
-    first, targets = alike[0], {fault["target"] for fault in alike}
-    target = f" ({first['target']})" if len(targets) == 1 and first["target"] else ""
-    return f"{first['kind']}{target} at {first['at_s']:g} s"
-
-
-def _cells(arm: Arm, place: int, show: Callable[[float], str], *keys: str) -> list[str]:
-    return [shown(arm, f"faults.{place}.{key}", show) for key in keys]
-
-
-def _telling_faults(arms: ArmFigures) -> list[_Places]:
+def _telling_faults(arms: Arms) -> list[dict[str, _Fault]]:
     """A restart within its kill's harm says nothing new, and a harmless fault gives way to a harmful one."""
-    faults: dict[tuple[float, str], _Places] = {}
+    faults: dict[tuple[float, str], dict[str, _Fault]] = {}
     for name, arm in arms.items():
-        for place in _places_in(arm):
-            fault = arm["faults"][place]
-            if not (fault["kind"] == "restart" and place and fault["shared"]):
-                faults.setdefault((fault["at_s"], fault["kind"]), {}).setdefault(name, place)
+        for fault in _faults_of(arm):
+            if not (fault.kind == "restart" and fault.place != "0" and fault[core.SHARED].word == "True"):
+                faults.setdefault((fault.at_s, fault.kind), {}).setdefault(name, fault)
 
     def dullness(key: tuple[float, str]) -> tuple[bool, bool, float]:
-        harmless = all(
-            arms[name]["faults"][place]["recovery"] == "no-harm" for name, place in faults[key].items()
-        )
+        harmless = all(fault[core.RECOVERY].word == "no-harm" for fault in faults[key].values())
         return harmless, harmless and key[1] == "restart", key[0]
 
     return [faults[key] for key in sorted(sorted(faults, key=dullness)[:_MOST_FAULTS])]
 
 
-def _about_fault(arms: ArmFigures, places: _Places) -> str:
-    by_outcome: dict[str, list[str]] = {}
-    for name, place in places.items():
-        by_outcome.setdefault(_outcome(arms[name], place) + _harm(arms[name], place), []).append(name)
-    parts = []
-    for outcome, names in by_outcome.items():
-        unseen = _unseen([arms[name]["faults"][places[name]] for name in names])
-        parts.append(f"{listed(names)} {outcome}{unseen}")
-    title = _title([arms[name]["faults"][place] for name, place in places.items()])
-    more = f"; the table of faults has {len(parts) - _MOST_ARMS} more outcomes" * (len(parts) > _MOST_ARMS)
-    return f"From the {title}, {'; '.join(parts[:_MOST_ARMS])}{more}."
+@dataclass(frozen=True, kw_only=True)
+class _Outcomes(ByArm):
+    faults: dict[str, _Fault]
+
+    def __str__(self) -> str:
+        alike: dict[str, dict[str, _Fault]] = {}
+        for name, fault in self.faults.items():
+            alike.setdefault(fault.outcome() + fault.harm(), {})[name] = fault
+        parts = [f"{listed(own)} {outcome}{_unseen(list(own.values()))}" for outcome, own in alike.items()]
+        more = f"; the table of faults has {len(parts) - _MOST_ARMS} more outcomes"
+        return "; ".join(parts[:_MOST_ARMS]) + more * (len(parts) > _MOST_ARMS)
 
 
-def _harm(arm: Arm, place: int) -> str:
-    """As in " (misses and slowness)". A restart is part of its kill, and no overlap worth a mention."""
-
-    def end_s(fault: Fault) -> float:
-        return math.inf if fault["recovery_s"] is None else float(fault["at_s"] + fault["recovery_s"])
-
-    own = arm["faults"][place]
-    others = [arm["faults"][other] for other in _places_in(arm) if other != place]
-    overlaps = own["shared"] and any(
-        each["kind"] != "restart" and each["at_s"] <= end_s(own) and own["at_s"] <= end_s(each)
-        for each in others
-    )
-    harms = [word for key, word in _HARMS.items() if _ever(arm, place, f"harm.{key}")]
-    return f" ({listed(harms)}{', overlapping another fault' if overlaps else ''})" if harms else ""
-
-
-def _unseen(faults: list[Fault]) -> str:
-    if any(fault["recovery"] != "no-harm" for fault in faults):
+def _unseen(faults: Sequence[_Fault]) -> str:
+    if any(fault[core.RECOVERY].word != "no-harm" for fault in faults):
         return ""
-    smallest = [
-        f"{_share(max(shares))} {word}"
-        for key, word in zip(SYMPTOMS, ("failing", "missing", "slowed"), strict=True)
-        if None not in (shares := [fault["smallest_harm"][key] for fault in faults])
-    ]
+    smallest = []
+    for key, word in zip(SYMPTOMS, ("failing", "missing", "slowed"), strict=True):
+        shares = [fault[core.SMALLEST_HARM.at(fault.place, key)].mean for fault in faults]
+        if None not in shares:
+            smallest.append(f"{core.SMALLEST_HARM.show(max(each or 0 for each in shares))} {word}")
     return (
         f" (it would have taken {' or '.join(smallest)} for {SEEN_WITHIN_S:g} s to show)" if smallest else ""
     )
 
 
-def _about_normal(arms: ArmFigures) -> str:
-    def using(source: str) -> list[str]:
-        return [
-            name
-            for name, arm in arms.items()
-            if any(_ever(arm, n, "normal", source) for n in _places_in(arm))
-        ]
+def _about_normal(arms: Arms) -> Finding:
+    faults = [(name, fault) for name, arm in arms.items() for fault in _faults_of(arm)]
 
-    failures = "No request failed"
-    if any(arm["errors"] or any(each["failed"] for each in arm["faults"]) for arm in arms.values()):
-        failures = f"After the warm-up, failed requests numbered {by_arm(arms, 'errors', count)}"
+    def using(source: str) -> list[str]:
+        return list(dict.fromkeys(name for name, fault in faults if source in fault[core.NORMAL].cases))
+
+    errors, failures = by_arm(arms, core.ERRORS), "No request failed"
+    if any(v.mean for v in (*errors.values.values(), *(fault[core.FAULT_FAILED] for _, fault in faults))):
+        failures = "After the warm-up, failed requests numbered {0}"
     if drifting := using("drifting-baseline"):
-        return (
-            f"{failures}; with no twin, normal is the time before each fault, which was still drifting in "
-            f"{listed(drifting)}, so the harm there may be longer or shorter than it seems."
+        normal = (
+            "with no twin, normal is the time before each fault, which was still drifting in {1}, "
+            "so the harm there may be longer or shorter than it seems"
         )
+        return Finding(f"{failures}; {normal}.", errors, listed(drifting))
     if untwinned := using("baseline"):
-        return f"{failures}; {listed(untwinned)} had no twin, so normal is the time before each fault."
-    return f"{failures}; normal is each arm's twin, a run of the same requests without faults."
+        normal = "{1} had no twin, so normal is the time before each fault"
+        return Finding(f"{failures}; {normal}.", errors, listed(untwinned))
+    return Finding(
+        f"{failures}; normal is each arm's twin, a run of the same requests without faults.", errors
+    )
 
 
 def _hits_lost(run: ArmRun, twin: ArmRun) -> tuple[Floats, Floats]:
@@ -204,34 +195,41 @@ def _hits_lost(run: ArmRun, twin: ArmRun) -> tuple[Floats, Floats]:
     return times, usual[: len(own)] - own
 
 
-class _Recovery(Study):
-    rests_on = ("faults.*.recovery_s", "errors")
+class _Recovery(StudyReport):
+    rests_on = OF_FAULTS
 
-    def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
-        sentences = [_about_fault(figures, places) for places in _telling_faults(figures)]
-        return [*sentences, _about_normal(figures)] if sentences else []
+    def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
+        found = []
+        for faults in _telling_faults(arms):
+            times = {name: fault[core.RECOVERY_TIME] for name, fault in faults.items()}
+            found.append(
+                Finding("From the {}, {}.", _title([*faults.values()]), _Outcomes(times, faults=faults))
+            )
+        return [*found, _about_normal(arms)] if found else []
 
-    def chart(self, runs: Runs, figures: ArmFigures) -> Chart | None:
-        if not any(arm["faults"] for arm in figures.values()):
+    def chart(self, runs: Runs, arms: Arms) -> Chart | None:
+        if not any(arm.keys(core.FAULT_KIND) for arm in arms.values()):
             return None
         service = service_panels(runs)
         lost = [
-            Line(arm, *_hits_lost(run, run.twin), colour=colour_of(index))
-            for index, (arm, run) in enumerate(runs.items())
-            if run.twin
+            mean_line(arm, curves, colour_of(index))
+            for index, (arm, repeats) in enumerate(runs.items())
+            if (curves := [_hits_lost(run, run.twin) for run in repeats if run.twin])
         ]
         panels = []
-        if any(run.columns.hit.any() for run in runs.values()):
-            panels += [
-                service["hits"],
-                *([Panel("Hit ratio below the twin's (points)", lost)] if lost else []),
-            ]
+        if any(run.columns.hit.any() for run in every_run(runs)):
+            panels += [service["hits"], *[Panel("Hit ratio below the twin's (points)", lost)] * bool(lost)]
         panels.append(service["p95"])
-        if any(run.columns.failed.any() for run in runs.values()):
+        if any(run.columns.failed.any() for run in every_run(runs)):
             panels.append(service["failed"])
         recoveries = {
-            arm: [each["at_s"] + each["recovery_s"] for each in fault_effects(run) if each["recovery_s"]]
-            for arm, run in runs.items()
+            name: [
+                arm[core.FAULT_AT.at(place)].samples[seed] + took
+                for place in arm.keys(core.FAULT_KIND)
+                for seed, took in arm[core.RECOVERY_TIME.at(place)].samples.items()
+                if took
+            ]
+            for name, arm in arms.items()
         }
         caption = service_caption(runs) + _TRIANGLES * any(recoveries.values())
         return timeline_chart(runs, panels, caption, recoveries)

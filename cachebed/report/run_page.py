@@ -4,29 +4,29 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cachebed.analysis.summary import Analysed
+from cachebed.analysis.machines import machine_facts
+from cachebed.analysis.summary import RunSummary
 from cachebed.analysis.validity import Check
+from cachebed.metrics import core
+from cachebed.metrics.formats import percent, size
+from cachebed.metrics.values import Arms
 from cachebed.report import recovery, tables
 from cachebed.report.charts import Line, line_chart
 from cachebed.report.engines import WHERE
-from cachebed.report.findings import Findings, measured_runs
-from cachebed.report.numbers import percent, size
-from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Section, Table, render_page
+from cachebed.report.opening import Findings, measured_runs
+from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Page, Section, Table
+from cachebed.report.study import Runs, StudyReport, every_run
 from cachebed.report.timeline import link_chart, service_chart
 from cachebed.report.topology import topology_chart
 from cachebed.report.verdicts import claim_tables
 from cachebed.report.violations import violations_section
 from cachebed.results.reading import ArmRun, Result
 from cachebed.results.records import Calibrated, Ended, Modelled
-from cachebed.scenario.study import Study
 from nodes.units import format_duration
 
-Runs = Mapping[str, ArmRun]
 
-
-def run_page(result: Result, analysed: Analysed, studies: Sequence[Study], found: Findings) -> bytes:
-    summary = analysed.summary
-    manifest, runs, arms = result.manifest, measured_runs(result), summary["arms"]
+def run_page(result: Result, summary: RunSummary, studies: Sequence[StudyReport], found: Findings) -> Page:
+    manifest, runs, arms = result.manifest, measured_runs(result), summary.arms
     opening: list[Block] = []
     details = []
     if runs:
@@ -39,29 +39,29 @@ def run_page(result: Result, analysed: Analysed, studies: Sequence[Study], found
             Section("Over time", _over_time(runs)),
         ]
     figures = (*tables.headline_tables(arms), *tables.repeat_tables(summary), tables.link_table(arms))
-    every_run = {result.label(run): run for each in (result.repeats | result.twins).values() for run in each}
+    by_label = {result.label(run): run for run in result.runs}
     sections = [
         Section("Findings", tables.with_validity(summary, *opening, Bullets(found.opening))),
-        violations_section(every_run),
+        violations_section(by_label),
         Section("Figures", tables.with_rows(*figures)),
-        Section("Claims", claim_tables(summary["claims"])),
-        Section("Notes", found.notes),
+        Section("Claims", claim_tables(summary.claims)),
+        Section("Notes", [*map(str, found.further), *summary.notes]),
         Section("Network", _network(result.arms)),
         *details,
         Section("Faults", tables.with_rows(recovery.fault_table(arms), recovery.evidence_table(arms))),
-        Section("Validity", _validity(every_run, analysed.checks)),
+        Section("Validity", _validity(by_label, summary.checks)),
         Section("Settings", _settings(result)),
     ]
     about = " ".join(manifest.about.split())
-    if replay := next((run.plan.replay for run in runs.values() if run.plan.replay), None):
+    if replay := next((run.plan.replay for run in every_run(runs) if run.plan.replay), None):
         about += f" Here the requests{' and their times' if replay.speed else ''} come from a log."
     if manifest.repeats > 1:
-        about += f" Tables and bars are means of {manifest.repeats} repeats; lines show the first."
+        about += f" Tables and charts give the means of {manifest.repeats} repeats."
     about += f" Run {WHERE[manifest.engine]} on {manifest.started}, seed {manifest.seed}."
-    return render_page(manifest.scenario, about, sections)
+    return Page(manifest.scenario, about, sections)
 
 
-def _network(runs: Runs) -> list[Block]:
+def _network(runs: Mapping[str, ArmRun]) -> list[Block]:
     if not runs:
         return []
     name, first = next(iter(runs.items()))
@@ -74,24 +74,24 @@ def _network(runs: Runs) -> list[Block]:
 
 def _latency_chart(runs: Runs) -> Chart:
     lines = []
-    for arm, run in runs.items():
-        completed = run.measured.latency_ms[~run.measured.failed]
+    for arm, repeats in runs.items():
+        completed = np.concatenate([run.measured.latency_ms[~run.measured.failed] for run in repeats])
         ranks = np.linspace(0, 100, 501 if len(completed) else 0)
         latency = np.percentile(completed, ranks) if len(completed) else ranks
-        lines.append(Line(arm, latency, ranks * len(completed) / len(run.measured)))
-    end = "first" if next(iter(runs.values())).plan.latency == "first_byte" else "last"
+        lines.append(Line(arm, latency, ranks * len(completed) / sum(len(run.measured) for run in repeats)))
+    end = "first" if every_run(runs)[0].plan.latency == "first_byte" else "last"
     caption = f"Latency, from the time a request was due to its {end} byte."
-    if any(run.measured.failed.any() for run in runs.values()):
+    if any(run.measured.failed.any() for run in every_run(runs)):
         caption += " A line ends short of 100% by the share of requests that failed."
     return line_chart(lines, "Latency (ms)", "Requests answered within it (%)", caption, log_x=True)
 
 
-def _outcomes(arms: tables.Arms) -> Table:
-    outcomes = list(dict.fromkeys(outcome for arm in arms.values() for outcome in arm["outcomes"]))
+def _outcomes(arms: Arms) -> Table:
+    outcomes = list(dict.fromkeys(outcome for arm in arms.values() for outcome in arm.keys(core.OUTCOMES)))
     rows = []
     for name, arm in arms.items():
-        counts = [arm["outcomes"].get(outcome) for outcome in outcomes]
-        rows.append([name, *(percent(each / arm["requests"] if each else None) for each in counts)])
+        counts, requests = [arm[core.OUTCOMES.at(each)].mean for each in outcomes], arm[core.REQUESTS].mean
+        rows.append([name, *(percent(each / requests if each and requests else None) for each in counts)])
     return Table(
         ["Arm", *outcomes], rows, "How requests ended. Revalidated and collapsed ones count as hits."
     )
@@ -99,7 +99,7 @@ def _outcomes(arms: tables.Arms) -> Table:
 
 def _over_time(runs: Runs) -> list[Block]:
     watched = [
-        {name for name, link in run.plan.layout.links.items() if link.watched} for run in runs.values()
+        {name for name, link in run.plan.layout.links.items() if link.watched} for run in every_run(runs)
     ]
     return [service_chart(runs), *(link_chart(runs, link) for link in sorted(set.intersection(*watched)))]
 
@@ -108,7 +108,7 @@ def _passed(passed: bool) -> Mark:
     return Mark("pass", "good") if passed else Mark("fail", "bad")
 
 
-def _validity(runs: Runs, checked: Mapping[str, Sequence[Check]]) -> list[Block]:
+def _validity(runs: Mapping[str, ArmRun], checked: Mapping[str, Sequence[Check]]) -> list[Block]:
     checks: list[list[str | Mark]] = []
     links: list[list[str | Mark]] = []
     usage: list[list[str | Mark]] = []
@@ -165,7 +165,7 @@ def _settings(result: Result) -> list[Block]:
         *tables.with_rows(
             Table(["Setting", "Value", "Meaning"], settings, f"At scale {manifest.scale}.", text_columns=3),
             Table(["Condition", "Arms", "Value"], conditions, text_columns=3),
-            Table(["Machine", "Version"], list(manifest.machine.items()), text_columns=2),
+            Table(["Machine", "Version"], list(machine_facts(result).items()), text_columns=2),
         ),
     ]
 

@@ -1,158 +1,126 @@
-"""The summary and the page of a sweep, from those of its points."""
+"""The findings and the page of a sweep, from the summaries of its points."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from cachebed.analysis.engines import engine_of
-from cachebed.analysis.figures import Figures
-from cachebed.analysis.problems import gathered, listing
-from cachebed.analysis.repeats import Interval, value_at
-from cachebed.analysis.summary import Summary
+from cachebed.analysis.summary import Summary, SweepSummary
+from cachebed.metrics import core
+from cachebed.metrics.intervals import Interval
+from cachebed.metrics.table import Metric
+from cachebed.metrics.values import Arms, ArmSummary
 from cachebed.report import tables
 from cachebed.report.charts import Line, add_legend, draw_lines, new_figure, to_chart
 from cachebed.report.engines import WHERE
-from cachebed.report.numbers import HEADLINES, about_failures, shown
-from cachebed.report.page import (
-    MOST_SENTENCES,
-    Block,
-    Bullets,
-    Chart,
-    Code,
-    Link,
-    Section,
-    Table,
-    render_page,
-)
-from cachebed.report.verdicts import claim_tables, tally
-from cachebed.results.records import FORMAT, REPORT, Sweep
+from cachebed.report.findings import ByArm, Finding, about_failures, values_of
+from cachebed.report.numbers import shown
+from cachebed.report.page import MOST_SENTENCES, Block, Bullets, Chart, Code, Link, Page, Section, Table
+from cachebed.report.verdicts import Tally, claim_tables
+from cachebed.results.records import REPORT
 from nodes.errors import UsageError
 from nodes.units import parse_duration, parse_rate, parse_share, parse_size
 
-_TOLD = ("hit_ratio", "latency_ms.mean")
-_PLOTTED = (*_TOLD, "byte_hit_ratio", "latency_ms.p95", "goodput_bps", "wire_bytes", "origin_bytes", "errors")
+_TOLD = (core.HIT_RATIO, core.LATENCY.mean)
+_PLOTTED = (*_TOLD, core.BYTE_HIT_RATIO, core.LATENCY.p95, core.GOODPUT, core.WIRE_BYTES, core.ORIGIN_BYTES)
 
 
 class Reading(NamedTuple):
     line: str
     value: float | None
     interval: Interval | None
-    bound: str | None
+    is_bound: bool
 
 
-def sweep_summary(sweep: Sweep, parts: Mapping[str, Summary]) -> Summary:
-    """`parts` are by the points' labels. An arm is called ARM@LABEL."""
-    return {
-        "format": FORMAT,
-        "scenario": sweep.scenario,
-        "engine": engine_of(parts.values()),
-        "seed": sweep.seed,
-        **listing(gathered(parts, [point.label for point in sweep.points])),
-        "notes": list(dict.fromkeys(note for part in parts.values() for note in part["notes"])),
-        "invalid_tries": sum(part["invalid_tries"] for part in parts.values()),
-        "points": sweep.points,
-        "arms": {
-            f"{name}@{label}": arm for label, part in parts.items() for name, arm in part["arms"].items()
-        },
-        "claims": [
-            claim | {"text": f"{label}: {claim['text']}"}
-            for label, part in parts.items()
-            for claim in part["claims"]
-        ],
-    }
+class _Span(ByArm):
+    """Of one arm, by the points' labels. It is empty if the figure did not change."""
+
+    def __str__(self) -> str:
+        labels = sorted(self.values, key=lambda label: self.values[label].mean or 0)
+        low, high = (shown(self.values[label], interval=True) for label in (labels[0], labels[-1]))
+        what = self.values[labels[0]].metric.label.lower()
+        return f"{what} ran from {low} ({labels[0]}) to {high} ({labels[-1]})" * (low != high)
 
 
-def _swing(points: Mapping[str, Figures], path: str) -> float:
+def _swing(points: Arms, metric: Metric) -> float:
     """How far a figure moves over a sweep's points, as a share of its highest value."""
-    values = [value for arm in points.values() if (value := value_at(arm, path)) is not None]
+    values = [mean for arm in points.values() if (mean := arm[metric].mean) is not None]
     return float(1 - min(values) / max(values)) if any(values) else 0.0
 
 
-def _by_arm(parts: Mapping[str, Summary]) -> dict[str, dict[str, Figures]]:
-    arms: dict[str, dict[str, Figures]] = defaultdict(dict)
-    for label, part in parts.items():
-        for name, arm in part["arms"].items():
-            if arm["hit_ratio"] is not None:
+def _by_arm(summary: SweepSummary) -> dict[str, dict[str, ArmSummary]]:
+    arms: dict[str, dict[str, ArmSummary]] = defaultdict(dict)
+    for label, part in summary.parts.items():
+        for name, arm in part.arms.items():
+            if arm[core.HIT_RATIO].mean is not None:
                 arms[name][label] = arm
     return arms
 
 
-def _span(points: Mapping[str, Figures], path: str) -> str | None:
-    title, show, *_ = HEADLINES[path]
-    labels = sorted(points, key=lambda label: value_at(points[label], path))
-    low, high = (shown(points[label], path, show, interval=True) for label in (labels[0], labels[-1]))
-    return f"{title.lower()} ran from {low} ({labels[0]}) to {high} ({labels[-1]})" if low != high else None
-
-
-def sweep_findings(parts: Mapping[str, Summary]) -> list[str]:
-    """A sentence for each arm; of many, for those that the sweep moved most."""
-    arms = _by_arm(parts)
-    moved = sorted(arms, key=lambda name: -max(_swing(arms[name], path) for path in _TOLD))
-    sentences = []
+def sweep_findings(summary: SweepSummary) -> list[Finding]:
+    """One for each arm; of many, for those that the sweep moved most."""
+    arms = _by_arm(summary)
+    moved = sorted(arms, key=lambda name: -max(_swing(arms[name], metric) for metric in _TOLD))
+    found = []
     for name in (name for name in arms if name in moved[: MOST_SENTENCES - 1]):
-        spans = [span for path in _TOLD if (span := _span(arms[name], path))]
-        told = "; ".join(spans) or "hit ratio and mean latency did not change"
-        caveat = about_failures(arms[name].values()) if "latency" in told else ""
-        sentences.append(f"In {name}, {told}{caveat}.")
-    if claims := [claim for part in parts.values() for claim in part["claims"]]:
-        sentences.append(f"Claims, over all points: {tally(claims)}.")
-    return sentences
+        spans = {metric: span for metric in _TOLD if str(span := _Span(values_of(arms[name], metric)))}
+        told = "; ".join(["{}"] * len(spans)) or "hit ratio and mean latency did not change"
+        caveat = about_failures(arms[name].values()) if core.LATENCY.mean in spans or not spans else ""
+        found.append(Finding(f"In {{}}, {told}{caveat}.", name, *spans.values()))
+    return found + [Finding("Claims, over all points: {}.", Tally(summary.claims))] * bool(summary.claims)
 
 
-def sweep_page(sweep: Sweep, parts: Mapping[str, Summary], summary: Summary) -> bytes:
+def sweep_page(summary: SweepSummary, found: Sequence[Finding]) -> Page:
+    sweep, parts = summary.sweep, summary.parts
     swept = " and ".join(sweep.points[0].values)
 
-    def figure_chart(path: str) -> Chart:
-        title, _, unit, factor = HEADLINES[path]
-
+    def figure_chart(metric: Metric) -> Chart:
         def read(part: Summary) -> Iterable[Reading]:
-            for name, arm in part["arms"].items():
-                bound = "lower" if path in arm["lower_bounds"] else None
-                yield Reading(name, value_at(arm, path), arm["intervals"].get(path), bound)
+            values = values_of(part.arms, metric).items()
+            return (Reading(name, each.mean, each.interval, bool(each.bounded)) for name, each in values)
 
-        return _chart(sweep, parts, read, f"{title} ({unit})", f"{title} against {swept}.", factor)
+        return _chart(
+            summary, read, metric.axis_label, f"{metric.label} against {swept}.", metric.style.factor
+        )
 
     def claim_chart(text: str) -> Chart:
         def read(part: Summary) -> Iterable[Reading]:
-            same = (claim for claim in part["claims"] if claim["text"] == text)
-            return (Reading("measured", each["measured"], each["interval"], each["bound"]) for each in same)
+            same = (claim for claim in part.claims if claim.text == text)
+            return (Reading("measured", each.measured, each.interval, bool(each.bound)) for each in same)
 
-        return _chart(sweep, parts, read, "Measured", text)
+        return _chart(summary, read, "Measured", text)
 
-    arms = _by_arm(parts).values()
-    telling = max(_TOLD, key=lambda path: max((_swing(points, path) for points in arms), default=0))
-    known = [p for p in _PLOTTED if any(value_at(arm, p) is not None for arm in summary["arms"].values())]
-    charts = {path: figure_chart(path) for path in known}
+    arms = _by_arm(summary).values()
+    telling = max(_TOLD, key=lambda metric: max((_swing(points, metric) for points in arms), default=0))
+    known = [m for m in (*_PLOTTED, core.ERRORS) if any(arm[m].samples for arm in summary.arms.values())]
+    charts = {metric: figure_chart(metric) for metric in known}
     opening: list[Block] = [charts.pop(telling)] if telling in charts else []
-    claims = dict.fromkeys(
-        c["text"] for part in parts.values() for c in part["claims"] if c["measured"] is not None
-    )
+    claims = dict.fromkeys(c.text for part in parts.values() for c in part.claims if c.measured is not None)
     links = [
         [Link(point.label, f"{point.folder}/{REPORT}")] for point in sweep.points if point.label in parts
     ]
     sections = [
-        Section("Findings", tables.with_validity(summary, *opening, Bullets(sweep_findings(parts)))),
-        Section("Figures", tables.with_rows(*tables.headline_tables(summary["arms"]))),
-        Section("Notes", summary["notes"]),
+        Section("Findings", tables.with_validity(summary, *opening, Bullets(found))),
+        Section("Figures", tables.with_rows(*tables.headline_tables(summary.arms))),
+        Section("Notes", summary.notes),
         Section("Plots", list(charts.values())),
-        Section("Claims", [*claim_tables(summary["claims"]), *map(claim_chart, claims)]),
+        Section("Claims", [*claim_tables(summary.claims), *map(claim_chart, claims)]),
         Section("Points", [Table(["Full report"], links), "To repeat this sweep:", Code(sweep.command)]),
     ]
-    about = f"A sweep of {swept}, {WHERE[summary['engine']]}. With repeats, bars are 95% intervals."
-    return render_page(sweep.scenario, about, sections)
+    about = f"A sweep of {swept}, {WHERE[summary.engine]}. With repeats, bars are 95% intervals."
+    return Page(sweep.scenario, about, sections)
 
 
 def _chart(
-    sweep: Sweep,
-    parts: Mapping[str, Summary],
+    summary: SweepSummary,
     read: Callable[[Summary], Iterable[Reading]],
     y_label: str,
     caption: str,
     factor: float = 1.0,
 ) -> Chart:
     """Against the first swept setting; any others tell lines apart."""
+    sweep, parts = summary.sweep, summary.parts
     key, *others = sweep.points[0].values
     ticks = list(dict.fromkeys(point.values[key] for point in sweep.points))
     place = dict(zip(ticks, _positions(ticks), strict=True))
@@ -162,7 +130,7 @@ def _chart(
         for name, value, spread, bound in read(parts[point.label]) if point.label in parts else ():
             if value is not None:
                 label = ", ".join([name, *(f"{other}={point.values[other]}" for other in others)])
-                half = (spread[1] - spread[0]) / 2 if spread and not bound else 0.0
+                half = spread.reach if spread and not bound else 0.0
                 series[label].append((place[point.values[key]], value * factor, half * factor))
                 bounds += [series[label][-1][:2]] if bound else []
     columns = {label: list(zip(*sorted(points), strict=True)) for label, points in series.items()}

@@ -1,30 +1,20 @@
-"""The tables that the terminal and the page both show, from summary.json alone."""
+"""The tables that the terminal and the page both show."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
-from cachebed.analysis.figures import Figures
 from cachebed.analysis.problems import said_once
 from cachebed.analysis.summary import Summary
+from cachebed.metrics import core
+from cachebed.metrics.formats import NONE
+from cachebed.metrics.table import Metric
+from cachebed.metrics.values import Arms
 from cachebed.report.engines import engine_notes
+from cachebed.report.findings import having
 from cachebed.report.marks import NOTES
-from cachebed.report.numbers import (
-    HEADLINES,
-    NONE,
-    TIMING_ERROR,
-    UNSOUND,
-    Show,
-    count,
-    difference_text,
-    milliseconds,
-    percent,
-    shown,
-    size,
-)
+from cachebed.report.numbers import TIMING_ERROR, UNSOUND, difference_text, shown
 from cachebed.report.page import Block, Mark, Table
 
-Arms = Mapping[str, Figures]
-
-_WITH_INTERVALS = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean", "latency_ms.p95")
+_WITH_INTERVALS = (core.HIT_RATIO, core.BYTE_HIT_RATIO, core.LATENCY.mean, core.LATENCY.p95)
 
 
 def with_rows(*candidates: Table) -> list[Block]:
@@ -34,80 +24,78 @@ def with_rows(*candidates: Table) -> list[Block]:
 def with_validity(summary: Summary, *findings: Block) -> list[Block]:
     """A page's findings, between the run's verdict and the notes on their marks."""
     verdict = Mark("This run is valid: it passed every check.", "good")
-    if not summary["valid"]:
-        verdict = Mark("This run is not valid. Do not rely on its figures.", "bad", said_once(summary))
+    if not summary.valid:
+        verdict = Mark(
+            "This run is not valid. Do not rely on its figures.", "bad", said_once(summary.problems)
+        )
     return [verdict, *retry_notes(summary), *engine_notes(summary), *findings, *timing_notes(summary)]
 
 
 def timing_notes(summary: Summary) -> list[str]:
-    arms = summary["arms"].values()
-    has_errors = any(
-        each.get("timing_errors") or each.get("timing_error") for each in (*arms, *summary["claims"])
-    )
-    return [NOTES[TIMING_ERROR]] * has_errors + [NOTES[UNSOUND]] * any(arm.get("unsound") for arm in arms)
+    errors = [value.timing for arm in summary.arms.values() for value in arm.values]
+    has_errors = any(each.total for each in errors) or any(claim.timing_error for claim in summary.claims)
+    return [NOTES[TIMING_ERROR]] * has_errors + [NOTES[UNSOUND]] * any(not each.is_sound for each in errors)
 
 
 def retry_notes(summary: Summary) -> list[str]:
-    tries = summary["invalid_tries"]
+    tries = summary.invalid_tries
     return (
         [f"Tries that failed a timing check, were made again and enter no figure: {tries}."] if tries else []
     )
 
 
-def arm_table(arms: Arms, columns: Mapping[str, tuple[str, Show]], caption: str = "") -> Table:
-    """A row for each arm. `columns` gives each title's figure by its path. Empty columns are left out."""
-    cells = {title: [shown(arm, *column) for arm in arms.values()] for title, column in columns.items()}
+def arm_table(arms: Arms, metrics: Iterable[Metric], caption: str = "") -> Table:
+    """A row for each arm, and a column for each metric that any of them has."""
+    cells = {metric.label: [shown(arm[metric]) for arm in arms.values()] for metric in metrics}
     cells = {title: texts for title, texts in cells.items() if set(texts) != {NONE}}
     return Table(["Arm", *cells], list(zip(arms, *cells.values(), strict=True)) if cells else [], caption)
 
 
-def headlines(*paths: str) -> dict[str, tuple[str, Show]]:
-    return {HEADLINES[path].title: (path, HEADLINES[path].show) for path in paths}
+def metric_table(arms: Arms, metrics: Iterable[Metric], caption: str = "") -> Table:
+    """A column for each arm, and a row for each metric that is not zero in all."""
+    rows = [
+        [each.label, *(shown(arm[each]) for arm in arms.values())] for each in metrics if having(arms, each)
+    ]
+    return Table(["", *arms], rows, caption)
 
 
 def headline_tables(arms: Arms) -> list[Table]:
-    traffic = headlines("hit_ratio", "byte_hit_ratio", "goodput_bps", "origin_bytes", "wire_bytes")
+    traffic = (core.REQUESTS, core.HIT_RATIO, core.BYTE_HIT_RATIO, core.GOODPUT, core.ORIGIN_BYTES)
     about_traffic = (
         "The warm-up is left out. Goodput is the body bytes of successful requests, hits included. "
         "What was asked of origins counts each body in full, even one that was cut off."
     )
-    if any(arm["wire_bytes"] is not None for arm in arms.values()):
+    if any(arm[core.WIRE_BYTES].samples for arm in arms.values()):
         about_traffic += (
             " Over the wire is what the link from the origins carried, with headers and any cross traffic."
         )
-    latency = headlines("errors", *(f"latency_ms.{key}" for key in ("mean", "p50", "p95", "p99")))
-    about_latency = "Latency counts from the time a request was due."
-    if any(arm["errors"] for arm in arms.values()):
-        latency |= {
-            f"Completed: {title}": (f"completed_latency_ms.{key}", milliseconds)
-            for key, title in (("mean", "mean"), ("p50", "median"), ("p95", "p95"))
-        }
+    about_latency, completed = "Latency counts from the time a request was due.", []
+    if having(arms, core.ERRORS):
         about_latency += (
             " In the mean, a failed request counts as the client's time-out; > marks a percentile that falls "
-            "among such requests. The last three columns leave them out."
+            "among such requests."
         )
+        completed = [arm_table(arms, core.COMPLETED[:3], "The same without the requests that failed.")]
     return [
-        arm_table(arms, {"Requests": ("requests", count), **traffic}, about_traffic),
-        arm_table(arms, latency, about_latency),
+        arm_table(arms, (*traffic, core.WIRE_BYTES), about_traffic),
+        arm_table(arms, (core.ERRORS, *core.LATENCY), about_latency),
+        *completed,
     ]
 
 
 def repeat_tables(summary: Summary) -> list[Table]:
     """None without repeats."""
     means = [
-        [name, *(shown(arm, path, HEADLINES[path].show, interval=True) for path in _WITH_INTERVALS)]
-        for name, arm in summary["arms"].items()
-        if arm["intervals"]
+        [name, *(shown(arm[metric], interval=True) for metric in _WITH_INTERVALS)]
+        for name, arm in summary.arms.items()
+        if len(arm.seeds) > 1
     ]
     differences = [
-        [
-            f"{each['arm']} less {each['from']}",
-            *(difference_text(p, each["figures"][p]) for p in _WITH_INTERVALS),
-        ]
-        for each in summary.get("differences", ())
-        if all(path in each["figures"] for path in _WITH_INTERVALS)
+        [f"{name} less {first}", *(difference_text(metric, found[metric]) for metric in _WITH_INTERVALS)]
+        for (name, first), found in summary.differences.items()
+        if found.keys() >= set(_WITH_INTERVALS)
     ]
-    titles = [HEADLINES[path].title for path in _WITH_INTERVALS]
+    titles = [metric.label for metric in _WITH_INTERVALS]
     paired = "Paired by seed. * marks an interval that leaves out zero."
     tables = [
         Table(["Mean of repeats", *titles], means, "± is a 95% Student-t interval."),
@@ -117,18 +105,10 @@ def repeat_tables(summary: Summary) -> list[Table]:
 
 
 def link_table(arms: Arms) -> Table:
-    columns: dict[str, tuple[str, Show]] = {
-        "Carried": ("bytes", size),
-        "Utilisation": ("utilisation", percent),
-        "Mean queue delay": ("queue_delay_ms.mean", milliseconds),
-        "Dropped packets": ("dropped_packets", count),
-        "Random losses": ("lost_packets", count),
-        "Drop ratio": ("drop_ratio", percent),
-    }
     rows = [
-        [name, link, *(shown(arm, f"links.{link}.{key}", show) for key, show in columns.values())]
+        [name, link, *(shown(arm[metric.at(link)]) for metric in core.LINK_FIGURES)]
         for name, arm in arms.items()
-        for link in arm["links"]
+        for link in arm.keys(core.LINK_FIGURES[0])
     ]
     caption = "Toward the clients, with headers and any cross traffic. Dropped packets include random losses."
-    return Table(["Arm", "Link", *columns], rows, caption, text_columns=2)
+    return Table(["Arm", "Link", *(each.label for each in core.LINK_FIGURES)], rows, caption, text_columns=2)

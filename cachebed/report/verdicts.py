@@ -3,11 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
-from cachebed.analysis.figures import Figures
-from cachebed.report.engines import WHERE, WITHOUT_CPU
-from cachebed.report.numbers import NONE, Show, bounded, number, plus_minus, timing_error
+from cachebed.analysis.judge import Measured, Verdict
+from cachebed.metrics.formats import NONE, Show, number
+from cachebed.metrics.intervals import Interval
+from cachebed.report.engines import WHERE
+from cachebed.report.numbers import WITHOUT_CPU, bounded, plus_minus, timing_error
 from cachebed.report.page import Mark, Table
 
 KINDS = {"paper": "The paper's claim", "own": "Our own claim", "lab": "Check of the lab"}
@@ -19,11 +22,11 @@ def factor_of(unit: str) -> int:
     return 100 if unit in ("%", "points") else 1
 
 
-def amount(value: float | None, unit: str, interval: Sequence[float] | None = None) -> str:
+def amount(value: float | None, unit: str, interval: Interval | None = None) -> str:
     """As in "9.8 ± 1.2 points"."""
     if value is None:
         return NONE
-    factor, reach = factor_of(unit), (interval[1] - interval[0]) / 2 if interval else 0
+    factor, reach = factor_of(unit), interval.reach if interval else 0
     if factor > 1:  # a share has one decimal, and two if its interval needs them
         show: Show = partial(_fixed, factor, 2 if 0 < factor * reach < 0.1 else 1)
     else:
@@ -51,61 +54,71 @@ def stated(value: float | None, unit: str) -> str:
     )
 
 
-def bounds_text(claim: Figures) -> str:
-    least, most, unit = claim["at_least"], claim["at_most"], claim["unit"]
+def bounds_text(claim: Verdict) -> str:
+    least, most, unit = claim.at_least, claim.at_most, claim.unit
     if least is not None and most is not None:
         return f"{stated(factor_of(unit) * least, '')} to {stated(most, unit)}"
     return f"≤ {stated(most, unit)}" if least is None else f"≥ {stated(least, unit)}"
 
 
-def tally(claims: Sequence[Figures]) -> str:
-    judged = [claim for claim in claims if not claim["direction"]]
-    verdicts = Counter(claim["verdict"] for claim in judged)
-    parts = [f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"]
-    decided = [claim for claim in claims if claim["verdict"] != "unclear"]
-    if single := sum(claim["seeds"] == 1 for claim in decided):
-        parts += [f"{'these' if single == len(decided) else f'{single} of the'} verdicts rest on one seed"]
-    if unjudged := len(claims) - len(judged):
-        within = sum(claim["direction"] == "within" for claim in claims)
-        aside = f"no verdict on the paper, of whose claims {within} of {unjudged} fell within their bounds"
-        parts = [*parts, aside] if judged else [aside]
-    return "; ".join(parts)
+@dataclass(frozen=True)
+class Tally:
+    claims: Sequence[Verdict]
+
+    def __str__(self) -> str:
+        judged = [claim for claim in self.claims if not claim.direction]
+        verdicts = Counter(claim.verdict for claim in judged)
+        parts = [f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"]
+        decided = [claim for claim in judged if claim.verdict != "unclear"]
+        if single := sum(claim.seeds == 1 for claim in decided):
+            parts += [
+                f"{'these' if single == len(decided) else f'{single} of the'} verdicts rest on one seed"
+            ]
+        if unjudged := len(self.claims) - len(judged):
+            within = sum(claim.direction == "within" for claim in self.claims)
+            aside = (
+                f"no verdict on the paper, of whose claims {within} of {unjudged} fell within their bounds"
+            )
+            parts = [*parts, aside] if judged else [aside]
+        return "; ".join(parts)
 
 
 def verdict_mark(verdict: str, note: str = "") -> Mark:
     return Mark(f"{verdict} ({note})" if note else verdict, _TONES[verdict])
 
 
-def claim_mark(claim: Figures, where: bool = True) -> Mark:
-    if claim["direction"]:
-        return Mark(f"no verdict ({_SIDES[claim['direction']]})", "unsure")
-    single = claim["seeds"] == 1 and claim["verdict"] != "unclear"
-    return verdict_mark(claim["verdict"], ", ".join([WHERE[claim["engine"]]] * where + ["one seed"] * single))
+def claim_mark(claim: Verdict, where: bool = True) -> Mark:
+    if claim.direction:
+        return Mark(f"no verdict ({_SIDES[claim.direction]})", "unsure")
+    single = claim.seeds == 1 and claim.verdict != "unclear"
+    return verdict_mark(claim.verdict, ", ".join([WHERE[claim.engine]] * where + ["one seed"] * single))
 
 
-def measured_text(claim: Figures, unit: str | None = None) -> str:
-    unit = claim["unit"] if unit is None else unit
-    if claim["bound"]:
-        return bounded(amount(claim["measured"], unit), claim["bound"])
-    measured, interval = claim["measured"], claim["interval"]
-    error = timing_error(measured or 0, claim.get("timing_error", 0), interval, partial(amount, unit=unit))
-    return amount(measured, unit, interval) + error + (WITHOUT_CPU if claim["without_cpu"] else "")
+def measured_text(claim: Verdict) -> str:
+    return _measured(claim, claim.unit, claim.timing_error)
 
 
-def why_text(claim: Figures) -> str:
-    if not (claim["differs"] and claim["why"]):
+def _measured(found: Measured, unit: str, error: float = 0.0) -> str:
+    if found.bound:
+        return bounded(amount(found.measured, unit), found.bound)
+    moved = timing_error(found.measured or 0, error, found.interval, partial(amount, unit=unit))
+    return amount(found.measured, unit, found.interval) + moved + WITHOUT_CPU * found.without_cpu
+
+
+def why_text(claim: Verdict) -> str:
+    if not (claim.differs and claim.why):
         return ""
-    label = "Why it differs" if claim["why_checked"] else "The scenario's note, not checked against this run"
-    return f"{label}: {claim['why']}"
+    label = "Why it differs" if claim.why_checked else "The scenario's note, not checked against this run"
+    return f"{label}: {claim.why}"
 
 
-def _explanations(claim: Figures) -> list[str]:
+def _explanations(claim: Verdict) -> list[str]:
     lines = [why_text(claim)]
-    if control := claim["control"]:
-        found = measured_text(control, claim["unit"])
-        lines += [f"Control, {control['text']}: {found}, which {_is(control['verdict'])}."]
-    if half := claim.get("half"):
-        lines += [f"At half the size: {measured_text(half)}, which {_is(half['verdict'])}."]
+    if control := claim.control:
+        found = _measured(control, claim.unit)
+        lines += [f"Control, {control.text}: {found}, which {_is(control.verdict)}."]
+    if half := claim.half:
+        lines += [f"At half the size: {measured_text(half)}, which {_is(half.verdict)}."]
     return [line for line in lines if line]
 
 
@@ -113,26 +126,26 @@ def _is(verdict: str) -> str:
     return "is unclear" if verdict == "unclear" else verdict
 
 
-def claim_table(claims: Sequence[Figures], explained: bool = True, title: str = "Claim") -> Table:
+def claim_table(claims: Sequence[Verdict], explained: bool = True, title: str = "Claim") -> Table:
     rows: list[list[str | Mark]] = []
     for claim in claims:
-        text = (f"{claim['source']}: " if claim["source"] else "") + claim["text"]
-        if claim["why_unclear"] and not claim["direction"]:
-            text += f" (Unclear: {claim['why_unclear']}.)"
+        text = (f"{claim.source}: " if claim.source else "") + claim.text
+        if claim.why_unclear and not claim.direction:
+            text += f" (Unclear: {claim.why_unclear}.)"
         text = "\n".join([text, *(_explanations(claim) if explained else ())])
-        paper = stated(claim["paper"], claim["unit"])
+        paper = stated(claim.paper, claim.unit)
         rows.append([text, paper, bounds_text(claim), measured_text(claim), claim_mark(claim)])
-    whys = dict.fromkeys(claim["why_unclear"] for claim in claims if claim["direction"])
+    whys = dict.fromkeys(claim.why_unclear for claim in claims if claim.direction)
     caption = " ".join(f"No verdict, as {why}." for why in whys)
     return Table([title, "Paper", "Needs", "Measured", "Verdict"], rows, caption)
 
 
-def claim_tables(claims: Sequence[Figures], explained: bool = True) -> list[Table]:
+def claim_tables(claims: Sequence[Verdict], explained: bool = True) -> list[Table]:
     """The paper's claims, our own and the checks of the lab, each apart."""
-    kinds = [kind for kind in KINDS if any(claim["kind"] == kind for claim in claims)]
+    kinds = [kind for kind in KINDS if any(claim.kind == kind for claim in claims)]
     return [
         claim_table(
-            [claim for claim in claims if claim["kind"] == kind],
+            [claim for claim in claims if claim.kind == kind],
             explained,
             "Claim" if kinds == ["own"] else KINDS[kind],
         )

@@ -1,25 +1,27 @@
 """A result folder, read back for analysis."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.results import records
 from cachebed.results.folder import arm_folder, count_invalid_tries, read_stored
+from cachebed.results.integrity import DamagedError, Sizes, read_sizes, whole_files
 from cachebed.results.journal import Tail
-from cachebed.results.records import Ended, Event, Manifest, Metrics, Sample
+from cachebed.results.machines import machine_of
+from cachebed.results.records import Ended, Event, Machine, Manifest, Metrics, Sample
 from cachebed.results.requests_file import gather_requests, read_origin_log, read_requests
-from cachebed.scenario.plan import Plan
+from cachebed.scenario.plan import CLIENT_RECORDS, ORIGIN_LOG, Plan
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
 from nodes.files import read_json
 from nodes.origin.log import OriginLine
 
 Floats = NDArray[np.float64]
+_LAST_SAMPLE_WITHIN_S = 0.45  # of the end
 _E = TypeVar("_E", bound=Event)
 
 
@@ -39,7 +41,7 @@ class Columns:
     def __len__(self) -> int:
         return len(self.at_s)
 
-    def where(self, chosen: Any) -> "Columns":
+    def where(self, chosen: NDArray[np.bool_] | list[int] | slice) -> "Columns":
         return Columns(*(column[chosen] for column in vars(self).values()))
 
     def between(self, start: float, stop: float) -> "Columns":
@@ -55,11 +57,17 @@ class ArmRun:
     origin_log: list[OriginLine]
     folder: Path = Path()
     twin: "ArmRun | None" = None  # the same requests without the faults, if that run was finished
+    machine: Machine | None = None
+    sizes: Sizes | None = None
 
     @property
     def logs(self) -> Path:
         """The folder of the nodes' own logs."""
         return self.folder / records.LOGS
+
+    def whole_logs(self, pattern: str) -> list[Path]:
+        """Raises `DamagedError` if one of them is cut short or missing."""
+        return whole_files(self.folder, self.sizes, f"{records.LOGS}/{pattern}")
 
     def event(self, kind: type[_E]) -> _E | None:
         return next((event for event in self.events if isinstance(event, kind)), None)
@@ -125,14 +133,20 @@ class Result:
     repeats: dict[str, list[ArmRun]]  # of the arms that were started
     invalid_tries: int = 0  # runs that were set aside and made again
     twins: dict[str, list[ArmRun]] = field(default_factory=dict)  # likewise repeats, by the twins' own names
+    damaged: dict[str, list[str]] = field(default_factory=dict)  # why runs are left out, by their arms
+
+    @property
+    def runs(self) -> list[ArmRun]:
+        return [run for runs in (self.repeats | self.twins).values() for run in runs]
 
     def counted(self, arm: str) -> list[ArmRun]:
-        """A repeat that was cut short enters no mean, unless there is no other."""
-        return [run for run in self.repeats[arm] if run.complete] or self.repeats[arm][:1]
+        """A repeat that was cut short, or measured no request, enters no mean unless there is no other."""
+        runs = [run for run in self.repeats[arm] if run.complete] or self.repeats[arm][:1]
+        return [run for run in runs if run.measured_requests] or runs
 
     @property
     def arms(self) -> dict[str, ArmRun]:
-        """Each arm's first repeat, which the charts show."""
+        """Each arm's first repeat."""
         return {arm: self.counted(arm)[0] for arm in self.repeats}
 
     def label(self, run: ArmRun) -> str:
@@ -141,32 +155,59 @@ class Result:
 
 def read_result(folder: Path) -> Result:
     manifest = read_stored(folder, records.MANIFEST, Manifest)
-    repeats = _read_repeats(folder, manifest.arms, manifest.repeats)
-    twins = _read_repeats(folder, dict.fromkeys(manifest.twins.values()), manifest.repeats)
-    for arm in repeats.keys() & manifest.twins.keys():
+    found: dict[str, list[ArmRun]] = {}
+    damaged: dict[str, list[str]] = {}
+    for name in dict.fromkeys([*manifest.arms, *manifest.twins.values()]):
+        for place in (arm_folder(folder, name, repeat + 1) for repeat in range(manifest.repeats)):
+            try:
+                if (place / records.PLAN).exists() or (place / records.EVENTS).exists():
+                    run = read_arm(place)
+                    found.setdefault(name, []).append(run)
+            except DamagedError as error:
+                damaged.setdefault(name, []).append(str(error))
+    twins = {name: found.pop(name) for name in list(found) if name not in manifest.arms}
+    for arm in found.keys() & manifest.twins.keys():
         by_seed = {twin.plan.seed: twin for twin in twins.get(manifest.twins[arm], ()) if twin.complete}
-        repeats[arm] = [replace(run, twin=by_seed.get(run.plan.seed)) for run in repeats[arm]]
-    return Result(manifest, repeats, count_invalid_tries(folder), twins)
-
-
-def _read_repeats(folder: Path, names: Iterable[str], count: int) -> dict[str, list[ArmRun]]:
-    repeats: dict[str, list[ArmRun]] = {}
-    for name in names:
-        for repeat in range(1, count + 1):
-            if (arm_folder(folder, name, repeat) / records.PLAN).exists():
-                repeats.setdefault(name, []).append(read_arm(arm_folder(folder, name, repeat)))
-    return repeats
+        found[arm] = [replace(run, twin=by_seed.get(run.plan.seed)) for run in found[arm]]
+    return Result(manifest, found, count_invalid_tries(folder), twins, damaged)
 
 
 def read_arm(folder: Path) -> ArmRun:
-    plan = read_json(folder / records.PLAN, Plan)
+    if not (folder / records.PLAN).exists():
+        raise DamagedError(folder / records.PLAN)
+    plan, sizes = read_json(folder / records.PLAN, Plan), read_sizes(folder)
+    for pattern in (records.EVENTS, records.SAMPLES, f"{records.LOGS}/*{ORIGIN_LOG}"):
+        whole_files(folder, sizes, pattern)
     origin_log = read_origin_log(folder)
     gather_requests(folder, origin_log if plan.hits_from_origins else None)
-    return ArmRun(
+    run = ArmRun(
         plan=plan,
         events=Tail[Event](folder / records.EVENTS, Event).read(),
         samples=Tail[Sample](folder / records.SAMPLES, Sample).read(),
         requests=sorted(read_requests(folder), key=lambda request: request.id),
         origin_log=origin_log,
         folder=folder,
+        machine=machine_of(folder),
+        sizes=sizes,
     )
+    _check_agreement(run)
+    return run
+
+
+def _check_agreement(run: ArmRun) -> None:
+    """Where no sizes were kept, the records of a finished run still vouch for each other."""
+    is_whole = run.complete and not run.event(records.Died)
+    if len(run.requests) < (run.sizes.requests if run.sizes else run.plan.requests * is_whole):
+        raise DamagedError(run.folder / records.REQUESTS)
+    # A run that was killed still has its clients' own files.
+    is_over = len(run.requests) == run.plan.requests and not any(run.logs.glob(f"*{CLIENT_RECORDS}"))
+    has_end = run.event(Ended) or run.event(records.Failed)
+    if run.requests and not (run.event(records.Started) and (has_end or not is_over)):
+        raise DamagedError(run.folder / records.EVENTS)
+    if run.sizes or not (is_whole and (ended := run.event(Ended))):
+        return
+    if not run.samples or run.samples[-1].at_s < ended.at_s - _LAST_SAMPLE_WITHIN_S:
+        raise DamagedError(run.folder / records.SAMPLES)
+    urls, ids = {line.url for line in run.origin_log}, {line.request_id for line in run.origin_log}
+    if any(each.outcome == "miss" and each.url not in urls and each.id not in ids for each in run.requests):
+        raise DamagedError(run.logs / f"*{ORIGIN_LOG}", "cut short or missing")

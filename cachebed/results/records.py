@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from cachebed.metrics.table import Metric
 from cachebed.scenario.claims import Claim
 from cachebed.scenario.plan import MININET
 from topologies.link_check import LinkCheck
@@ -12,6 +13,7 @@ FORMAT = 1
 
 MANIFEST, SWEEP, SUMMARY, REPORT = "run.json", "sweep.json", "summary.json", "report.html"
 REPRODUCTION, LINKS, OWN_FIGURES, MACHINE = "reproduce.json", "links.csv", "own-figures.json", "machine.json"
+SIZES, FIGURES, CHARTS = "sizes.json", "figures.csv", "charts"
 PAPERS, PAPER, EVIDENCE = "papers", "paper.json", "figures.json"
 PLAN, EVENTS, SAMPLES, REQUESTS, LOGS = "plan.json", "events.jsonl", "samples.jsonl", "requests.csv", "logs"
 
@@ -34,6 +36,7 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     claims: list[Claim]
     studies: list[str]
     own_studies: list[str] = []  # the script's own, by their classes' names; their figures are stored
+    own_metrics: list[Metric] = []  # that those declare
     machine: dict[str, str] = {}
     paper: str = ""
     repeats: int = 1  # with the seeds seed, seed + 1, ...

@@ -10,8 +10,9 @@ from pathlib import Path
 import msgspec
 
 from cachebed.results.folder import write_whole
+from cachebed.results.integrity import DamagedError, record_sizes
 from cachebed.results.journal import Tail
-from cachebed.results.records import EVENTS, LOGS, PLAN, REQUESTS, Ended, Event, Failed
+from cachebed.results.records import EVENTS, LOGS, PLAN, REQUESTS, Ended, Event, Failed, Started
 from cachebed.scenario.plan import CLIENT_RECORDS, ORIGIN_LOG, Plan
 from nodes.client.records import DIRECT, RequestRecord
 from nodes.errors import UsageError
@@ -28,18 +29,20 @@ def gather_requests(folder: Path, judge_by: Sequence[OriginLine] | None = None) 
     With `judge_by`, the origins' log says what was a hit, and not the cache's own word.
     """
     parts, merged = sorted((folder / LOGS).glob(f"*{CLIENT_RECORDS}")), (folder / REQUESTS).exists()
-    if merged and not parts:
+    events = Tail[Event](folder / EVENTS, Event).read()
+    if not parts and (merged or any(isinstance(event, Started) for event in events)):
         return
-    over = any(isinstance(event, Ended | Failed) for event in Tail[Event](folder / EVENTS, Event).read())
     records = [record for part in parts for record in Tail[RequestRecord](part, RequestRecord).read()]
-    if not merged or len(records) > len(read_requests(folder)):
+    if len(records) > (earlier := len(read_requests(folder)) if merged else -1):
         if judge_by is not None:
             _judge_hits(records, judge_by)
         if any(record.kind == "write" for record in records):
             _mark_overwritten(records, read_origin_log(folder))
         _write(folder, records)
-    for part in parts if over else ():  # until then, the clients may still add to them
-        part.unlink()
+    if parts and any(isinstance(event, Ended | Failed) for event in events):  # the clients will add no more
+        record_sizes(folder, max(len(records), earlier))
+        for part in parts:
+            part.unlink()
 
 
 def read_origin_log(folder: Path) -> list[OriginLine]:
@@ -102,5 +105,7 @@ def read_requests(folder: Path) -> list[RequestRecord]:
                 raise UsageError(
                     f"{path}, line {rows.line_num}, is not as the run wrote it: {error}"
                 ) from None
+    except FileNotFoundError:
+        raise DamagedError(path) from None
     except UnicodeError:
         raise UsageError(f"{path} is not as the run wrote it: it is not UTF-8") from None

@@ -1,13 +1,20 @@
 """Claims as data, so that a stored result can be judged again without running its script."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from numbers import Real
 from typing import Literal
 
 import msgspec
+from msgspec.structs import force_setattr
 
 from nodes.errors import UsageError, unknown
+from nodes.units import parse_duration, parse_rate, parse_size
 
+Kind = Literal["paper", "own", "lab"]
+_UNIT_BY_ENDING = {"_ms": "ms", "_s": "s", "_bps": "bit/s", "bytes": "B"}
 LEAST_SEEDS = 3  # that a verdict on a paper needs
 # {name}, {name:.1f} or {name:.0%}. No more of str.format, since the text is read back from result folders.
 PLACEHOLDER = re.compile(r"\{(\w+)(?::(,?\.\d[f%]))?\}")
@@ -20,6 +27,11 @@ class Measure(msgspec.Struct, frozen=True, omit_defaults=True):
     operands: tuple["Measure | float", ...] = ()
     arm: str = ""
     path: str = ""
+
+    def __post_init__(self) -> None:
+        for each in self.operands:
+            if not (isinstance(each, Measure) or (isinstance(each, Real) and math.isfinite(each))):
+                raise UsageError(f"a measure is made of figures and numbers, not {each!r}")
 
     def __add__(self, other: "Measure | float") -> "Measure":
         return Measure("+", (self, other))
@@ -142,11 +154,31 @@ class Claim(msgspec.Struct, frozen=True):
     silences: tuple[Silence, ...] = ()
 
     def __post_init__(self) -> None:
+        for name in ("at_least", "at_most", "paper"):
+            if (given := getattr(self, name)) is not None:
+                number = self._in_own_unit(given) if isinstance(given, str) else given
+                if not isinstance(number, Real) or math.isnan(number):
+                    raise UsageError(f"{name} of the claim {self.text!r} must be a number, not {given!r}")
+                force_setattr(self, name, number if math.isfinite(number) else None)
         if self.at_least is None and self.at_most is None:
             raise UsageError(f"the claim {self.text!r} cannot fail: give it at_least or at_most")
 
+    def _in_own_unit(self, text: str) -> float:
+        """The claim's `unit`, or else that which its one figure is named for."""
+        with suppress(ValueError):
+            return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        parts = self.measure.path.split(".")
+        named = (unit for end, unit in _UNIT_BY_ENDING.items() if any(part.endswith(end) for part in parts))
+        unit = self.unit or next(named, "")
+        for parse in (parse_duration, parse_size, parse_rate) if unit else ():
+            with suppress(UsageError):
+                return parse(text) / parse(f"1{unit}")
+        raise UsageError(
+            f"{text!r} does not suit the claim {self.text!r}, whose unit is {unit or 'not given'}"
+        )
+
     @property
-    def kind(self) -> Literal["paper", "own", "lab"]:
+    def kind(self) -> Kind:
         return "lab" if self.checks_lab else "paper" if self.source else "own"
 
     def controlled(self, text: str, instead: Mapping[str, str] | Measure) -> "Claim":
@@ -173,3 +205,13 @@ class Claim(msgspec.Struct, frozen=True):
 
     def _with(self, reason: Reason) -> "Claim":
         return msgspec.structs.replace(self, reasons=(*self.reasons, reason))
+
+
+def figures_in(part: object) -> Iterator[Measure]:
+    if isinstance(part, Measure):
+        yield from part.figures()
+    elif isinstance(part, msgspec.Struct):
+        yield from figures_in(msgspec.structs.astuple(part))
+    elif isinstance(part, dict | tuple | list):
+        for each in part.values() if isinstance(part, dict) else part:
+            yield from figures_in(each)

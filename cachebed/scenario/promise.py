@@ -4,7 +4,8 @@ from typing import Literal, get_args
 
 import msgspec
 
-from nodes.errors import UsageError, unknown
+from nodes.errors import unknown
+from nodes.units import parse_duration
 
 # Where no older version is served, once a client has been told of a newer one. From weakest to strongest.
 Reach = Literal["nowhere", "same-cache", "everywhere"]
@@ -37,5 +38,5 @@ class Promise(msgspec.Struct, frozen=True, kw_only=True):
         for reach in (self.writes, self.reloads, *lapses):
             if reach not in REACHES:
                 raise unknown("reach", reach, REACHES)
-        if not (self.spread_s >= 0 and self.mending_s >= 0):
-            raise UsageError("a promise's spread_s and mending_s cannot be negative")
+        for name in ("spread_s", "mending_s"):
+            msgspec.structs.force_setattr(self, name, parse_duration(getattr(self, name)))

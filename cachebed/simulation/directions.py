@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
-from cachebed.analysis.verdicts import judge_once
-from cachebed.report.numbers import NONE
+from cachebed.analysis.engines import SIMULATOR
+from cachebed.analysis.judge import Judge
+from cachebed.metrics.formats import NONE
+from cachebed.metrics.values import ArmSummary
 from cachebed.report.page import Block, Table
 from cachebed.report.tables import with_rows
 from cachebed.report.verdicts import amount
@@ -25,7 +27,6 @@ _CAPTION = (
     "direction and is no verdict on the paper. The six are its two policies and their four rivals: LRU, "
     "FIFO, LFU and SIZE. Small objects, up to 4 KiB, and large ones are each run alone."
 )
-_WORDS = {"holds": "as in the paper", "fails": "not as in the paper"}
 
 
 def directions(by_size: Mapping[int, Sequence[Result]]) -> list[Block]:
@@ -36,21 +37,24 @@ def directions(by_size: Mapping[int, Sequence[Result]]) -> list[Block]:
     claims = whole_log_claims(under("all"))
     if first[0].split == PAPER_SPLIT:
         claims += small_object_claims(under("small")) + large_object_claims(under("large"))
-    arms = {
-        size: {each.policy: {name: part.as_json() for name, part in each.parts.items()} for each in group}
-        for size, group in by_size.items()
-    }
+    judges = {size: Judge(dict(map(_arm, group)), lambda _: SIMULATOR) for size, group in by_size.items()}
     rows, reasons = [], []
     for claim in claims:
         row = [claim.text, claim.source]
-        for size in by_size:
-            judged = judge_once(replace(claim, control=None), arms[size])
-            words = _WORDS.get(judged["verdict"])
-            row.append(f"{amount(judged['measured'], claim.unit)}: {words}" if words else NONE)
-            if judged["why_checked"]:
-                reasons.append([claim.text, format_size(size), judged["why"]])
+        for size, judge in judges.items():
+            judged = judge.verdict(replace(claim, control=None))
+            agrees = "not " * (judged.direction != "within" and judged.verdict != "holds") + "as in the paper"
+            row.append(
+                NONE if judged.measured is None else f"{amount(judged.measured, claim.unit)}: {agrees}"
+            )
+            if judged.why_checked:
+                reasons.append([claim.text, format_size(size), judged.why])
         rows.append(row)
     return with_rows(
         Table(["Claim", "Source", *map(format_size, by_size)], rows, _CAPTION, text_columns=2),
         Table(["Claim", "Cache", "Reason"], reasons, "Why it differs", text_columns=3, folded=True),
     )
+
+
+def _arm(result: Result) -> tuple[str, ArmSummary]:
+    return result.policy, ArmSummary({0: {name: part.as_json() for name, part in result.parts.items()}})

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from math import nan
 
+from cachebed.metrics.formats import percent
 from cachebed.report.charts import Line, bar_chart, line_chart
-from cachebed.report.numbers import percent
 from cachebed.report.page import (
     MOST_SENTENCES,
     Bullets,
     Chart,
     Code,
+    Page,
     Section,
-    render_page,
 )
 from cachebed.simulation.directions import directions
 from cachebed.simulation.sweep import Result
@@ -38,7 +38,7 @@ def sweep_page(
     notes: Sequence[str],
     command: str,
     logged_hit_ratio: float | None = None,
-) -> bytes:
+) -> Page:
     by_size = {
         size: [result for result in results if result.size == size]
         for size in sorted({result.size for result in results})
@@ -69,7 +69,7 @@ def sweep_page(
     subtitle = (
         "One simulated cache, with no network. A hit costs nothing; a miss, the object's download time."
     )
-    return render_page(f"Replacement policies on {trace_name}", subtitle, sections)
+    return Page(f"Replacement policies on {trace_name}", subtitle, sections)
 
 
 def _bounds(result: Result) -> str:

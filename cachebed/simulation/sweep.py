@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import product
 from math import ceil
-from typing import Any
 
 from cachebed.simulation import shortcuts
 from cachebed.simulation.cores import outcomes
@@ -27,7 +26,7 @@ class Part:
     infinite_cache: Figures
     no_cache: Figures
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, float | None]:
         return asdict(self.figures) | {
             "infinite_hit_ratio": self.infinite_cache.hit_ratio,
             "infinite_byte_hit_ratio": self.infinite_cache.byte_hit_ratio,
@@ -44,7 +43,7 @@ class Result:
     parts: dict[str, Part]
     """Under "all", and under "small" and "large" unless `split` is 0."""
 
-    def as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, object]:
         parts = {name: part.as_json() for name, part in self.parts.items()}
         return {"policy": self.policy, "size": self.size, **parts.pop("all"), "split": self.split, **parts}
 

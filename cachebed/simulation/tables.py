@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cachebed.report.numbers import NONE
+from cachebed.metrics.formats import NONE
 from cachebed.report.page import Table
 from cachebed.simulation.replay import Figures
 from cachebed.simulation.sweep import Result

@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 from nodes.origin.objects import WebObject
+from nodes.units import parse_duration
 
 DIRECT = "DIRECT"
 Outcome = Literal["hit", "revalidated", "collapsed", "miss", "error"]
@@ -50,12 +51,16 @@ class TunnelRecord(msgspec.Struct, frozen=True):
 
 
 class Browser(msgspec.Struct, frozen=True):
-    """How a client waits and fails over. Times are in seconds."""
+    """How a client waits and fails over. Times are in seconds, and may be given as text with a unit."""
 
     timeout: float = 10.0  # a request fails when it has taken this long
     connect_patience: float = 0.5  # with another route left: the wait for a connection,
     patience: float = 3.0  # and for the next byte
     retry_after: float = 2.0  # how long a failed proxy goes to the end of the list
+
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            msgspec.structs.force_setattr(self, name, parse_duration(getattr(self, name)))
 
 
 class Assignment(msgspec.Struct, frozen=True):

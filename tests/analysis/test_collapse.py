@@ -8,13 +8,14 @@ import pytest
 from benchmarks.collapse import against_physics
 from cachebed import EqualSizes, HeavyTailedSizes, Kill, Load, Replay, Web, Workload
 from cachebed.analysis.collapse import collapse_figures
-from cachebed.analysis.repeats import AtLeast, combine
-from cachebed.analysis.verdicts import judge
-from cachebed.report.collapse import STUDY
+from cachebed.metrics.figures import LowerBound
+from cachebed.metrics.values import ArmSummary
+from cachebed.report.collapse import LIMIT, LOAD, STUDY, WHY_UNKNOWN
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Ended, LinkSample, Sample
 from cachebed.scenario.planning import prepare
 from scenarios.congestion import CLAIMS, Congestion, scenario
+from tests.support.judging import judge
 from tests.support.shared_link import served
 
 DEFAULT = scenario(Congestion())
@@ -83,7 +84,7 @@ def test_the_requests_under_way_when_a_run_is_cut_off_are_no_collapse():
     run = modelled(capacity=30e6)
     recorded = [request for request in run.requests if request.scheduled_s < 31]
     cut = replace(run, events=[], requests=recorded, samples=[Sample(35, 0, "", 0, 0, 0, {})])
-    assert collapse_figures(cut)["borne_bps"] == pytest.approx(8.46e6, rel=0.01)
+    assert collapse_figures(cut)["borne_bps"].value == pytest.approx(8.46e6, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -131,8 +132,8 @@ def by_seed(*runs):
     return {seed: {"byte_hit_ratio": 0.0, **STUDY.figures(run)} for seed, run in enumerate(runs)}
 
 
-def sentences(*runs):
-    return STUDY.findings({"proxy": runs[0]}, {"proxy": combine(by_seed(*runs))})
+def findings(*runs):
+    return STUDY.findings({"proxy": runs}, {"proxy": ArmSummary(by_seed(*runs))})
 
 
 @pytest.mark.parametrize(("peak", "verdict"), [(20, "holds"), (10.5, "unclear")])
@@ -140,21 +141,20 @@ def test_an_arm_that_never_collapses_has_a_lower_bound_that_a_claim_can_use(peak
     fast = modelled(steps(8, peak), capacity=30e6, faults=())
     figures = collapse_figures(fast)
     assert (figures["case"], figures["load_bps"], figures["at_s"]) == ("never collapsed", None, None)
-    assert isinstance(figures["borne_bps"], AtLeast)
-    assert figures["borne_bps"] == figures["peak_load_bps"] == pytest.approx(peak * 1e6, rel=0.01)
+    assert figures["borne_bps"] == LowerBound(figures["peak_load_bps"])
+    assert figures["peak_load_bps"] == pytest.approx(peak * 1e6, rel=0.01)
     arms = {"direct": by_seed(modelled()), "proxy": by_seed(fast)}
-    assert judge(CLAIMS[0], arms, ())["verdict"] == verdict
+    assert judge(CLAIMS[0], arms, ()).verdict == verdict
 
 
-def test_sentences_count_the_repeats():
+def test_findings_count_the_repeats():
     slow, fast, hopeless = (modelled(capacity=capacity) for capacity in (PAYLOAD, 30e6, 3e6))
-    load = f"{collapse_figures(slow)['load_bps'] / 1e6:.3g} Mbit/s"
-    assert sentences(slow, slow, fast, slow)[0].endswith(
-        f"proxy collapsed at {load} in 3 of 4 and kept up to the highest load (20 Mbit/s) in 1 of 4."
-    )
-    assert sentences(fast, fast)[0].endswith("proxy kept up to the highest load (20 Mbit/s).")
-    first, second, *_ = sentences(slow, hopeless, slow)
-    assert "gave no collapse load in 1 of 3" in first and "already behind" in second
+    mixed = findings(slow, slow, fast, slow)[0]
+    assert mixed.about(LOAD)["proxy"].samples == dict.fromkeys((0, 1, 3), collapse_figures(slow)["load_bps"])
+    assert "Mbit/s in 3 of 4 and kept up to the highest load (20 Mbit/s) in 1 of 4" in str(mixed)
+    assert " of " not in str(findings(fast, fast)[0])
+    first, second, *_ = findings(slow, hopeless, slow)
+    assert "in 1 of 3" in str(first) and list(second.about(WHY_UNKNOWN)["proxy"].words) == [1]
 
 
 @pytest.mark.parametrize(("busy", "limit"), [(0.99, "uplink"), (0.6, "elsewhere")])
@@ -163,14 +163,17 @@ def test_a_collapse_that_the_uplink_did_not_cause_is_told_apart(busy, limit):
     samples = [Sample(at, 0, "", 0, 0, 0, {"uplink": (link, link)}) for at, link in enumerate(links)]
     run = replace(modelled(), samples=samples)
     assert collapse_figures(run)["limit"] == limit
-    assert any("room to spare" in sentence for sentence in sentences(run)) == (limit == "elsewhere")
+    assert any(finding.about(LIMIT) for finding in findings(run)) == (limit == "elsewhere")
 
 
 def test_repeats_of_unlike_length_are_drawn_and_tabled():
     run = modelled()
     short = replace(run, events=[], samples=[Sample(35, 0, "", 0, 0, 0, {})])
-    runs, arms = {"a": run, "b": short}, {"a": combine(by_seed(run, short)), "b": combine(by_seed(short))}
+    runs, arms = (
+        {"a": [run, short], "b": [short]},
+        {"a": ArmSummary(by_seed(run, short)), "b": ArmSummary(by_seed(short))},
+    )
     assert "95% intervals" in STUDY.chart(runs, arms).caption
     [section] = STUDY.sections(runs, arms)
     assert [row[0] for row in section.blocks[1].rows] == ["a"] * 8 + ["b"] * 3
-    assert not any("goodput was" in sentence for sentence in STUDY.findings(runs, arms))
+    assert not any("goodput" in str(finding) for finding in STUDY.findings(runs, arms))

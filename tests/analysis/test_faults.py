@@ -8,8 +8,9 @@ from msgspec import structs
 from cachebed import Load
 from cachebed.analysis.faults import fault_effects
 from cachebed.analysis.figures import arm_figures
-from cachebed.analysis.repeats import combine
 from cachebed.faults.actions import FaultSpan
+from cachebed.metrics.core import RECOVERY_TIME
+from cachebed.metrics.values import ArmSummary
 from cachebed.report.recovery import STUDY, fault_table
 from tests.support.records import made_up_run
 
@@ -100,7 +101,7 @@ def arm_that_fails_until(*ends_s):
     runs = [
         made_up_run(duration=16, faults=[fault], fails=lambda at, end=end: 5 <= at < end) for end in ends_s
     ]
-    return combine(dict(enumerate(map(arm_figures, runs))))
+    return ArmSummary(dict(enumerate(map(arm_figures, runs))))
 
 
 def test_each_outcome_is_told_with_the_repeats_that_had_it():
@@ -108,7 +109,5 @@ def test_each_outcome_is_told_with_the_repeats_that_had_it():
     told = "recovered after 3.0 s in 2 of 4, never recovered in 1 of 4 and showed no harm in 1 of 4"
     assert [row[2] for row in fault_table(arms).rows] == [told, "showed no harm"]
     fault, normal = STUDY.findings({}, arms)
-    assert fault.startswith(
-        f"From the kill (proxy) at 5 s, a {told} (failures); b showed no harm (it would have"
-    )
-    assert normal.endswith("a and b had no twin, so normal is the time before each fault.")
+    assert fault.about(RECOVERY_TIME.at(0))["a"].samples == pytest.approx({0: 2, 1: 4, 3: 0}, abs=0.05)
+    assert f"a {told} (failures); b showed no harm (" in str(fault) and "a and b had no twin" in str(normal)

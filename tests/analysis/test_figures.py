@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from cachebed import CacheArray, Campus, Grid
 from cachebed.analysis.figures import arm_figures, spread
-from cachebed.analysis.repeats import AtLeast
 from cachebed.analysis.series import link_from_origins
+from cachebed.metrics.figures import LowerBound, number_in
 from tests.support.records import made_up_run
 from topologies.layout import layout_of
 
@@ -24,7 +24,7 @@ def test_the_warm_up_is_left_out():
 
 def test_failing_fast_does_not_lower_latency():
     figures = arm_figures(made_up_run(duration=10, fails=lambda at: at >= 9))
-    assert (figures["errors"], figures["latency_ms"]["p95"]) == (100, 10_000)
+    assert (figures["errors"], figures["latency_ms"]["p95"]) == (100, LowerBound(10_000))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -35,7 +35,7 @@ def test_a_percentile_is_a_bound_exactly_when_the_failed_requests_could_move_it(
         failed = random.random(len(latency)) < random.choice([0, 0.01, 0.05, 0.5, 1])
         ours, later = (spread(np.where(failed, wait, latency), failed) for wait in (5000, 10**9))
         for name in ("p50", "p95", "p99"):
-            assert isinstance(ours[name], AtLeast) == (later[name] > ours[name] + 1)
+            assert isinstance(ours[name], LowerBound) == (number_in(later[name]) > number_in(ours[name]) + 1)
 
 
 def test_completed_requests_have_a_latency_of_their_own():

@@ -2,14 +2,15 @@ import msgspec
 import pytest
 
 from cachebed import Claim, figure
-from cachebed.analysis.repeats import AtLeast, Counts
-from cachebed.analysis.verdicts import judge
-from cachebed.report.verdicts import amount, claim_table, tally
+from cachebed.metrics.figures import Counts, LowerBound
+from cachebed.metrics.intervals import Interval
+from cachebed.report.verdicts import Tally, amount, claim_table
 from nodes.errors import UsageError
+from tests.support.judging import judge
 
 ARMS = {
     "a": {"latency_ms": {"mean": 50}, "errors": 0, "faults": [{"recovery_s": None}], "outcomes": Counts()},
-    "b": {"errors": 200, "p95": AtLeast(5000), "p99": AtLeast(5000)},
+    "b": {"errors": 200, "p95": LowerBound(5000), "p99": LowerBound(5000)},
 }
 BY_SEED = {name: {1: figures} for name, figures in ARMS.items()}
 MEAN, FAILED, P95 = figure("a", "latency_ms.mean"), figure("b", "errors"), figure("b", "p95")
@@ -23,15 +24,16 @@ MEAN, FAILED, P95 = figure("a", "latency_ms.mean"), figure("b", "errors"), figur
         (MEAN, {"at_least": 51}, "fails", 50, ""),
         (MEAN / figure("a", "errors"), {"at_most": 1}, "unclear", None, "zero"),
         (figure("a", "faults.0.recovery_s"), {"at_most": 1}, "unclear", None, "no value"),
-        (figure("a", "latency.mean"), {"at_most": 1}, "unclear", None, "did you mean 'latency_ms'"),
-        (figure("a", "outcomes.timout"), {"at_most": 0}, "unclear", None, "timout"),
+        (figure("a", "latency.mean"), {"at_most": 1}, "unclear", None, "did you mean 'latency_ms.mean'"),
+        (figure("a", "outcomes.timout"), {"at_most": 0}, "unclear", None, "mean 'outcomes.timeout'"),
+        (figure("a", "outcomes.timeout"), {"at_most": 0}, "holds", 0, ""),
         (figure("c", "errors"), {"at_most": 1}, "unclear", None, "not run"),
     ],
 )
 def test_verdicts(measure, bounds, verdict, measured, why):
     judged = judge(Claim("text", measure, **bounds), BY_SEED, invalid=())
-    assert (judged["verdict"], judged["measured"]) == (verdict, measured)
-    assert why in (judged["why_unclear"] or "")
+    assert (judged.verdict, judged.measured) == (verdict, measured)
+    assert why in (judged.why_unclear or "")
 
 
 @pytest.mark.parametrize(
@@ -52,17 +54,46 @@ def test_verdicts(measure, bounds, verdict, measured, why):
 )
 def test_a_bound_decides_a_claim_only_if_no_larger_figure_could_turn_it(measure, bounds, verdict, shown):
     judged = judge(Claim("text", measure, **bounds), BY_SEED, invalid=())
-    assert (judged["verdict"], claim_table([judged]).rows[0][3]) == (verdict, shown)
+    assert (judged.verdict, claim_table([judged]).rows[0][3]) == (verdict, shown)
 
 
 def test_a_figure_that_some_seeds_lack_decides_nothing():
     arms = {"a": {seed: {"took_s": took} for seed, took in enumerate([1, None, 1, 1])}}
     judged = judge(Claim("text", figure("a", "took_s"), at_most=5), arms, ())
-    assert (judged["verdict"], judged["why_unclear"]) == ("unclear", "arm a has took_s in 3 of 4 repeats")
+    assert (judged.verdict, judged.why_unclear) == ("unclear", "arm a has took_s in 3 of 4 repeats")
+
+
+@pytest.mark.parametrize(
+    ("control", "verdict"),
+    [
+        (FAILED, "holds"),
+        (MEAN, "unclear"),
+        (figure("b", "erors"), "unclear"),
+        (figure("c", "errors"), "unclear"),
+    ],
+)
+def test_a_claim_holds_only_if_its_control_has_a_figure_and_fails(control, verdict):
+    assert judge(Claim("text", MEAN, at_most=99).controlled("off", control), BY_SEED).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("path", "given", "unit", "number"),
+    [
+        ("latency_ms.p95", "1.5s", "", 1500),
+        ("faults.0.recovery_s", "250ms", "", 0.25),
+        ("goodput_bps", "2Mbit", "", 2e6),
+        ("origin_bytes", "1KiB", "", 1024),
+        ("hit_ratio", "-5%", "points", -0.05),
+        ("own", "2MB", "kB", 2000),
+        ("errors", "3", "", 3),
+    ],
+)
+def test_a_bound_may_have_a_unit(path, given, unit, number):
+    assert Claim("text", figure("a", path), at_most=given, unit=unit).at_most == pytest.approx(number)
 
 
 def test_an_invalid_run_proves_nothing():
-    assert judge(Claim("text", MEAN, at_most=99), BY_SEED, invalid={"a"})["verdict"] == "unclear"
+    assert judge(Claim("text", MEAN, at_most=99), BY_SEED, invalid={"a"}).verdict == "unclear"
 
 
 def test_a_verdict_from_one_seed_says_so():
@@ -70,9 +101,9 @@ def test_a_verdict_from_one_seed_says_so():
     once, twice = judge(claim, BY_SEED, ()), judge(claim, {"a": {1: ARMS["a"], 2: ARMS["a"]}}, ())
     shown = claim_table([once, twice])
     assert [str(row[-1]) for row in shown.rows] == ["holds (on Mininet, one seed)", "holds (on Mininet)"]
-    assert tally([once]).endswith("; these verdicts rest on one seed")
-    assert tally([once, twice]).endswith("; 1 of the verdicts rest on one seed")
-    assert "seed" not in tally([twice])
+    assert "one seed" in str(Tally([once]))
+    assert "1 of the verdicts" in str(Tally([once, twice]))
+    assert "seed" not in str(Tally([twice]))
 
 
 def explanation(claim, invalid=()):
@@ -121,6 +152,12 @@ def test_a_plain_note_is_shown_for_any_miss_and_not_as_a_finding(most, paper, sh
     ("make", "says"),
     [
         (lambda claim: Claim("text", MEAN), "cannot fail"),
+        (lambda claim: Claim("text", MEAN, at_most=float("inf")), "cannot fail"),
+        (lambda claim: Claim("text", MEAN, at_most=float("nan")), "must be a number"),
+        (lambda claim: Claim("text", MEAN, at_least=1, at_most="nan"), "must be a number"),
+        (lambda claim: Claim("text", MEAN * float("nan"), at_most=1), "figures and numbers"),
+        (lambda claim: Claim("text", MEAN, at_most="5MiB"), "whose unit is ms"),
+        (lambda claim: Claim("text", MEAN / P95, at_most="5ms"), "whose unit is not given"),
         (lambda claim: claim.if_lower("{hitz}", hits=MEAN), "did you mean 'hits'"),
         (lambda claim: claim.if_lower("{n.__class__}", n=MEAN), "like {name}"),
         (lambda claim: claim.if_lower("{n:999999999}", n=MEAN), "like {name}"),
@@ -146,4 +183,4 @@ def test_a_wrong_claim_is_refused(make, says):
     ],
 )
 def test_a_figure_and_its_interval_have_the_same_decimals(value, reach, unit, text):
-    assert amount(value, unit, (value - reach, value + reach)) == text
+    assert amount(value, unit, Interval(value - reach, value + reach)) == text

@@ -5,12 +5,14 @@ from random import Random
 import pytest
 
 from cachebed import Habits, Load, Web
-from cachebed.analysis.bufferbloat import page_loads
+from cachebed.analysis.bufferbloat import bufferbloat_figures, page_loads
+from cachebed.metrics.figures import LowerBound
 from cachebed.workloads.arrivals import delay_of
 from cachebed.workloads.downloads import DOWNLOAD_SITE, WithDownloads
 from cachebed.workloads.schedule import Workload
 from nodes.client.records import RequestRecord
 from tests.support.labs import run_sound, summary_of
+from tests.support.records import made_up_run
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -33,6 +35,13 @@ def test_overlapping_pages_are_told_apart_and_end_with_their_last_object(seed):
 
 def test_a_page_with_a_failed_object_takes_the_time_out():
     assert page_loads([RequestRecord(0, "c1", "", 1, 2.0, 0, total_ms=1, error="broken")], 10)[1] == [10_000]
+
+
+@pytest.mark.parametrize(("share", "bounds"), [(0, []), (0.03, ["p99"]), (0.1, ["p95", "p99"])])
+def test_a_percentile_among_failed_pages_is_only_a_bound(share, bounds):
+    run = made_up_run(duration=100, rate=2, fails=lambda at: at < 100 * share)
+    pages = bufferbloat_figures(run)["page_ms"]
+    assert [key for key, figure in pages.items() if isinstance(figure, LowerBound)] == bounds
 
 
 def test_downloads_leave_the_visits_and_their_manners_as_they_were():

@@ -74,12 +74,12 @@ def test_the_kept_figures_come_from_the_plan_as_it_stands(case):
         }
 
     assert made(case.evidence.runs) == made(part.run for part in parts_of(case.paper))
-    assert [claim["text"] for claim in case.verdicts if claim["measured"] is None] == []
+    assert [claim.text for claim in case.verdicts if claim.measured is None] == []
 
 
 @each_case
 def test_each_claim_fails_with_its_mechanism_off(case):
-    controls = {claim["text"]: claim["control"]["verdict"] for claim in case.verdicts}
+    controls = {claim.text: claim.control.verdict for claim in case.verdicts}
     assert controls == dict.fromkeys(controls, "fails")
 
 

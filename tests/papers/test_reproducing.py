@@ -8,8 +8,7 @@ import pytest
 from msgspec import structs
 
 from cachebed import Claim, figure
-from cachebed.analysis.verdicts import for_a_paper, judge
-from cachebed.campaign import gathering
+from cachebed.campaign import evidence as reading
 from cachebed.campaign.experiment import set_up
 from cachebed.campaign.reproduction import Request, chosen, engines_for
 from cachebed.papers.case import Case
@@ -20,6 +19,7 @@ from cachebed.results.folder import read_stored
 from cachebed.scenario.choices import Choices
 from nodes.errors import UsageError
 from tests.papers.toy import SCENARIO, toy_paper
+from tests.support.judging import judge
 from tests.support.labs import cachebed
 from tests.support.papers import missing_figures, reproduce_small
 
@@ -73,7 +73,7 @@ def test_the_page_has_units_controls_halves_and_three_lists(finished):
 def judged_again(folder, paper, claim, **changes):
     evidence = read_stored(folder / "papers/toy", "figures.json", Evidence)
     (judged,) = Case(structs.replace(paper, claims=(claim,)), structs.replace(evidence, **changes)).verdicts
-    return judged["verdict"], judged["why_unclear"]
+    return judged.verdict, judged.why_unclear
 
 
 @pytest.mark.parametrize(("factor", "verdict"), [(0.8, "fails"), (1.05, "unclear"), (1.2, "unclear")])
@@ -116,9 +116,16 @@ def test_a_claim_does_not_hold_without_its_control_or_its_half(finished, paper):
         return judged_again(finished, paper, claim, arms={k: v for k, v in arms.items() if k != arm})[1]
 
     spoilt = arms | {"main.half/proxy": structs.replace(arms["main.half/proxy"], valid=False)}
-    assert without("main/direct") == "its control has no figure"
+    assert without("main/direct") == "its control has no figure: arm main/direct was not run"
     assert without("main.half/proxy") == "it has no valid run at half the size"
     assert judged_again(finished, paper, claim, arms=spoilt)[1] == without("main.half/proxy")
+
+
+def test_a_misspelt_figure_is_refused_before_a_paper_runs(paper, tmp_path):
+    typo = Claim("None time out.", figure("main/proxy", "outcomes.timeuot"), at_most=0, source="Figure 1")
+    with pytest.raises(UsageError, match=r"did you mean 'outcomes\.timeout'"):
+        reproduce_small(structs.replace(paper, claims=(typo,)), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
 
 
 def test_only_arms_that_claims_rest_on_are_run_at_half_the_size(finished, paper):
@@ -144,8 +151,8 @@ def test_one_job_at_a_time_also_holds_for_the_analysis(folder, paper, monkeypatc
     analysts = []
     for kept in folder.glob("papers/toy/*/kept-figures.json"):
         kept.unlink()
-    monkeypatch.setattr(gathering, "usable_cores", lambda: 2)
-    monkeypatch.setattr(gathering, "write_json", lambda path, _: analysts.append(path.parent.name))
+    monkeypatch.setattr(reading, "usable_cores", lambda: 2)
+    monkeypatch.setattr(reading, "write_json", lambda path, _: analysts.append(path.parent.name))
     reproduce_small(paper, folder, shrink=None, seeds=3, jobs=1)
     assert {"main", "main.half"} < set(analysts)  # another process would have added to its own copy
 
@@ -182,8 +189,8 @@ def test_a_verdict_on_a_paper_needs_its_settings_and_three_seeds(paper):
 
     def verdict(seeds, source):
         claim = Claim("", figure("a", "x"), at_least=2, source=source)
-        judged = for_a_paper(judge(claim, {"a": {seed: {"x": 1} for seed in range(seeds)}}, ()), True)
-        return judged["verdict"], judged["direction"]
+        judged = judge(claim, {"a": {seed: {"x": 1} for seed in range(seeds)}})
+        return judged.verdict, judged.direction
 
     assert verdict(2, "Figure 1") == ("unclear", "lower")
     assert verdict(3, "Figure 1") == verdict(1, "") == ("fails", None)

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from cachebed.analysis.summary import summarise
+from cachebed.analysis.summarising import summarise
+from cachebed.analysis.summary import sweep_summary
 from cachebed.report import sweep_page
-from cachebed.report.findings import Findings, findings
+from cachebed.report.findings import Finding
 from cachebed.report.marks import NOTES
+from cachebed.report.opening import Findings, findings
 from cachebed.report.printout import print_briefly, print_everything
 from cachebed.results.records import Died, Sweep, SweepPoint
 from tests.support.records import made_up_run, result_of
@@ -42,8 +44,8 @@ def ending_of(result):
 def sweep():
     points = [SweepPoint(f"a={n}", str(n), {"a": str(n)}) for n in range(30)]
     parts = dict.fromkeys((point.label for point in points), summarise(result_of(arm=spoilt()), []))
-    summary = sweep_page.sweep_summary(Sweep(scenario="x", seed=1, command="x", points=points), parts)
-    return summary, Findings(sweep_page.sweep_findings(parts), [])
+    summary = sweep_summary(Sweep(scenario="x", seed=1, command="x", points=points), parts)
+    return summary, Findings(sweep_page.sweep_findings(summary))
 
 
 ENDINGS = {
@@ -60,9 +62,11 @@ def test_the_ending_fits_one_screen_and_explains_its_marks(capsys, name):
     print_briefly(summary, found, PAGE)
     text = capsys.readouterr().out
     lines = text.splitlines()
-    assert len(lines) <= (25 if summary["valid"] else 23) and max(map(len, lines)) <= 80
-    assert found.opening[0].split()[0] in lines[1] and sum(line.startswith("Arm ") for line in lines) == 1
-    assert lines[-1] == f"Report: {PAGE}" and ("NOT valid" in text) != summary["valid"]
+    assert len(lines) <= (25 if summary.valid else 23) and max(map(len, lines)) <= 80
+    assert (
+        str(found.opening[0]).split()[0] in lines[1] and sum(line.startswith("Arm ") for line in lines) == 1
+    )
+    assert lines[-1] == f"Report: {PAGE}" and ("NOT valid" in text) != summary.valid
     assert all(note in text for mark, note in NOTES.items() if mark in text)
 
 
@@ -73,7 +77,7 @@ def test_a_problem_that_thirty_runs_share_is_said_once(capsys, name, show):
     show(summary, found, PAGE)
     text = " ".join(capsys.readouterr().out.split())
     assert text.count("died unasked") == 1 and "Likewise in 29 more runs" in text
-    assert sum("died unasked" in problem for problem in summary["problems"]) == 30
+    assert sum("died unasked" in problem.text for problem in summary.problems) == 30
 
 
 def test_verbose_has_the_other_tables_with_their_notes(capsys):
@@ -85,5 +89,5 @@ def test_verbose_has_the_other_tables_with_their_notes(capsys):
 
 def test_a_line_does_not_end_inside_a_figure(capsys):
     summary, _ = ENDINGS["plain"]()
-    print_briefly(summary, Findings(["It was 13 Mbit/s (±331 kbit/s), " * 12], []), PAGE)
+    print_briefly(summary, Findings([Finding("It was 13 Mbit/s (±331 kbit/s), " * 12)]), PAGE)
     assert capsys.readouterr().out.count("13 Mbit/s (±331 kbit/s)") == 12

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from cachebed.analysis.repeats import HEADLINE, numbers_in
+from cachebed.metrics.core import HEADLINE
+from cachebed.metrics.figures import numbers_in
 from tests.support.labs import cachebed, summary_of
 
 
@@ -24,10 +25,10 @@ def test_format_1_is_reported_as_it_was(stored):
     now = summary_of(stored)
     assert list(now["arms"]) == list(was["arms"]) and len(now["arms"]) == 2
     for name, arm in was["arms"].items():
-        old, new = dict(numbers_in(arm)), dict(numbers_in(now["arms"][name]))
+        old, new = numbers_in(arm), numbers_in(now["arms"][name])
         assert old.keys() <= new.keys()
         for path in (
-            *(old.keys() & HEADLINE),
+            *(old.keys() & {metric.name for metric in HEADLINE}),
             "requests",
             "intervals.hit_ratio.0",
             "packets.uplink.captured_bytes",

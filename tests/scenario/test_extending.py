@@ -132,11 +132,11 @@ def result(tmp_path):
 
 
 def test_a_report_keeps_an_own_studys_figures_and_says_what_it_left_out(result):
-    first = publish(result, {result: OwnStudies(Path(__file__), [Sizes()])})
+    first = publish(result, {result: OwnStudies(Path(__file__), [Sizes()])}).as_json()
     page = (result / "report.html").read_text()
     assert "Sizes &lt;b&gt;vary" in page and "Bars." in page and "Own section" in page
     assert all(arm["sizes"]["largest"] > 0 and arm["requests"] > 0 for arm in first["arms"].values())
-    again = publish(result, {})
+    again = publish(result, {}).as_json()
     page = (result / "report.html").read_text()
     assert again["arms"] == first["arms"]
     assert "sizes.largest" in page and "Own section" not in page
@@ -151,7 +151,7 @@ def test_a_study_that_fails_costs_only_its_own_part(result):
         def sections(self, runs, figures):
             return ["not a section"]
 
-    summary = publish(result, {result: OwnStudies(Path(__file__), [Sizes()])})
+    summary = publish(result, {result: OwnStudies(Path(__file__), [Sizes()])}).as_json()
     assert any("test_extending.py, line" in note and "ZeroDivisionError" in note for note in summary["notes"])
     assert "The study Sizes failed" in (result / "report.html").read_text()
     assert all(arm["requests"] > 0 for arm in summary["arms"].values())

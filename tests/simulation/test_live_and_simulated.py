@@ -2,7 +2,6 @@
 
 import pytest
 
-from cachebed.analysis.verdicts import judge_once
 from cachebed.simulation.claims import (
     PAPER_POLICIES,
     agreement_claim,
@@ -11,6 +10,7 @@ from cachebed.simulation.claims import (
 )
 from cachebed.simulation.in_flight import Arrival, replay_in_flight
 from nodes.policies import create
+from tests.support.judging import judge_exactly
 from tests.support.labs import run_sound, summary_of
 from tests.support.stolen import watch_stolen
 
@@ -43,7 +43,7 @@ def arm(delay_s=100, hit_ratio=0.5, normalised_s=1.0):
 
 def verdicts(**changed):
     arms = dict.fromkeys(PAPER_POLICIES, arm()) | changed
-    return [judge_once(claim, arms)["verdict"] for claim in response_delay_claims("live")]
+    return [judge_exactly(claim, arms).verdict for claim in response_delay_claims("live")]
 
 
 def test_the_claims_hold_on_figures_like_the_papers_and_fail_on_a_tie():
@@ -56,14 +56,14 @@ def test_the_claims_hold_on_figures_like_the_papers_and_fail_on_a_tie():
 def test_agreement_is_judged_on_the_widest_gap():
     gaps = {"lru": 0.001, "delay": -0.03}
     arms = {name: arm() | {"simulated": {"hit_ratio": 0.5 + gap}} for name, gap in gaps.items()}
-    judged = judge_once(agreement_claim(arms), arms)
-    assert (judged["verdict"], judged["measured"]) == ("fails", pytest.approx(0.03))
+    judged = judge_exactly(agreement_claim(arms), arms)
+    assert (judged.verdict, judged.measured) == ("fails", pytest.approx(0.03))
 
 
 def test_agreement_needs_policies_that_the_simulator_can_tell_apart():
     def verdict(**delays):
         arms = {name: arm(each) | {"simulated": {"total_delay_s": each}} for name, each in delays.items()}
-        return judge_once(delay_agreement_claim(arms), arms)["verdict"]
+        return judge_exactly(delay_agreement_claim(arms), arms).verdict
 
     assert (verdict(lru=100, delay=120), verdict(lru=100, delay=101)) == ("holds", "unclear")
 

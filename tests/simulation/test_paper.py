@@ -2,13 +2,13 @@
 
 import pytest
 
-from cachebed.analysis.verdicts import judge_once
 from cachebed.papers.model import SimulatorRun
 from cachebed.papers.response_delay import PAPER, logs, runs
 from cachebed.papers.response_delay.readings import AccumulativeOverLowest, DelayOverLowest, PseudoCode
 from cachebed.papers.response_delay.sweeps import on_synthetic, on_trace
 from cachebed.simulation import RequestLog
 from nodes.errors import UsageError
+from tests.support.judging import judge_exactly
 from tests.traces.samples import real_trace, squid_line, text_of
 
 
@@ -70,15 +70,15 @@ def test_each_claim_is_counted_once_and_has_a_unit_and_a_control():
 
 def judged(run: SimulatorRun, arms):
     named = {run.arm(name): figures for name, figures in arms.items()}
-    return [judge_once(claim, named) for claim in PAPER.claims if not claim.checks_lab]
+    return [judge_exactly(claim, named) for claim in PAPER.claims if not claim.checks_lab]
 
 
 def test_a_gain_in_total_delay_is_lost_with_its_mechanism():
     policies, sizes = runs.HALVES.settings["policies"], ",".join(map(str, runs.PAPER_SIZES))
     arms = on_synthetic(1, [], policies=policies, sizes=sizes, requests="8000", scatter="2")
     claims = judged(runs.HALVES, arms)
-    assert [claim["text"] for claim in claims if claim["control"]["verdict"] != "fails"] == []
-    assert sum(claim["verdict"] == "holds" for claim in claims) >= 6
+    assert [claim.text for claim in claims if claim.control.verdict != "fails"] == []
+    assert sum(claim.verdict == "holds" for claim in claims) >= 6
 
 
 def test_on_the_boston_trace_the_pseudo_codes_total_reverses_the_main_verdict():

@@ -3,8 +3,8 @@
 import pytest
 from msgspec.structs import replace
 
-from cachebed.analysis.verdicts import judge_once
 from cachebed.papers.tulip import PAPER
+from tests.support.judging import judge_exactly
 
 # As a run of plain hashing may give them: it reads its disk, is skewed, and loses hits to any change.
 PLAIN_HASHING = {
@@ -21,6 +21,8 @@ PLAIN_HASHING = {
 
 @pytest.mark.parametrize("claim", PAPER.claims, ids=lambda claim: claim.text[:40])
 def test_only_the_check_of_the_baseline_holds_when_every_arm_is_plain_hashing(claim):
-    judged = judge_once(replace(claim, control=None), {used.arm: PLAIN_HASHING for used in PAPER.figures()})
-    assert judged["measured"] is not None or "divides by" in judged["why_unclear"]
-    assert (judged["verdict"] == "holds") == claim.checks_lab
+    judged = judge_exactly(
+        replace(claim, control=None), {used.arm: PLAIN_HASHING for used in PAPER.figures()}
+    )
+    assert judged.measured is not None or "divides by" in judged.why_unclear
+    assert (judged.verdict == "holds") == claim.checks_lab

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from random import Random
 
-from cachebed.analysis.figures import Figures
+from cachebed.metrics.figures import Figures
 from cachebed.papers.client_cluster.claims import Figure
 from cachebed.papers.client_cluster.runs import CLIENTS, FULL_SIZE, MAIN_MB, PROXY_MB
 from cachebed.papers.model import SimulatorRun
@@ -77,8 +77,8 @@ def _compared(
         "infinite_large": shares(requests, [size for size in hits if size > Settings.large]),
     }
     rooms = {"proxy": 0, "cluster": round(clients * Settings.quota * scale)}
-    return {f"{name}-infinite": infinite | _by_size(hits)} | {
-        _arm_name(name, system, mb): simulate(requests, max(1, round(mb * 1e6 * scale)), room) | infinite
+    return {f"{name}-infinite": {**infinite, **_by_size(hits)}} | {
+        _arm_name(name, system, mb): {**simulate(requests, max(1, round(mb * 1e6 * scale)), room), **infinite}
         for mb in sizes_mb
         for system, room in rooms.items()
     }

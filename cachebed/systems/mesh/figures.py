@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from statistics import median
 from typing import NamedTuple
 
-from cachebed.analysis.figures import Figures, ratio
-from cachebed.analysis.repeats import Counts
+from cachebed.analysis.figures import ratio
+from cachebed.metrics.figures import Counts, Figures
 from cachebed.results.reading import ArmRun
 from cachebed.systems.mesh.mending import mending
 from nodes.client.records import RequestRecord

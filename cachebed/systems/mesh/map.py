@@ -52,8 +52,8 @@ def mesh_map(arm: str, run: ArmRun) -> Chart:
     order = "in rows from the top left" if _side(run.plan.layout) else "clockwise from the top"
     return to_chart(
         figure,
-        f"Arm {arm}, after the warm-up; the proxies are {order}. Load counts the requests of a proxy's "
-        "clients and the documents it sent to other proxies.",
+        f"Arm {arm} on seed {run.plan.seed}, after the warm-up; the proxies are {order}. Load counts the "
+        "requests of a proxy's clients and the documents it sent to other proxies.",
     )
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from cachebed.analysis.figures import Figures
 from cachebed.faults.actions import Signal
+from cachebed.metrics.figures import Figures
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Started
 
@@ -27,7 +27,8 @@ class _Change(NamedTuple):
 
 def mending(run: ArmRun) -> list[Figures]:
     """For each fault, the changes until the next one after its end. Empty if there never was a link."""
-    changes, faults, figures = _changes(run), run.plan.timeline.faults, []
+    faults, figures = run.plan.timeline.faults, list[Figures]()
+    changes = _changes(run) if faults else []
     for fault in faults if changes else ():
         if fault.at_s > run.reached_s:
             break
@@ -71,8 +72,8 @@ def _parts(run: ArmRun, changes: list[_Change], at_s: float) -> int:
 def _changes(run: ArmRun) -> list[_Change]:
     started, layout, changes = run.event(Started), run.plan.layout, []
     for name in layout.named("cache") if started else ():
-        path = run.logs / f"{name}.log"
-        for when, peer, state in _CHANGE.findall(path.read_text(errors="replace") if path.exists() else ""):
+        log = "".join(path.read_text(errors="replace") for path in run.whole_logs(f"{name}.log"))
+        for when, peer, state in _CHANGE.findall(log):
             try:
                 wall = datetime.fromisoformat(when).replace(tzinfo=UTC).timestamp()
             except ValueError:

@@ -4,14 +4,16 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from math import fsum
-from typing import Any
 
+from cachebed.metrics.figures import Figures as RunFigures
+from cachebed.metrics.table import Metric, MetricTable
+from cachebed.metrics.values import Arms
 from cachebed.report.charts import Bars, bar_panels, heights
-from cachebed.report.numbers import Show, by_arm, milliseconds, percent, seconds
+from cachebed.report.findings import Finding, by_arm
 from cachebed.report.page import Chart, Section
+from cachebed.report.study import Runs, StudyReport
 from cachebed.report.tables import arm_table
 from cachebed.results.reading import ArmRun
-from cachebed.scenario.study import ArmFigures, Runs, Study
 from cachebed.simulation import Figures, RequestLog, replay
 from cachebed.simulation.in_flight import Arrival, Served, replay_in_flight
 from cachebed.simulation.sweep import PAPER_SPLIT
@@ -31,6 +33,16 @@ _INSTANT = (
     "first download time. It differs most for a policy that refuses objects which are asked for in bursts."
 )
 
+_TABLE = MetricTable(MODEL=[*_SOURCES, "instant", "infinite_cache"])
+_add = _TABLE.add
+_add("MODEL.requests", "Requests", "count", "After the warm-up.")
+HITS = _add("MODEL.hit_ratio", "Hit ratio", "share", "A request that shares a download is a hit.")
+BYTE_HITS = _add("MODEL.byte_hit_ratio", "Byte hit ratio", "share", "The same, of the bytes.")
+DELAY = _add("MODEL.total_delay_s", "Total delay", "s", "The time spent waiting for downloads.")
+NORMALISED = _add("MODEL.normalised_delay_s", "Normalised delay", "s", "That over the hits.", "duration")
+for _each in list(_TABLE.metrics):
+    _add(_each.name.replace(".", ".large."), _each.label, _each.unit, "Of objects over 4 KiB.", _each.format)
+
 
 def _cache_of(run: ArmRun) -> tuple[str, int] | None:
     """The policy and size of the arm's one proxy. None for a user's own: a report never runs it."""
@@ -47,7 +59,7 @@ def _waited_s(request: RequestRecord) -> float:
 def _logged_downloads(run: ArmRun) -> dict[str, deque[float]]:
     """URL -> the times of its misses in the proxy's log. A client's times would add its own lag to them."""
     times: dict[str, deque[float]] = defaultdict(deque)
-    for path in run.logs.glob("*.access.log"):
+    for path in run.whole_logs("*.access.log"):
         with path.open(encoding="utf-8", errors="replace") as lines:
             for line in lines:
                 if " TCP_MISS/200 " in line and not isinstance(fields := parse_squid(line), str):
@@ -89,25 +101,25 @@ def _request_log(arrivals: Sequence[Arrival], warmup: int) -> RequestLog:
     return RequestLog([numbers[arrival.url] for arrival in arrivals], sizes, delays, warmup)
 
 
-def _totals(served: Sequence[Served]) -> dict[str, Any]:
+def _totals(served: Sequence[Served]) -> RunFigures:
     hits = [each.size for each in served if each.hit]
     all_bytes, delay_s = sum(each.size for each in served), fsum(each.waited_s for each in served)
     return asdict(Figures.of(len(served), len(hits), all_bytes, sum(hits), delay_s))
 
 
-def _figures(served: Iterable[Served], warmup: int) -> dict[str, Any]:
+def _figures(served: Iterable[Served], warmup: int) -> RunFigures:
     counted = list(served)[warmup:]
-    return _totals(counted) | {"large": _totals([each for each in counted if each.size > PAPER_SPLIT])}
+    return {**_totals(counted), "large": _totals([each for each in counted if each.size > PAPER_SPLIT])}
 
 
-def _pair(title: str, name: str, show: Show) -> dict[str, tuple[str, Show]]:
-    return {f"{title}, {source}": (f"{source}.{name}", show) for source in _SOURCES}
+def _of(metric: Metric, *models: str) -> list[Metric]:
+    return [metric.at(model).labelled(f"{metric.label}, {model}") for model in (*_SOURCES, *models)]
 
 
-class _Policies(Study):
-    rests_on = ("live.total_delay_s", "live.hit_ratio", "live.byte_hit_ratio")
+class _Policies(StudyReport):
+    table, rests_on = _TABLE, tuple(metric.at("live") for metric in (DELAY, HITS, BYTE_HITS))
 
-    def figures(self, run: ArmRun) -> dict[str, Any]:
+    def figures(self, run: ArmRun) -> RunFigures:
         warmup = len(run.requests) - len(run.measured_requests)
         live = (Served(each.size, each.outcome in HIT_OUTCOMES, _waited_s(each)) for each in run.requests)
         figures = {"live": _figures(live, warmup)}
@@ -118,48 +130,38 @@ class _Policies(Study):
             figures["infinite_cache"] = asdict(_instant(arrivals, warmup, RequestLog.infinite_cache))
         return figures
 
-    def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
-        sentences = [
-            f"The time spent waiting for downloads was {by_arm(figures, 'live.total_delay_s', seconds)}.",
-            f"The hit ratio was {by_arm(figures, 'live.hit_ratio', percent)}.",
-            f"The byte hit ratio was {by_arm(figures, 'live.byte_hit_ratio', percent)}.",
-        ]
+    def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
+        subjects = ("time spent waiting for downloads", "hit ratio", "byte hit ratio")
+        told = zip(subjects, self.rests_on, strict=True)
+        found = [Finding("The {} was {}.", subject, by_arm(arms, metric)) for subject, metric in told]
         gaps = {
-            name: abs(arm["live"]["hit_ratio"] - arm["simulated"]["hit_ratio"])
-            for name, arm in figures.items()
-            if "simulated" in arm
+            name: abs(gap.mean)
+            for name, arm in arms.items()
+            if (gap := arm[HITS.at("live")].less(arm[HITS.at("simulated")]))
         }
-        if gaps:
-            widest = max(gaps, key=gaps.__getitem__)
-            sentences.append(
-                f"Live and simulated hit ratios differ by {gaps[widest]:.3f} at most, in {widest}."
-            )
-        return sentences
+        if widest := max(gaps, key=gaps.__getitem__, default=None):
+            text = "Live and simulated hit ratios differ by {:.3f} at most, in {}."
+            found.append(Finding(text, gaps[widest], widest))
+        return found
 
-    def chart(self, runs: Runs, figures: ArmFigures) -> Chart:
-        arms = dict(sorted(figures.items(), key=lambda item: item[1]["live"]["total_delay_s"]))
+    def chart(self, runs: Runs, arms: Arms) -> Chart:
+        arms = dict(sorted(arms.items(), key=lambda item: item[1][DELAY.at("live")].mean or 0))
         panels = [
-            Bars(title, {source: heights(arms, f"{source}.{name}", factor) for source in _SOURCES})
-            for name, title, factor in (
-                ("total_delay_s", "Total delay (s)", 1),
-                ("hit_ratio", "Hit ratio (%)", 100),
-            )
+            Bars(metric.axis_label, {source: heights(arms, metric.at(source)) for source in _SOURCES})
+            for metric in (DELAY, HITS)
         ]
         caption = "The policies in order of the time spent waiting for downloads."
-        if bound := next((arm["infinite_cache"] for arm in arms.values() if "infinite_cache" in arm), None):
-            delay, hits = seconds(bound["total_delay_s"]), percent(bound["hit_ratio"])
-            caption += f" An infinite cache would reach {delay} and {hits}."
+        best = ([arm[each.at("infinite_cache")].mean for each in (DELAY, HITS)] for arm in arms.values())
+        delay, hits = next((pair for pair in best if None not in pair), (None, None))
+        if delay is not None and hits is not None:
+            caption += f" An infinite cache would reach {DELAY.show(delay)} and {HITS.show(hits)}."
         return bar_panels(list(arms), panels, caption)
 
-    def sections(self, runs: Runs, figures: ArmFigures) -> list[Section]:
-        hits = _pair("Hit ratio", "hit_ratio", percent) | {
-            "Hit ratio, instant": ("instant.hit_ratio", percent)
-        }
-        hits |= _pair("Byte hit ratio", "byte_hit_ratio", percent)
-        delays = _pair("Total delay", "total_delay_s", seconds)
-        delays |= _pair("Normalised delay", "normalised_delay_s", lambda value: milliseconds(1000 * value))
-        tables = arm_table(figures, hits, _INSTANT), arm_table(figures, delays)
-        return [Section("Live and simulated", [_METHOD, *tables])]
+    def sections(self, runs: Runs, arms: Arms) -> list[Section]:
+        hits = arm_table(arms, (*_of(HITS, "instant"), *_of(BYTE_HITS)), _INSTANT)
+        return [
+            Section("Live and simulated", [_METHOD, hits, arm_table(arms, (*_of(DELAY), *_of(NORMALISED)))])
+        ]
 
 
 STUDY = _Policies()

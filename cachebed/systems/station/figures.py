@@ -4,12 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from cachebed.analysis.figures import ratio
-from cachebed.analysis.repeats import Counts
+from cachebed.metrics.figures import Counts, Figures
 from cachebed.results.reading import ArmRun
 from cachebed.scenario.site import origin_for
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
@@ -55,15 +54,20 @@ def shares(run: ArmRun, chosen: Sequence[RequestRecord]) -> dict[str, float | No
     }
 
 
-def hit_sources(run: ArmRun) -> dict[str, Any]:
-    """Hits by who had the body, and what a cache that never evicts would have hit."""
-    again, large = repeats(run), large_threshold(run)
+def _hits_by_source(run: ArmRun) -> tuple[list[RequestRecord], list[RequestRecord]]:
+    """The proxy's own, and the cluster's."""
     hits = [r for r in run.measured_requests if r.outcome in HIT_OUTCOMES]
-    on_stations = set(stations(run))
-    alone = all(s.name in on_stations for s in run.plan.services if s.role == "cache")
+    if len(stations(run)) == sum(service.role == "cache" for service in run.plan.services):
+        return [], hits
+    return [r for r in hits if r.detail != SOURCE], [r for r in hits if r.detail == SOURCE]
+
+
+def hit_sources(run: ArmRun) -> Figures:
+    """Hits by who had the body, and what a cache that never evicts would have hit."""
+    again, large, (own, cluster) = repeats(run), large_threshold(run), _hits_by_source(run)
     return {
-        "proxy_own": shares(run, [r for r in hits if not alone and r.detail != SOURCE]),
-        "cluster_own": shares(run, [r for r in hits if alone or r.detail == SOURCE]),
+        "proxy_own": shares(run, own),
+        "cluster_own": shares(run, cluster),
         "infinite": shares(run, again),
         "infinite_large": shares(run, [r for r in again if r.size > large]),
         "large_over": large,
@@ -104,7 +108,7 @@ def balance(values: Sequence[float]) -> dict[str, float | None]:
     return {"mean": mean, "max": max(values), "deviation": ratio(np.std(values), mean)}
 
 
-def cluster_events(run: ArmRun) -> dict[str, Any]:
+def cluster_events(run: ArmRun) -> Figures:
     by_node, on_stations = events_by_node(run), set(stations(run))
     total: Counter[str] = sum(by_node.values(), Counter())
     members: Counter[str] = sum((by_node[name] for name in on_stations & by_node.keys()), Counter())
@@ -118,7 +122,7 @@ def cluster_events(run: ArmRun) -> dict[str, Any]:
     }
 
 
-def modelled_latency(run: ArmRun, sources: dict[str, Any]) -> dict[str, Any]:
+def modelled_latency(run: ArmRun) -> Figures:
     """The paper's P, or with Stations its PC, from this run's hit ratios, sizes and links."""
     layout, requests = run.plan.layout, run.measured_requests
     origins, client = layout.named("origin"), layout.named("client")[0]
@@ -136,7 +140,7 @@ def modelled_latency(run: ArmRun, sources: dict[str, Any]) -> dict[str, Any]:
     outside_ms = float(np.mean([round_trips[origin_for(r.url, origins)] for r in requests]))
     bits = 8 * float(run.measured.size.mean())
     lan_ms, uplink_ms = (1000 * bits / (shapes[0].rate or math.inf) for shapes in (lan, uplink))
-    own, cluster = sources["proxy_own"]["hit_ratio"], sources["cluster_own"]["hit_ratio"]
+    own, cluster = (len(hits) / len(requests) for hits in _hits_by_source(run))
     count = len(stations(run))
     mean = (
         own * (inside_ms + lan_ms)

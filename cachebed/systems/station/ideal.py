@@ -5,7 +5,8 @@ Such a cluster is perfectly balanced, loses nothing, and takes no time.
 
 from collections.abc import Iterator, Sequence
 
-from cachebed.analysis.figures import Figures, ratio
+from cachebed.analysis.figures import ratio
+from cachebed.metrics.figures import Figures
 from nodes import policies
 from nodes.origin.objects import WebObject
 from nodes.station.settings import Settings
@@ -34,7 +35,7 @@ def simulate(requests: Sequence[WebObject], proxy: int, cluster: int = 0) -> Fig
     own = list(_hits(requests, [not each for each in large], proxy))
     held = list(_hits(requests, large, cluster)) if cluster else []
     parts = {"proxy_own": shares(requests, own), "cluster_own": shares(requests, held)}
-    return shares(requests, own + held) | parts
+    return {**shares(requests, own + held), **parts}
 
 
 def _hits(requests: Sequence[WebObject], taken: Sequence[bool], capacity: int) -> Iterator[int]:

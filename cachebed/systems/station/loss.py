@@ -3,18 +3,35 @@
 import math
 from collections import Counter
 from itertools import accumulate, pairwise
-from typing import Any
 
 from cachebed.analysis.figures import ratio
 from cachebed.faults.actions import Signal
-from cachebed.report.numbers import by_arm, count, percent, shown, size
+from cachebed.metrics.figures import Figures
+from cachebed.metrics.table import MetricTable
+from cachebed.metrics.values import Arms
+from cachebed.report.findings import Finding, by_arm
+from cachebed.report.numbers import shown
 from cachebed.report.page import Chart, Section, Table
+from cachebed.report.study import Runs, StudyReport, first_runs
 from cachebed.report.tables import with_rows
 from cachebed.report.timeline import Panel, timeline_chart, with_twins
 from cachebed.results.reading import ArmRun
-from cachebed.scenario.study import ArmFigures, Runs, Study
 from cachebed.systems.station.figures import large_threshold, repeats, stations
 from nodes.origin.log import OriginLine
+
+_TABLE = MetricTable()
+_add = _TABLE.add
+_add("loss.asked_again_bytes.N", "Asked for again", "bytes", "Of large objects, from fault N to the next.")
+REFETCHED = _add("loss.refetched_bytes.N", "Sent again, until the next fault", "bytes", "By the origins.")
+NORMAL = _add("loss.normal_bytes.N", "In the twin", "bytes", "The same without faults, owing to eviction.")
+TOTAL = _add("loss.total_bytes", "Sent again", "bytes", "From the first fault on.")
+EXTRA = _add("loss.extra_bytes", "Extra", "bytes", "That, less the twin's.")
+SHARE = _add("loss.refetched_share", "Share sent again", "share", "Of all that was asked for again.")
+RANGES = _add("loss.range_requests", "Range requests", "count", "That fetched lost parts.")
+WHOLE = _add("loss.whole_objects", "Whole objects", "count", "That were fetched again.")
+_add("loss.largest_share", "Largest share", "share", "The most that one object has of the bytes asked for.")
+_add("loss.steady_clients", "Steady clients", "count", "Those whose Station no fault touched.")
+_add("loss.retries_at_steady_clients", "Their retries", "count", "The warm-up included.")
 
 
 def _refetches(run: ArmRun) -> list[OriginLine]:
@@ -57,10 +74,10 @@ def _sent_again_so_far(run: ArmRun) -> tuple[list[float], list[float]]:
     return times, [total for total in totals for _ in range(2)]
 
 
-class _StationLoss(Study):
-    rests_on = ("loss.extra_bytes", "loss.total_bytes", "loss.refetched_share")
+class _StationLoss(StudyReport):
+    table, rests_on = _TABLE, (EXTRA, TOTAL, SHARE)
 
-    def figures(self, run: ArmRun) -> dict[str, Any]:
+    def figures(self, run: ArmRun) -> Figures:
         starts = [fault.at_s for fault in run.plan.timeline.faults]
         again = [line for line in _refetches(run) if line.at_s >= min(starts, default=0)]
         disturbed = {action.host for action in run.plan.timeline.actions if isinstance(action, Signal)}
@@ -70,7 +87,7 @@ class _StationLoss(Study):
         normal = _bytes_by_fault(run.twin, starts) if run.twin else None
         large = large_threshold(run)
         asked = _by_fault([(r.scheduled_s, r.size) for r in repeats(run) if r.size > large], starts)
-        loss = {
+        loss: Figures = {
             "asked_again_bytes": asked,
             "refetched_share": ratio(sum(refetched), sum(asked)),
             "largest_share": _largest_share(run),
@@ -85,51 +102,45 @@ class _StationLoss(Study):
         }
         return {"loss": loss}
 
-    def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
-        if not (arms := {name: arm for name, arm in figures.items() if arm["loss"]["refetched_bytes"]}):
+    def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
+        if not (arms := {name: arm for name, arm in arms.items() if arm.keys(REFETCHED)}):
             return []
-        if all(runs[name].twin for name in arms):
-            cost = "Beyond what they sent without faults, the origins sent again"
-            amounts = by_arm(arms, "loss.extra_bytes", _signed_size)
-        else:
-            cost = "From the first fault on, whether lost or evicted, the origins sent again"
-            amounts = by_arm(arms, "loss.total_bytes", size)
-        ranges, whole = (by_arm(arms, f"loss.{key}", count) for key in ("range_requests", "whole_objects"))
+        twinned = all(runs[name][0].twin for name in arms)
+        start = (
+            "Beyond what they sent without faults"
+            if twinned
+            else "From the first fault on, whether lost or evicted"
+        )
         return [
-            f"{cost} {amounts}.",
-            "Of the large objects' bytes that were asked for again, they sent "
-            f"{by_arm(arms, 'loss.refetched_share', percent)}.",
-            f"Range requests for lost parts numbered {ranges}; whole objects, {whole}.",
+            Finding("{}, the origins sent again {}.", start, by_arm(arms, EXTRA if twinned else TOTAL)),
+            Finding(
+                "Of the large objects' bytes that were asked for again, they sent {}.", by_arm(arms, SHARE)
+            ),
+            Finding(
+                "Range requests for lost parts numbered {}; whole objects, {}.",
+                *(by_arm(arms, each) for each in (RANGES, WHOLE)),
+            ),
         ]
 
-    def chart(self, runs: Runs, figures: ArmFigures) -> Chart | None:
-        if not (struck := {arm: run for arm, run in runs.items() if run.plan.timeline.faults}):
+    def chart(self, runs: Runs, arms: Arms) -> Chart | None:
+        if not (struck := {arm: repeats for arm, repeats in runs.items() if repeats[0].plan.timeline.faults}):
             return None
         caption = "Bytes of large objects that the origins sent a second time, whether lost or evicted."
         return timeline_chart(
             struck, [Panel("Sent again so far (MB)", with_twins(struck, _sent_again_so_far))], caption
         )
 
-    def sections(self, runs: Runs, figures: ArmFigures) -> list[Section]:
+    def sections(self, runs: Runs, arms: Arms) -> list[Section]:
         rows = [
             [
-                arm,
-                f"{fault.kind} {fault.target}",
-                f"{fault.at_s:g} s",
-                *(
-                    shown(figures[arm], f"loss.{key}.{place}", size)
-                    for key in ("refetched_bytes", "normal_bytes")
-                ),
+                *(arm, f"{fault.kind} {fault.target}", f"{fault.at_s:g} s"),
+                *(shown(arms[arm][metric.at(place)]) for metric in (REFETCHED, NORMAL)),
             ]
-            for arm, run in runs.items()
+            for arm, run in first_runs(runs).items()
             for place, fault in enumerate(run.plan.timeline.faults)
         ]
-        header = ["Arm", "Fault", "At", "Sent again, until the next fault", "In the twin"]
+        header = ["Arm", "Fault", "At", REFETCHED.label, NORMAL.label]
         return [Section("What lost Stations cost", with_rows(Table(header, rows, text_columns=2)))]
-
-
-def _signed_size(value: float) -> str:
-    return size(value) if value >= 0 else f"\N{MINUS SIGN}{size(-value)}"
 
 
 STUDY = _StationLoss()

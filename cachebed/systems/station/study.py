@@ -1,27 +1,23 @@
 """The client-cluster's hits, latency, lookups and load, set out as its paper sets them out."""
 
-from typing import Any
+from dataclasses import replace
 
-from cachebed.analysis.repeats import cases
-from cachebed.report.charts import Bars, Line, bar_panels, colour_of, heights, line_chart
-from cachebed.report.numbers import (
-    about_mean_latency,
-    by_arm,
-    count,
-    milliseconds,
-    number,
-    percent,
-    shown,
-    size,
-)
+from cachebed.metrics import core
+from cachebed.metrics.figures import Figure, Figures
+from cachebed.metrics.table import MetricTable
+from cachebed.metrics.values import Arms
+from cachebed.report.charts import Bars, bar_panels, colour_of, heights, line_chart, mean_line
+from cachebed.report.findings import Finding, about_mean_latency, by_arm, having
+from cachebed.report.numbers import shown
 from cachebed.report.page import Chart, Section, Table
-from cachebed.report.tables import arm_table, with_rows
+from cachebed.report.study import Runs, StudyReport
+from cachebed.report.tables import arm_table, metric_table, with_rows
+from cachebed.report.timeline import about_seeds
 from cachebed.results.reading import ArmRun
-from cachebed.scenario.study import ArmFigures, Runs, Study
 from cachebed.systems.station import figures as cluster
+from nodes.station.holding.shelf import Kind
 
 _SHORT = "short of infinite"
-_RATIOS = {"hit_ratio": "Hit ratio", "byte_hit_ratio": "Byte hit ratio"}
 _PARTS = {"proxy_own": "proxy", "cluster_own": "cluster", "infinite": "infinite"}
 _EVENTS = {
     "lookups_saved": "Lookups that the summary saved",
@@ -38,97 +34,114 @@ _EVENTS = {
     "range_repairs": "Range requests for lost blocks",
     "items_handed_over": "Items handed over or copied again",
 }
+_OTHER_EVENTS = (
+    *("lookups", "lookup_hops", "lookups_failed", "lookups_in_vain", "header_cache_hits", "summary_rebuilds"),
+    *("served", "served_bytes", "objects_stored", "stores_failed", "range_repair_bytes", "backups_skipped"),
+    *("redirects_failed", "invalidations_failed", "headers_malformed", "blocks_corrupt", "items_damaged"),
+    *("orphans_reclaimed", "peers_lost", "disk_errors", *(f"evicted_{kind.value}" for kind in Kind)),
+)
+
+_TABLE = MetricTable(CACHE=[*_PARTS, "infinite_large"], EVENT=sorted({*_EVENTS, *_OTHER_EVENTS}))
+_add = _TABLE.add
+_RATIOS = {
+    core.HIT_RATIO: _add("CACHE.hit_ratio", "Hit ratio", "share", "Its part of all requests."),
+    core.BYTE_HIT_RATIO: _add("CACHE.byte_hit_ratio", "Byte hit ratio", "share", "Its part of all bytes."),
+}
+_add("large_over", "Large objects are over", "bytes", "For `infinite_large`, which counts only those.")
+_MODEL = (
+    _add("model.formula", "Formula", "word", "The paper's `P` for a proxy alone, and `PC` with a cluster."),
+    _add("model.inside_ms", "Round trip inside", "ms", "The median wait for a small hit."),
+    _add("model.outside_ms", "Round trip outside", "ms", "To the origins, from the links' delays."),
+    _add("model.mean_ms", "Modelled mean", "ms", "The latency that the formula gives."),
+)
+STATIONS = _add("stations.count", "Stations", "count", "In the arm.")
+_LOADS = {
+    title: (
+        _add(f"stations.{name}.mean", "Mean", unit, f"{title}, over the Stations that are up at the end."),
+        _add(f"stations.{name}.max", "Most", unit, "The largest of those."),
+        _add(f"stations.{name}.deviation", "Deviation", "share", "Their standard deviation over their mean."),
+    )
+    for name, title, unit in (
+        ("stored_bytes", "Bytes stored", "bytes"),
+        ("served", "Requests served", ""),
+        ("served_bytes", "Bytes served", "bytes"),
+        ("arc", "Share of the ring", "share"),
+    )
+}
+HOPS = _add("cluster.mean_hops", "Mean hops of a Station's lookup", "", "Through the ring.")
+LOG_N = _add("cluster.log16_n", "log16 of the number of Stations", "", "The hops that Pastry expects.")
+_add("cluster.false_positive_ratio", "False positives", "share", "Of the summary, among absent objects.")
+EVENTS = _add("cluster.events.EVENT", "Events", "count", "The nodes' own counters, after the warm-up.")
 
 
-class _Cluster(Study):
-    rests_on = ("hit_ratio", "byte_hit_ratio", "latency_ms.mean")
+class _Cluster(StudyReport):
+    table, rests_on = _TABLE, (*_RATIOS, core.LATENCY.mean)
 
-    def figures(self, run: ArmRun) -> dict[str, Any]:
-        sources = cluster.hit_sources(run)
-        figures = sources | {"model": cluster.modelled_latency(run, sources)}
+    def figures(self, run: ArmRun) -> Figures:
+        figures: dict[str, Figure] = {**cluster.hit_sources(run), "model": cluster.modelled_latency(run)}
         if names := cluster.stations(run):
             spread = cluster.loads(run) | {"arc": cluster.arcs(run)}
             balances = {name: cluster.balance(values) for name, values in spread.items()}
             figures |= {"stations": {"count": len(names), **balances}, "cluster": cluster.cluster_events(run)}
         return figures
 
-    def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
-        sentences = [
-            f"The {title.lower()} was {by_arm(figures, path, percent)}; an infinite cache's would be "
-            f"{shown(figures[next(iter(runs))], f'infinite.{path}', percent)}."
-            for path, title in _RATIOS.items()
+    def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
+        first, text = next(iter(arms.values())), "The {} was {}; an infinite cache's would be {}."
+        found = [
+            Finding(text, metric.label.lower(), by_arm(arms, metric), shown(first[part.at("infinite")]))
+            for metric, part in _RATIOS.items()
         ]
-        sentences.append(about_mean_latency(figures))
-        if clusters := _with_stations(figures):
-            deviation = by_arm(clusters, "stations.stored_bytes.deviation", percent)
-            sentences.append(f"The bytes stored deviated among Stations by {deviation}.")
-        return sentences
+        found.append(about_mean_latency(arms))
+        if clusters := having(arms, STATIONS):
+            deviation = by_arm(clusters, _LOADS["Bytes stored"][-1])
+            found.append(Finding("The bytes stored deviated among Stations by {}.", deviation))
+        return found
 
-    def chart(self, runs: Runs, figures: ArmFigures) -> Chart:
+    def chart(self, runs: Runs, arms: Arms) -> Chart:
         panels = []
-        for path, title in _RATIOS.items():
-            own, held, infinite = (heights(figures, f"{part}.{path}", 100) for part in _PARTS)
+        for metric in _RATIOS.values():
+            own, held, infinite = (heights(arms, metric.at(part)) for part in _PARTS)
             short = [max(0, i - p - c) for p, c, i in zip(own, held, infinite, strict=True)]
             series = {"from the proxy": own, "from Stations": held, _SHORT: short}
-            panels.append(Bars(f"{title} (%)", series, stacked=True, pale=_SHORT))
-        return bar_panels(list(figures), panels, "Hits, by who had the body, beside an infinite cache's.")
+            panels.append(Bars(metric.axis_label, series, stacked=True, pale=_SHORT))
+        return bar_panels(list(arms), panels, "Hits, by who had the body, beside an infinite cache's.")
 
-    def sections(self, runs: Runs, figures: ArmFigures) -> list[Section]:
-        sections = [_hits(figures), _latency(figures)]
-        if clusters := _with_stations(figures):
+    def sections(self, runs: Runs, arms: Arms) -> list[Section]:
+        sections = [_hits(arms), _latency(arms)]
+        if clusters := having(arms, STATIONS):
             sections += [_load(runs, clusters), _work(clusters)]
         return sections
 
 
-def _with_stations(figures: ArmFigures) -> ArmFigures:
-    return {name: arm for name, arm in figures.items() if "stations" in arm}
-
-
-def _hits(figures: ArmFigures) -> Section:
-    columns = {
-        f"{title}: {label}": (f"{part}.{path}", percent)
-        for path, title in _RATIOS.items()
+def _hits(arms: Arms) -> Section:
+    columns = [
+        metric.at(part).labelled(f"{metric.label}: {label}")
+        for metric in _RATIOS.values()
         for part, label in _PARTS.items()
-    }
+    ]
     caption = (
         "A request that shared another's download counts for the proxy, where there is one. A cluster hit "
         "counts whole even if a lost block was fetched again; the origins' bytes include those."
     )
-    return Section("Where the hits come from", [arm_table(figures, columns, caption)])
+    return Section("Where the hits come from", [arm_table(arms, columns, caption)])
 
 
-def _latency(figures: ArmFigures) -> Section:
-    paths = ("model.inside_ms", "model.outside_ms", "model.mean_ms", "latency_ms.mean")
-    rows = [
-        [name, formula, *(shown(arm, path, milliseconds) for path in paths)]
-        for name, arm in figures.items()
-        for formula in cases(arm, "model.formula")
-    ]
-    table = Table(
-        ["Arm", "Formula", "Round trip inside", "Round trip outside", "Modelled mean", "Measured mean"],
-        rows,
+def _latency(arms: Arms) -> Section:
+    caption = (
         "The formulas are given this run's hit ratios, mean size and link rates. The inside round trip is "
-        "the median wait for a small hit. They leave out TCP's handshake and slow start, and queues.",
-        text_columns=2,
+        "the median wait for a small hit. They leave out TCP's handshake and slow start, and queues."
+    )
+    table = arm_table(
+        having(arms, _MODEL[-1]), (*_MODEL, core.LATENCY.mean.labelled("Measured mean")), caption
     )
     return Section("Latency beside the paper's model", with_rows(table))
 
 
-def _load(runs: Runs, clusters: ArmFigures) -> Section:
-    kinds = {
-        "stored_bytes": ("Bytes stored", size),
-        "served": ("Requests served", number),
-        "served_bytes": ("Bytes served", size),
-    }
+def _load(runs: Runs, clusters: Arms) -> Section:
     rows = [
-        [
-            name,
-            title,
-            *(shown(arm, f"stations.{kind}.{key}", show) for key in ("mean", "max")),
-            shown(arm, f"stations.{kind}.deviation", percent),
-        ]
+        [name, title, *(shown(arm[metric]) for metric in metrics)]
         for name, arm in clusters.items()
-        for kind, (title, show) in kinds.items()
+        for title, metrics in _LOADS.items()
     ]
     table = Table(
         ["Arm", "Load", "Mean", "Most", "Deviation"],
@@ -137,34 +150,20 @@ def _load(runs: Runs, clusters: ArmFigures) -> Section:
         "Deviation is the standard deviation over the mean.",
         text_columns=2,
     )
-    stored = {arm: sorted(cluster.loads(runs[arm])["stored_bytes"], reverse=True) for arm in clusters}
-    lines = [
-        Line(
-            arm,
-            range(1, len(held) + 1),
-            [b / 1e6 for b in held],
-            colour_of(list(runs).index(arm)),
-            marked=True,
-        )
-        for arm, held in stored.items()
-    ]
-    chart = line_chart(lines, "Stations, fullest first", "Stored (MB)", "What each Station holds at the end.")
+    lines = []
+    for arm in clusters:
+        held = (sorted(cluster.loads(run)["stored_bytes"], reverse=True) for run in runs[arm])
+        curves = [(range(1, len(each) + 1), [size / 1e6 for size in each]) for each in held]
+        lines.append(replace(mean_line(arm, curves, colour_of(list(runs).index(arm))), marked=True))
+    caption = f"What each Station holds at the end.{about_seeds(runs)}"
+    chart = line_chart(lines, "Stations, fullest first", "Stored (MB)", caption)
     return Section("Load on the Stations", [table, chart])
 
 
-def _work(clusters: ArmFigures) -> Section:
-    arms = clusters.values()
-    rows = [
-        ["Mean hops of a Station's lookup", *(shown(arm, "cluster.mean_hops", number) for arm in arms)],
-        ["log16 of the number of Stations", *(shown(arm, "cluster.log16_n", number) for arm in arms)],
-        *(
-            [title, *(count(arm["cluster"]["events"].get(event, 0)) for arm in arms)]
-            for event, title in _EVENTS.items()
-            if event == "false_positives" or any(event in arm["cluster"]["events"] for arm in arms)
-        ),
-    ]
+def _work(clusters: Arms) -> Section:
+    events = (EVENTS.at(event).labelled(label) for event, label in _EVENTS.items())
     caption = "From the nodes' own counters, after the warm-up. A Station that was killed loses its counts."
-    return Section("Lookups and upkeep", [Table(["", *clusters], rows, caption)])
+    return Section("Lookups and upkeep", [metric_table(clusters, (HOPS, LOG_N, *events), caption)])
 
 
 STUDY = _Cluster()

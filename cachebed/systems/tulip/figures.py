@@ -2,13 +2,12 @@
 
 from collections import Counter
 from collections.abc import Container
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.analysis.figures import ratio, spread
-from cachebed.analysis.repeats import Counts
+from cachebed.metrics.figures import Counts, Figure, Figures
 from cachebed.results.reading import ArmRun
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
 
@@ -46,7 +45,7 @@ def gauges(run: ArmRun, series: str) -> list[float]:
     return [values[name] for values in run.metrics("end").values() if name in values]
 
 
-def hit_sources(run: ArmRun) -> dict[str, Any]:
+def hit_sources(run: ArmRun) -> Figures:
     """Shares of all requests. `other` hits waited for the origin: revalidated, or collapsed into a miss."""
     by_address, requests = servers(run), run.measured_requests
 
@@ -88,18 +87,18 @@ def disk_work(run: ArmRun) -> dict[str, float | None]:
     }
 
 
-def load_shares(run: ArmRun) -> dict[str, Any]:
+def load_shares(run: ArmRun) -> Figures:
     """From the servers' metrics. `handled` adds the requests that a server only relays."""
     answered = Counter(growth(run, 'requests_total{how="answered"}'))
     handled = answered + Counter(growth(run, 'requests_total{how="relayed"}'))
-    figures: dict[str, Any] = {}
+    figures: dict[str, Figure] = {}
     for name, counts in (("answered", answered), ("handled", handled)):
-        shares = Counts(
-            {server: count / counts.total() for server, count in counts.items() if counts.total()}
-        )
-        figures |= {name: shares, f"most_{name}": max(shares.values(), default=None)}
+        shares = {server: count / counts.total() for server, count in counts.items() if counts.total()}
+        figures |= {name: Counts(shares), f"most_{name}": max(shares.values(), default=None)}
     # The busiest server changes with the seed, so means by server would look more even than any run.
-    ranked = sorted(figures["answered"].values(), reverse=True)
+    ranked = sorted(
+        (count / answered.total() for count in answered.values() if answered.total()), reverse=True
+    )
     return figures | {"ranked": Counts({str(rank): share for rank, share in enumerate(ranked)})}
 
 

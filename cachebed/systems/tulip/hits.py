@@ -1,71 +1,72 @@
 """Where a cache array's hits come from, and what its disks do for them."""
 
-from typing import Any
-
+from cachebed.metrics import core
+from cachebed.metrics.figures import Figures
+from cachebed.metrics.table import MetricTable
+from cachebed.metrics.values import Arms
 from cachebed.report.charts import Bars, bar_chart, bar_panels, heights
-from cachebed.report.numbers import (
-    NONE,
-    Show,
-    about_mean_latency,
-    by_arm,
-    milliseconds,
-    number,
-    percent,
-    shown,
-    size,
-)
+from cachebed.report.findings import Finding, about_mean_latency, by_arm, having
 from cachebed.report.page import Chart, Mark, Section
+from cachebed.report.study import Runs, StudyReport
 from cachebed.report.tables import arm_table, with_rows
 from cachebed.results.reading import ArmRun
-from cachebed.scenario.study import ArmFigures, Runs, Study
 from cachebed.systems.tulip import figures as array
 
 _LABELS = dict(zip(array.SOURCES, ("Local memory", "Remote memory", "Disk", "Collapsed"), strict=True))
 
+_TABLE = MetricTable(WHERE=array.SOURCES)
+_add = _TABLE.add
+SHARE = _add("hits.WHERE", "Hits", "share", "Of all requests. `other` hits waited for the origin.")
+MEMORY = _add("hits.memory", "Hits in memory", "share", "Local and remote together.")
+HIT_LATENCY = _TABLE.add_spread("hit_latency_ms", "latency of hits", "Without the `other` ones.").mean
+LATENCY = _add("mean_latency_ms.WHERE", "Mean latency", "ms", "Of the hits from there.")
+MISSES = _add("mean_latency_ms.miss", "Misses", "ms", "The same of misses and failures.")
+_DISK = (
+    _add("disk.reads_per_request", "Reads", "", "Of all disks, for each request."),
+    _add("disk.writes_per_request", "Writes", "", "Likewise."),
+    IOS := _add("disk.ios_per_request", "I/Os", "", "Reads and writes together."),
+    _add("disk.bytes_per_request", "Bytes", "bytes", "Read and written, for each request."),
+    _add("disk.busiest", "Busiest disk's use", "share", "Of the time."),
+)
+DIRECT_IO = _add("disk.direct_io", "Direct I/O", "", "1 if every server's reads went past the page cache.")
 
-class _ArrayHits(Study):
-    rests_on = ("latency_ms.mean", "hit_latency_ms.mean", "hits.memory")
 
-    def figures(self, run: ArmRun) -> dict[str, Any]:
-        return array.hit_sources(run) | {"disk": array.disk_work(run)}
+class _ArrayHits(StudyReport):
+    table, rests_on = _TABLE, (core.LATENCY.mean, HIT_LATENCY, MEMORY)
 
-    def findings(self, runs: Runs, figures: ArmFigures) -> list[str]:
-        sentences = [about_mean_latency(figures)]
-        if hitting := {name: arm for name, arm in figures.items() if arm["hit_ratio"]}:
-            sentences += [
-                f"For hits alone it was {by_arm(hitting, 'hit_latency_ms.mean', milliseconds)}.",
-                f"The share of requests that memory answered was {by_arm(hitting, 'hits.memory', percent)}.",
+    def figures(self, run: ArmRun) -> Figures:
+        return {**array.hit_sources(run), "disk": array.disk_work(run)}
+
+    def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
+        found = [about_mean_latency(arms)]
+        if hitting := having(arms, core.HIT_RATIO):
+            found += [
+                Finding("For hits alone it was {}.", by_arm(hitting, HIT_LATENCY)),
+                Finding("The share of requests that memory answered was {}.", by_arm(hitting, MEMORY)),
             ]
-        if disks := _with_disks(figures):
-            sentences.append(
-                f"Disk I/Os for each request were {by_arm(disks, 'disk.ios_per_request', number)}."
-            )
-        return sentences
+        if disks := _with_disks(arms):
+            found.append(Finding("Disk I/Os for each request were {}.", by_arm(disks, IOS)))
+        return found
 
-    def chart(self, runs: Runs, figures: ArmFigures) -> Chart:
-        titles = {
-            "latency_ms.mean": "Mean latency of all requests (ms)",
-            "hit_latency_ms.mean": "Mean latency of hits (ms)",
-            "disk.ios_per_request": "Disk I/Os a request",
-        }
-        panels = [Bars(title, {title: heights(figures, path)}) for path, title in titles.items()]
+    def chart(self, runs: Runs, arms: Arms) -> Chart:
+        metrics = (core.LATENCY.mean, HIT_LATENCY, IOS.labelled("Disk I/Os a request"))
+        panels = [Bars(metric.axis_label, {metric.label: heights(arms, metric)}) for metric in metrics]
         return bar_panels(
-            list(figures), panels, "What clients wait for, and what the disks do. Lower is better."
+            list(arms), panels, "What clients wait for, and what the disks do. Lower is better."
         )
 
-    def sections(self, runs: Runs, figures: ArmFigures) -> list[Section]:
-        return [_hits(figures), _disks(_with_disks(figures))]
+    def sections(self, runs: Runs, arms: Arms) -> list[Section]:
+        return [_hits(arms), _disks(_with_disks(arms))]
 
 
-def _with_disks(figures: ArmFigures) -> ArmFigures:
-    return {name: arm for name, arm in figures.items() if shown(arm, "disk.ios_per_request", number) != NONE}
+def _with_disks(arms: Arms) -> Arms:
+    return {name: arm for name, arm in arms.items() if arm[IOS].samples}
 
 
-def _hits(figures: ArmFigures) -> Section:
-    bars = {label: heights(figures, f"hits.{source}", 100) for source, label in _LABELS.items()}
-    shares = {label: (f"hits.{source}", percent) for source, label in _LABELS.items()}
-    means = {_LABELS[source]: f"mean_latency_ms.{source}" for source in array.SOURCES[:3]}
-    means |= {"These hits": "hit_latency_ms.mean", "Misses": "mean_latency_ms.miss"}
+def _hits(arms: Arms) -> Section:
+    shares = [SHARE.at(source).labelled(label) for source, label in _LABELS.items()]
+    means = [LATENCY.at(source).labelled(_LABELS[source]) for source in array.SOURCES[:3]]
+    bars = {share.label: heights(arms, share) for share in shares}
     return Section(
         "Where hits come from",
         [
@@ -73,30 +74,17 @@ def _hits(figures: ArmFigures) -> Section:
             "request shared another's fetch from the origin, or was revalidated there: it counts as a hit, "
             "but is left out of the latency of hits.",
             bar_chart(
-                list(figures),
-                bars,
-                "Requests (%)",
-                "Hits by source, as shares of all requests.",
-                stacked=True,
+                list(arms), bars, "Requests (%)", "Hits by source, as shares of all requests.", stacked=True
             ),
-            arm_table(figures, shares, "Shares of all requests"),
-            arm_table(
-                figures, {title: (path, milliseconds) for title, path in means.items()}, "Mean latency"
-            ),
+            arm_table(arms, shares, "Shares of all requests"),
+            arm_table(arms, (*means, HIT_LATENCY.labelled("These hits"), MISSES), "Mean latency"),
         ],
     )
 
 
-def _disks(figures: ArmFigures) -> Section:
-    columns: dict[str, tuple[str, Show]] = {
-        "Reads": ("disk.reads_per_request", number),
-        "Writes": ("disk.writes_per_request", number),
-        "I/Os": ("disk.ios_per_request", number),
-        "Bytes": ("disk.bytes_per_request", size),
-        "Busiest disk's use": ("disk.busiest", percent),
-    }
-    blocks = with_rows(arm_table(figures, columns, "For each request"))
-    if not all(arm["disk"]["direct_io"] for arm in figures.values()):
+def _disks(arms: Arms) -> Section:
+    blocks = with_rows(arm_table(arms, _DISK, "For each request"))
+    if len(having(arms, DIRECT_IO)) < len(arms):
         blocks.append(Mark("This file system has no direct I/O: reads may have come from memory.", "unsure"))
     return Section("Disks", blocks)
 

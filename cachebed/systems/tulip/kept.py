@@ -5,6 +5,7 @@ import numpy as np
 from cachebed.analysis.faults import repeated, twin_columns
 from cachebed.analysis.figures import ratio
 from cachebed.analysis.series import bin_width
+from cachebed.metrics.table import Metric, MetricTable
 from cachebed.results.reading import ArmRun, Floats
 from cachebed.systems.tulip.figures import Flags
 
@@ -14,6 +15,19 @@ DEFINITION = (
     "cache would hit, since a cache that is still filling would hide a loss."
 )
 CAPTION = "Hits, as a share of those that an infinite cache would have."
+
+
+def declare(table: MetricTable, study: str) -> list[Metric]:
+    return [
+        table.add(
+            f"{study}.hit_ratio_before", "Hit ratio before", "share", f"In as long a time before the {study}."
+        ),
+        table.add(
+            f"{study}.hit_ratio_normal", "Normal", "share", "The twin's, or else a forecast from before."
+        ),
+        table.add(f"{study}.hit_ratio_during", "During", "share", "On the same requests."),
+        table.add(f"{study}.hit_ratio_kept", "Hit ratio kept", "share", "That over normal."),
+    ]
 
 
 def hit_ratio_kept(

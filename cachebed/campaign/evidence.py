@@ -7,8 +7,9 @@ from pathlib import Path
 import msgspec
 
 from cachebed.analysis.problems import said_once
-from cachebed.analysis.summary import Analysed
+from cachebed.analysis.summary import RunSummary
 from cachebed.campaign.simulating import simulated_in
+from cachebed.metrics.values import ArmSummary
 from cachebed.papers.case import Case
 from cachebed.papers.evidence import ArmEvidence, Evidence, wanted_by
 from cachebed.papers.model import LabRun, Planned, SimulatorRun
@@ -24,7 +25,7 @@ _KEPT = "kept-figures.json"
 _MEMORY_OVER_RECORDS = 10
 
 
-class _Gathered(msgspec.Struct, frozen=True):
+class _RunEvidence(msgspec.Struct, frozen=True):
     arms: dict[str, ArmEvidence] = {}
     problems: list[str] = []
     machine: dict[str, str] = {}
@@ -32,7 +33,7 @@ class _Gathered(msgspec.Struct, frozen=True):
     made_from: list[str] = []  # tells whether the records, or the figures wanted, have changed since
 
 
-def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool, jobs: int | None) -> Case:
+def case_in(folder: Path, publish_run: Callable[[Path], RunSummary], afresh: bool, jobs: int | None) -> Case:
     """A run's analysis can take minutes. It is made again only if its records have changed, or `afresh`."""
     planned = read_stored(folder, PAPER, Planned)
     paper, notes, found = planned.paper, [], {}
@@ -41,22 +42,22 @@ def gather(folder: Path, publish_run: Callable[[Path], Analysed], afresh: bool, 
     made = {run.name: run for run, _ in parts if (folder / run.name / MANIFEST).exists()}
     tasks = [partial(_of_lab, run, folder / name, wanted, publish_run, afresh) for name, run in made.items()]
     largest = max((_bytes_to_analyse(folder / name) for name in made), default=0)
-    with outcomes(tasks, jobs or usable_cores(), largest) as gathered_runs:
-        analysed = dict(zip(made, gathered_runs, strict=True))
+    with outcomes(tasks, jobs or usable_cores(), largest) as of_runs:
+        analysed = dict(zip(made, of_runs, strict=True))
     for run, engine in parts:
         if run.name in analysed:
             found[run.name] = analysed[run.name]
         elif engine == MININET:
             notes.append(f"No point has been confirmed {WHERE[engine]}.")
         else:
-            found[run.name] = _Gathered(problems=["it was not run"])
+            found[run.name] = _RunEvidence(problems=["it was not run"])
     for each in simulations:
-        if gathered := _of_simulator(each, folder / each.name, wanted):
-            found[each.name] = gathered
+        if part := _of_simulator(each, folder / each.name, wanted):
+            found[each.name] = part
         elif each.needs_trace:
             notes.append(f"Run {each.name} is left out, as it needs a log: give one with --trace.")
         else:
-            found[each.name] = _Gathered(problems=["it was not run"])
+            found[each.name] = _RunEvidence(problems=["it was not run"])
     machines = [each.machine for each in found.values() if each.machine]
     evidence = Evidence(
         command=planned.command,
@@ -76,41 +77,40 @@ def _bytes_to_analyse(place: Path) -> int:
 
 
 def _of_lab(
-    run: LabRun, place: Path, wanted: _Wanted, publish_run: Callable[[Path], Analysed], afresh: bool
-) -> _Gathered:
+    run: LabRun, place: Path, wanted: _Wanted, publish_run: Callable[[Path], RunSummary], afresh: bool
+) -> _RunEvidence:
     manifest = read_stored(place, MANIFEST, Manifest)
     journals = sorted(place.glob(f"arms/*/*/{EVENTS}"))
     made_from = [f"{file.relative_to(place)} {file.stat().st_mtime_ns}" for file in journals]
     made_from += [f"{arm} {manifest.repeats} {sorted(wanted.get(run.arm(arm), ()))}" for arm in manifest.arms]
     if not afresh and (kept := _kept_in(place)).made_from == made_from:
         return kept
-    summary, by_seed, invalid, _ = publish_run(place)
+    summary = publish_run(place)
     arms = {
-        run.arm(arm): ArmEvidence.of(
-            figures, paths, arm not in invalid and set(paths).isdisjoint(summary["arms"][arm]["unsound"])
-        )
-        for arm, figures in by_seed.items()
-        if (paths := wanted.get(run.arm(arm)))
+        run.arm(name): ArmEvidence.of(arm, paths, name not in summary.invalid)
+        for name, arm in summary.arms.items()
+        if (paths := wanted.get(run.arm(name)))
     }
-    gathered = _Gathered(arms, said_once(summary), manifest.machine, summary["invalid_tries"], made_from)
-    write_json(place / _KEPT, gathered)
-    return gathered
+    problems = said_once(summary.problems)
+    part = _RunEvidence(arms, problems, manifest.machine, summary.invalid_tries, made_from)
+    write_json(place / _KEPT, part)
+    return part
 
 
-def _kept_in(place: Path) -> _Gathered:
+def _kept_in(place: Path) -> _RunEvidence:
     try:
-        return msgspec.json.decode((place / _KEPT).read_bytes(), type=_Gathered)
+        return msgspec.json.decode((place / _KEPT).read_bytes(), type=_RunEvidence)
     except (OSError, msgspec.DecodeError):
-        return _Gathered()
+        return _RunEvidence()
 
 
-def _of_simulator(run: SimulatorRun, place: Path, wanted: _Wanted) -> _Gathered | None:
+def _of_simulator(run: SimulatorRun, place: Path, wanted: _Wanted) -> _RunEvidence | None:
     seeds = simulated_in(place)
     names = [arm for arm in (seeds[0].arms if seeds else ()) if run.arm(arm) in wanted]
     arms = {
         run.arm(arm): ArmEvidence.of(
-            {each.seed: each.arms.get(arm, {}) for each in seeds}, wanted[run.arm(arm)], True
+            ArmSummary({each.seed: each.arms.get(arm, {}) for each in seeds}), wanted[run.arm(arm)], True
         )
         for arm in names
     }
-    return _Gathered(arms) if seeds else None
+    return _RunEvidence(arms) if seeds else None

@@ -1,0 +1,200 @@
+"""The one judge of claims, for runs, papers and simulations. It explains a miss from the same figures."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from cachebed.analysis.measuring import Estimate, NoFigureError, filled_in, mean_if_trusted, untrusted
+from cachebed.metrics.intervals import Bound, Interval
+from cachebed.metrics.values import Arms
+from cachebed.scenario.claims import LEAST_SEEDS, Claim, Kind, Measure, Reason
+
+Outcome = Literal["holds", "fails", "unclear"]
+Side = Literal["lower", "higher"]
+_NEAR_THE_PAPER = 0.2  # of its figure
+
+
+class Measured(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """All that is kept of a control."""
+
+    text: str
+    measured: float | None
+    interval: Interval | None
+    bound: Bound | None
+    without_cpu: bool
+    verdict: Outcome
+
+
+class Verdict(Measured, frozen=True, kw_only=True):
+    """A claim as summary.json has it."""
+
+    kind: Kind
+    source: str
+    unit: str
+    paper: float | None
+    at_least: float | None
+    at_most: float | None
+    timing_error: float
+    seeds: int
+    engine: str
+    why_unclear: str | None
+    direction: Side | Literal["within"] | None  # in place of a verdict, outside a paper's conditions
+    differs: Side | None
+    why: str
+    why_checked: bool
+    control: Measured | None
+    half: "Verdict | msgspec.UnsetType | None" = msgspec.UNSET
+    scenario: str = ""
+    paper_title: str = ""
+
+
+@dataclass(frozen=True)
+class Judge:
+    arms: Arms
+    engine_of: Callable[[Measure], str]
+    as_in_paper: bool = False
+    halved: Callable[[Measure], Measure | None] | None = None  # the measure on runs of half the size
+
+    def verdict(self, claim: Claim) -> Verdict:
+        """It must also stand at half the size, and over the conditions that a paper does not give."""
+        judged, half = self.at_one_point(claim), None
+        if smaller := self.halved(claim.measure) if self.halved else None:
+            half = self._instead(claim, smaller)
+        if judged.verdict != "unclear":
+            if smaller and half and (half.measured is None or untrusted(smaller, self.arms)):
+                judged = _unclear(judged, "it has no valid run at half the size")
+            elif half and {judged.verdict, half.verdict} == {"holds", "fails"}:
+                judged = _unclear(judged, "the verdict turns at half the size")
+            elif judged.verdict == "fails" and (why := next(self._turning(claim, judged), None)):
+                judged = _unclear(judged, why)
+        return (
+            replace(judged, half=half if half and half.measured is not None else None)
+            if self.halved
+            else judged
+        )
+
+    def at_one_point(self, claim: Claim) -> Verdict:
+        """A claim holds only if its control fails. A paper's needs the paper's settings, and enough seeds."""
+        judged = self._against_bounds(claim)
+        if claim.control:
+            control = self._against_bounds(
+                replace(claim, text=claim.control.text, measure=claim.control.measure)
+            )
+            if control.measured is not None:
+                kept = Measured(**{key: getattr(control, key) for key in Measured.__struct_fields__})
+                judged = replace(judged, control=kept)
+            if judged.verdict == "holds" and control.verdict != "fails":
+                how = "does not clearly fail" if judged.control else f"has no figure: {control.why_unclear}"
+                judged = _unclear(judged, f"its control {how}")
+        if claim.kind == "paper" and judged.measured is not None:
+            direction: Side | Literal["within"] = _missed_side(claim, judged.measured) or "within"
+            if not self.as_in_paper:
+                return replace(
+                    _unclear(judged, "the run does not have the paper's settings"), direction=direction
+                )
+            if judged.seeds < LEAST_SEEDS:
+                return replace(
+                    _unclear(judged, f"a verdict on a paper needs {LEAST_SEEDS} seeds"), direction=direction
+                )
+        return judged
+
+    def _instead(self, claim: Claim, measure: Measure) -> Verdict:
+        return self.at_one_point(replace(claim, measure=measure, control=None, reasons=()))
+
+    def _turning(self, claim: Claim, judged: Verdict) -> Iterator[str]:
+        """Nothing if every point clearly misses as ours does. A miss on the other side is a turn."""
+        for silence in claim.silences:
+            sweep = (self._instead(claim, measure) for measure in silence.measures)
+            points = {(each.verdict, each.differs) for each in sweep if each.measured is not None}
+            if others := {verdict for verdict, _ in points - {("fails", judged.differs)}}:
+                turns = f"{'may turn' if others == {'unclear'} else 'turns'} with {silence.condition}"
+                yield f"it misses here, but that {turns}, which the paper does not give"
+
+    def _against_bounds(self, claim: Claim) -> Verdict:
+        found, bound, error, missed, differs = None, None, 0.0, None, None
+        try:
+            found = Estimate(claim.measure, self.arms)
+            bound, error, missed = found.bound(), found.timing_error(), _missed_side(claim, found.mean)
+            unclear = _why_unclear(claim, found, missed, bound, error)
+        except NoFigureError as lack:
+            found, unclear = None, str(lack)
+        if invalid := untrusted(claim.measure, self.arms):
+            unclear = f"the run of arm {invalid[0]} is not valid"
+        if found:
+            differs = (None if unclear else missed) or (
+                None if bound else _side_of_the_paper(claim.paper, found)
+            )
+        reasons = self._reasons([each for each in claim.reasons if each.side == differs and not invalid])
+        return Verdict(
+            text=claim.text,
+            measured=found.mean if found else None,
+            interval=found.interval if found else None,
+            bound=bound,
+            without_cpu=bool(found and found.lacks_cpu()),
+            verdict="unclear" if unclear else "fails" if missed else "holds",
+            kind=claim.kind,
+            source=claim.source,
+            unit=claim.unit,
+            paper=claim.paper,
+            at_least=claim.at_least,
+            at_most=claim.at_most,
+            timing_error=error,
+            seeds=len(found.seeds) if found else 0,
+            engine=self.engine_of(claim.measure),
+            why_unclear=unclear,
+            direction=None,
+            differs=differs,
+            why=" ".join(reasons) or claim.why,
+            why_checked=bool(reasons),
+            control=None,
+        )
+
+    def _reasons(self, candidates: Sequence[Reason]) -> list[str]:
+        """Those whose figures the run has, and whose conditions hold on their means."""
+        arms = self.arms
+        return [
+            text
+            for reason in candidates
+            if all(
+                mean_if_trusted(c.larger, arms) > mean_if_trusted(c.smaller, arms) for c in reason.conditions
+            )
+            and (text := filled_in(reason.text, dict(reason.figures), arms))
+        ]
+
+
+def _unclear(judged: Verdict, why: str) -> Verdict:
+    return replace(judged, verdict="unclear", why_unclear=why)
+
+
+def _why_unclear(
+    claim: Claim, found: Estimate, missed: Side | None, bound: Bound | None, error: float
+) -> str | None:
+    by_rising = missed == "lower" if missed else claim.at_most is not None
+    by_falling = missed == "higher" if missed else claim.at_least is not None
+    if bound and ((by_rising and bound != "upper") or (by_falling and bound != "lower")):
+        return "it rests on a figure that is only a lower bound"
+    if spoilt := [used for used, value in found.values.items() if not value.timing.is_sound]:
+        return f"the machine's lateness spoilt {spoilt[-1].path} in arm {spoilt[-1].arm}"
+    thresholds = [each for each in (claim.at_least, claim.at_most) if each is not None]
+    if found.interval and any(found.interval.low < each < found.interval.high for each in thresholds):
+        return "its interval spans the threshold"
+    if any(abs(found.mean - each) < error for each in thresholds):
+        return "its timing error spans the threshold"
+    return None
+
+
+def _missed_side(claim: Claim, measured: float) -> Side | None:
+    if claim.at_least is not None and measured < claim.at_least:
+        return "lower"
+    return "higher" if claim.at_most is not None and measured > claim.at_most else None
+
+
+def _side_of_the_paper(paper: float | None, found: Estimate) -> Side | None:
+    if paper is None or abs(found.mean - paper) <= _NEAR_THE_PAPER * abs(paper):
+        return None
+    if found.interval and found.interval.low <= paper <= found.interval.high:
+        return None
+    return "lower" if found.mean < paper else "higher"
