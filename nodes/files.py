@@ -4,18 +4,22 @@ from pathlib import Path
 from typing import BinaryIO, TypeVar
 
 import msgspec
+import webencodings
 
 from nodes.errors import UsageError
 
 T = TypeVar("T")
 
 
+def as_utf8(data: bytes) -> bytes:
+    """Windows editors add a byte-order mark, and PowerShell writes UTF-16. Other bytes stay as they are."""
+    text: str = webencodings.decode(data, "utf-8", "surrogateescape")[0]
+    return text.encode(errors="surrogateescape")
+
+
 def read_json(path: Path, expected: type[T]) -> T:
     try:
-        data = path.read_bytes()
-        # Editors on Windows add a byte-order mark, and PowerShell writes UTF-16.
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return msgspec.json.decode(text, type=expected)
+        return msgspec.json.decode(as_utf8(path.read_bytes()), type=expected)
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
     except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:

@@ -1,9 +1,10 @@
 """Running a Python file of the user's: a scenario or a policy."""
 
-import codecs
 import sys
 from os.path import abspath, dirname, join
 from types import ModuleType
+
+from nodes.files import as_utf8
 
 _folders: list[str] = []  # of the scripts so far
 
@@ -19,10 +20,8 @@ def run_script(path: str, name: str = "") -> ModuleType:
     module.__file__ = path
     sys.modules[module.__name__] = module  # dataclasses look their module up there
     with open(path, "rb") as file:
-        source = file.read()
-    # PowerShell's > writes UTF-16, which Python itself refuses.
-    wide = source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    exec(compile(source.decode("utf-16") if wide else source, path, "exec", dont_inherit=True), vars(module))
+        source = as_utf8(file.read())
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     return module
 
 

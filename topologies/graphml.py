@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 from mininet.topo import Topo
 
 from nodes.errors import UsageError
-from nodes.sent import located
 from nodes.units import format_rate
 from topologies.layout import matching
 from topologies.link_labels import labelled_speed
@@ -43,7 +42,7 @@ class GraphML(Topo):
         rate: str | float | None = None,
         delay: str | float | None = None,
     ) -> None:
-        nodes, edges = _read(Path(located(str(path))))
+        nodes, edges = _read(Path(str(path)))
         self.notes: list[str] = []
         labels = {key: data.get("label") or key for key, data in nodes.items()}
         routers = {key: self.addHost(self._free_name(label), role="router") for key, label in labels.items()}

@@ -1,6 +1,5 @@
 """A rate that changes over time, read from a Mahimahi trace or from rows of time and rate."""
 
-import codecs
 import csv
 import os
 import re
@@ -11,6 +10,7 @@ from contextlib import contextmanager
 from itertools import accumulate, pairwise
 
 import msgspec
+import webencodings
 
 from nodes.errors import UsageError
 from nodes.units import parse_duration, parse_rate
@@ -93,8 +93,7 @@ def _lines(path: str | os.PathLike[str]) -> _Lines:
         raise UsageError(error.strerror) from None
     if len(content) > MAX_FILE_BYTES:
         raise UsageError(f"it is over {MAX_FILE_BYTES >> 20} MiB")
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", "replace").rstrip("\x1a")
+    text = webencodings.decode(content, "utf-8")[0].rstrip("\x1a")
     if "\0" in text:
         raise UsageError("it is not text; unpack it, or save it as CSV")
     lines = enumerate((line.strip() for line in text.splitlines()), start=1)

@@ -18,7 +18,7 @@ from cachebed.results.journal import Tail
 from cachebed.results.machines import record_machine
 from cachebed.results.records import Calibrated, Died, Event, Machine, Phase, Sample, Started
 from cachebed.scenario.plan import CLIENT_RECORDS, Plan
-from cachebed.scenario.planning import PreparedArm
+from cachebed.scenario.planning import Runnable
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
 
 _RECENT_S = 3.0
@@ -40,7 +40,7 @@ class Glimpse(msgspec.Struct, frozen=True):
 
 def run_followed(
     engine: Engine,
-    arm: PreparedArm,
+    arm: Runnable,
     place: Path,
     machine: Machine,
     interrupted: threading.Event,

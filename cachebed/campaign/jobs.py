@@ -8,8 +8,6 @@ from cachebed.results.folder import Aside, set_aside
 from cachebed.results.machines import machine_of
 from cachebed.scenario.choices import Choices
 
-RUNS_AGAIN = "runs again, since one seed's arms share a machine"
-
 
 @dataclass(frozen=True)
 class Job:
@@ -52,7 +50,3 @@ class Batch:
                 elsewhere = (found := machine_of(each.place)) and found.id != machine
                 if each is job or elsewhere:
                     set_aside(each.place, each.replaces)
-
-
-def failure_of(job: Job, reason: str) -> str:
-    return f"arm {job.arm} failed: {reason}"

@@ -13,7 +13,7 @@ from cachebed.campaign.lock import holder_of, lock_file, machine_lock
 from cachebed.campaign.needs import Needs, require_room
 from cachebed.campaign.reproduction import Reproduction
 from cachebed.campaign.runner import Pool
-from cachebed.campaign.workers.parcel import pack, watching_reads
+from cachebed.campaign.workers.files import files_for
 from cachebed.campaign.workers.spec import Hosts, OwnScheduler, Slurm, Spec, parse_workers, patience_s
 from nodes.errors import RunError, UsageError
 
@@ -44,10 +44,7 @@ class Here:
         self._engine, self._jobs, self._lock = engine_named(engine), jobs, lock
         self._slots = 0  # as many as there is room for, once that is known
 
-    def check(self, make: Callable[[], Work]) -> Work:
-        return make()
-
-    def files(self) -> list[str]:
+    def files(self, work: Work) -> list[str]:
         return []
 
     def expected_slots(self) -> int:
@@ -82,15 +79,9 @@ class OnWorkers:
         self._spec, self._engine, self._jobs, self._lock = spec, engine, jobs, lock
         self._real_time, self._patience_s = engine_named(engine).real_time, patience_s()
 
-    def check(self, make: Callable[[], Work]) -> Work:
-        with watching_reads() as read:
-            work = make()
+    def files(self, work: Work) -> list[str]:
         plans = (plan for outline in work.outlines for plan in outline.plans)
-        self._parcel = pack(read, plans, (outline.own_studies.script for outline in work.outlines))
-        return work
-
-    def files(self) -> list[str]:
-        return [sent.path for sent in self._parcel.files]
+        return files_for(plans, (outline.own_studies.script for outline in work.outlines))
 
     def expected_slots(self) -> int:
         """Without asking the workers: each is taken to be like this machine."""
@@ -112,17 +103,15 @@ class OnWorkers:
             yield LocalPool(engine_named(self._engine), 1, board, interrupted)
             return
         from cachebed.campaign.workers.connecting import cluster_of
+        from cachebed.campaign.workers.membership import Membership
         from cachebed.campaign.workers.pool import WorkerPool
-        from cachebed.campaign.workers.roster import Roster
 
         spec = Slurm(min(batches, self._spec.nodes)) if isinstance(self._spec, Slurm) else self._spec
         threads = 1 if self._real_time else self._jobs or 0
         with (
             cluster_of(spec, threads, self._patience_s, board.say) as cluster,
-            closing(Roster(cluster, self._engine, self._patience_s, board.say)) as roster,
-            closing(
-                WorkerPool(roster, self._real_time, self._parcel, self._lock, board, interrupted)
-            ) as pool,
+            closing(Membership(cluster, self._engine, board.say)) as membership,
         ):
+            pool = WorkerPool(membership, self._lock, board, interrupted)
             pool.wait_for_workers(tick)
             yield pool

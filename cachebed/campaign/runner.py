@@ -25,8 +25,8 @@ class Pool(Protocol):
     def describe(self) -> dict[str, str]:
         """Its machine, or the first of them."""
 
-    def has_room(self, batch: Batch, running: Sequence[Batch]) -> bool:
-        """Raises RunError if it never will."""
+    def reserve(self, batch: Batch, running: Sequence[Batch]) -> bool:
+        """Whether it has room, which it then keeps for `run`. Raises RunError if it never will."""
 
     def run(self, batch: Batch) -> str | None:
         """Called in a thread of its own. Returns why a job failed, or None."""
@@ -78,7 +78,7 @@ class Runner:
         for result, batch in offered:
             if not self._is_wanted(result):
                 self._board.drop(batch)
-            elif self._pool.has_room(batch, self._running):
+            elif self._pool.reserve(batch, self._running):
                 result.begin(self._pool.describe())
                 self._running.append(batch)
                 # A daemon, so that a second Ctrl-C need not wait for it. Its lab ends with this process.

@@ -42,7 +42,7 @@ def carry_out(
     verbose: bool = False,
 ) -> None:
     """The stages fill one folder, in turn. `first` is work for this process, which is done before any job."""
-    works = [(where.check(make), where) for make, where in stages]
+    works = [(make(), where) for make, where in stages]
     name = works[0][0].name
     for work, where in () if dry_run else works:
         where.require([needs for outline in work.outlines for needs in outline.needs])
@@ -50,7 +50,7 @@ def carry_out(
     if dry_run:
         for work, where in works:
             results = work.results(out or Path("results", f"{name}-{uuid4()}"))
-            list_jobs(_due(results), where.expected_slots(), where.files())
+            list_jobs(_due(results), where.expected_slots(), where.files(work))
         return
     with claimed(out, name, resume) as folder, interruptible() as interrupted, ExitStack() as held:
         planned = [work.results(folder) for work, _ in works]

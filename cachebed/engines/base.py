@@ -5,13 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from cachebed.scenario.planning import PreparedArm
+from cachebed.scenario.planning import Runnable
 
 
 class Engine(Protocol):
     real_time: bool  # whether other work on the machine can spoil a run
 
-    def check(self, arm: PreparedArm) -> None:
+    def check(self, arm: Runnable) -> None:
         """Raises UsageError, naming the part of the arm that it cannot run."""
 
     def require(self) -> None:
@@ -21,6 +21,6 @@ class Engine(Protocol):
         """The machine and the versions, for the report."""
 
     def run(
-        self, arm: PreparedArm, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
+        self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
         """Writes the arm's records into `folder`, and calls `tick` now and then. Returns why it failed."""

@@ -15,7 +15,7 @@ from cachebed.engines import mover
 from cachebed.results import journal
 from cachebed.results.folder import write_json
 from cachebed.results.records import EVENTS, LOGS, PLAN, Event, Failed
-from cachebed.scenario.planning import PreparedArm
+from cachebed.scenario.planning import Runnable
 from nodes.errors import RunError
 
 LAB_LOG = "lab.log"
@@ -56,7 +56,7 @@ def own_environment() -> dict[str, str]:
 
 
 @contextmanager
-def _local_records(prepared: PreparedArm, folder: Path) -> Iterator[tuple[Path, int]]:
+def _local_records(prepared: Runnable, folder: Path) -> Iterator[tuple[Path, int]]:
     """A local folder whose files go to `folder`, and a descriptor that the lab must hold while it writes."""
     (folder / LOGS).mkdir(parents=True)
     write_json(folder / PLAN, prepared.plan)
@@ -82,7 +82,7 @@ def _local_records(prepared: PreparedArm, folder: Path) -> Iterator[tuple[Path, 
 
 
 @contextmanager
-def open_session(prepared: PreparedArm, folder: Path | None, program: Program) -> Iterator[Session]:
+def open_session(prepared: Runnable, folder: Path | None, program: Program) -> Iterator[Session]:
     """With no folder for its records, the lab keeps the terminal."""
     with ExitStack() as stack:
         scratch = Path(tempfile.mkdtemp(prefix="cachebed-", dir=scratch_root()), "lab")
@@ -122,7 +122,7 @@ def open_session(prepared: PreparedArm, folder: Path | None, program: Program) -
 
 
 def run_session(
-    arm: PreparedArm, folder: Path, program: Program, interrupted: threading.Event, tick: Callable[[], None]
+    arm: Runnable, folder: Path, program: Program, interrupted: threading.Event, tick: Callable[[], None]
 ) -> str | None:
     """Returns why it failed."""
     with open_session(arm, folder, program) as session:

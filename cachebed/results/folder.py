@@ -1,6 +1,5 @@
 """Making a result folder, without ever touching an existing result."""
 
-import fcntl
 import os
 import time
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ import msgspec
 from cachebed.results.records import FORMAT
 from nodes.errors import UsageError
 from nodes.files import read_json
+from nodes.locks import lock_directory
 
 T = TypeVar("T")
 Aside = Literal["unfinished", "invalid", "elsewhere"]  # the last: it ran on another machine than its seed
@@ -63,13 +63,11 @@ def claimed(out: Path | None, name: str, resume: bool) -> Iterator[Path]:
         new_parents = [path for path in (out or Path("results", name)).parents if not path.exists()]
         folder = out or _new_folder(f"{name}-{time.strftime('%Y%m%d-%H%M%S')}")
         folder.mkdir(parents=True, exist_ok=True)
-        lock = os.open(folder, os.O_RDONLY)
     except OSError as error:
         raise UsageError(f"cannot make {error.filename}: {error.strerror}; choose another --out") from None
     with ExitStack() as stack:
-        stack.callback(os.close, lock)
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.callback(os.close, lock_directory(folder))
         except BlockingIOError:
             raise UsageError(f"another run is writing {folder}; choose another --out") from None
         except OSError:  # some shared folders have no locks

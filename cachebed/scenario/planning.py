@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import msgspec
 
@@ -24,6 +25,15 @@ from topologies.layout import Layout, layout_of, matching
 START_FILE, HOSTS_FILE = "start.json", "hosts"
 MAX_CAPTURES = 32
 _SITES_FILE = "sites.json"
+
+
+class Runnable(Protocol):
+    """All that an engine needs of an arm."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+    def write_inputs(self, folder: Path) -> None: ...
 
 
 @dataclass(frozen=True)

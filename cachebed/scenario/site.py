@@ -15,7 +15,6 @@ from nodes.errors import UsageError, unknown
 from nodes.origin.objects import site_of, url_digest
 from nodes.peer.secret import SECRET_VARIABLE
 from nodes.scripts import is_script
-from nodes.sent import located
 from topologies.layout import ROLES, SUBNET, Layout
 
 ORIGIN_PORT = 80
@@ -72,7 +71,7 @@ class Site:
 
         `program` is a command of cachebed, or a Python file.
         """
-        if is_script(program := located(str(program))):
+        if is_script(program := str(program)):
             if not Path(program).is_file():
                 raise UsageError(f"there is no node file {program!r}")
             program = str(Path(program).absolute())

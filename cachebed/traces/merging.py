@@ -15,7 +15,6 @@ from cachebed.traces.batch import Array, Batch
 from cachebed.traces.log_file import LogFile
 from cachebed.traces.source import NotATraceError
 from nodes.errors import UsageError
-from nodes.sent import located
 
 
 class _Stream:
@@ -46,7 +45,7 @@ class _Stream:
 def find_files(paths: Sequence[str], notes: list[str]) -> list[str]:
     """A folder stands for the files in it, and a pattern for those that it matches. Each comes once."""
     files: dict[str, str] = {}
-    for path in map(located, paths):
+    for path in paths:
         found = [path]
         if os.path.isdir(path):
             found = _files_matching(os.path.join(glob.escape(path), "*"), notes)

@@ -1,20 +1,16 @@
 """From a file or standard input to lines of text. Compression and encoding are told by content."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import os
 import re
 import sys
-import zlib
-from collections.abc import Callable, Generator, Iterator
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from itertools import chain
-from typing import IO, Any
 
-import zstandard
+from charset_normalizer import from_bytes
+from xopen import xopen
 
 from cachebed.traces import containers
 from nodes.errors import UsageError
@@ -23,12 +19,15 @@ LONGEST_LINE = 65_536
 LONGEST_STRETCH = 64 * 2**20  # without a line break; past it the file is not text, and may be endless
 _CHUNK = 65_536
 _BLOCK = 4 * _CHUNK
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_PZSTD = b"P*M\x18"  # it opens with a skippable frame, which xopen does not know
+_COMPRESSIONS = {
+    b"\x1f\x8b": "gzip",
+    b"BZh": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"(\xb5/\xfd": "zstd",
+    _PZSTD: "zstd",
+}
 _COLOURED_NAME = re.compile(r"^\x1b\[[\d;]++m([^\x1b\n]*+)\x1b\[0?m", re.MULTILINE)  # of a container
 _CAPTURE = "a packet capture; `zeek -r FILE` makes an http.log of it, which can be read"
 _NOT_TEXT = (
@@ -50,16 +49,6 @@ _NOT_TEXT = (
     (257, b"ustar\x0000", "a tar archive; unpack it first"),
     (257, b"ustar  \x00", "a tar archive; unpack it first"),
 )
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    # Any one-to-one reading would do: a URL only has to stay distinct from the others.
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
-
-
-codecs.register_error("cachebed-windows-1252", _as_windows_1252)
 
 
 class NotATraceError(UsageError):
@@ -116,9 +105,10 @@ class Source:
 
     def _decoded(self, chunks: Iterator[bytes]) -> Iterator[str]:
         head = next(chunks)
-        encoding = _encoding_of(head)
-        errors = "cachebed-windows-1252" if encoding == "utf-8" else "replace"
-        texts = codecs.iterdecode(chain([head], chunks), encoding, errors)
+        guess = from_bytes(head, threshold=1, cp_isolation=_ENCODINGS, preemptive_behaviour=False).best()
+        encoding = guess.encoding if guess else "utf_8"
+        # A stray byte may read as anything, so long as its URL stays distinct from the others.
+        texts = codecs.iterdecode(chain([head], chunks), encoding, "backslashreplace")
         if containers.is_har(head[:4096].decode(encoding, "replace")):
             self.container = containers.HAR
             return containers.har_lines(self.name, texts)
@@ -126,40 +116,24 @@ class Source:
 
     def _unpacked(self) -> Generator[bytes, None, None]:
         try:
-            with self._open() as file:
-                head = file.read(10)
-                self.compression, unpack = _packing_of(head)
-                packed = _Rejoined(head, file)
-                for chunk in unpack(io.BufferedReader(packed)):
-                    self.bytes_read = packed.bytes_read
+            # By its descriptor, or xopen would go by the name.
+            descriptor = os.dup(sys.stdin.fileno()) if self.path == "-" else os.open(self.path, os.O_RDONLY)
+            with open(descriptor, "rb") as file:
+                head = file.peek(6)
+                self.compression = next((_COMPRESSIONS[m] for m in _COMPRESSIONS if head.startswith(m)), None)
+                unpacked = xopen(file, "rb", threads=0, format="zst" if head.startswith(_PZSTD) else None)
+                assert isinstance(unpacked, io.BufferedIOBase)
+                while chunk := unpacked.read1(_CHUNK):
+                    self.bytes_read = file.tell() if self.size else 0
                     yield chunk
         except EOFError:
             self.cut_short = True
-        except (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # each decompressor has a kind of its own
             if isinstance(error, OSError) and error.strerror:
                 raise UsageError(f"cannot read {self.name}: {error.strerror}") from error
             raise UsageError(f"{self.name} is damaged {self.compression} data: {error}") from error
-
-    def _open(self) -> AbstractContextManager[IO[bytes]]:
-        return nullcontext(sys.stdin.buffer) if self.path == "-" else open(self.path, "rb")
-
-
-class _Rejoined(io.RawIOBase):
-    """Puts back the bytes read to tell the compression, since a pipe cannot seek."""
-
-    def __init__(self, head: bytes, file: IO[bytes]) -> None:
-        self._head = io.BytesIO(head)
-        self._file = file
-        self.bytes_read = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or self._file.read(len(buffer))
-        buffer[: len(data)] = data
-        self.bytes_read += len(data)
-        return len(data)
 
 
 def _gathered(texts: Iterator[str]) -> Iterator[str]:
@@ -172,42 +146,3 @@ def _gathered(texts: Iterator[str]) -> Iterator[str]:
                 yield "".join(pieces)
                 pieces, length = [], 0
     yield "".join(pieces)
-
-
-def _chunks(file: io.BufferedIOBase) -> Iterator[bytes]:
-    return iter(lambda: file.read1(_CHUNK), b"")
-
-
-def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
-    # The library's stream reader passes a cut frame in silence. Small bites bound what one can swell to.
-    context = zstandard.ZstdDecompressor(max_window_size=2**31)
-    frame = context.decompressobj()
-    while bite := (frame.eof and frame.unused_data) or file.read(256):
-        if frame.eof:
-            frame = context.decompressobj()
-        yield frame.decompress(bite)
-    if not frame.eof:
-        raise EOFError
-
-
-def _packing_of(head: bytes) -> tuple[str | None, Callable[[io.BufferedReader], Iterator[bytes]]]:
-    if head.startswith(b"\x1f\x8b"):
-        return "gzip", lambda file: _chunks(gzip.GzipFile(fileobj=file))
-    if head.startswith(b"BZh") and head[4:] in (b"1AY&SY", b"\x17rE8P\x90"):
-        return "bzip2", lambda file: _chunks(bz2.BZ2File(file))
-    if head.startswith(b"\xfd7zXZ\x00"):
-        return "xz", lambda file: _chunks(lzma.LZMAFile(file))
-    if head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):  # pzstd opens with a skippable frame
-        return "zstd", _zstd_chunks
-    return None, _chunks
-
-
-def _encoding_of(head: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"

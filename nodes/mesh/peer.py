@@ -15,7 +15,6 @@ from nodes.mesh.copying import RULES
 from nodes.mesh.host import Config
 from nodes.mesh.messages import (
     MAX_URL,
-    MAX_WRITES,
     PIECE,
     Document,
     Message,
@@ -174,10 +173,7 @@ class Peer:
     async def _record(self, writes: list[Write]) -> None:
         """Returns when the disk shows the purge, so that no crash can undo it."""
         if (directory := self.store.local.directory) and (file := self._file):
-            if file.count > 4 * MAX_WRITES:
-                await directory.writer.run(partial(file.replace, list(self.node.purging.known.values())))
-            else:
-                await directory.writer.run(partial(file.append, writes))
+            await directory.writer.run(partial(file.append, writes))
 
     async def pull(self, pull: Pull) -> Message | None:
         """A piece of a document that was found, from our store or from the next proxy toward it."""

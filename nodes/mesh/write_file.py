@@ -5,16 +5,14 @@ stands for every document. All methods block, and are for the directory's writer
 recorded only after its files are gone.
 """
 
-import contextlib
-import os
 import re
 import struct
 from collections.abc import Iterable
 from pathlib import Path
 
 from nodes.errors import UsageError
-from nodes.mesh.messages import MAX_CLOCK, Write
-from nodes.store.directory import write_at
+from nodes.mesh.messages import MAX_CLOCK, MAX_WRITES, Write
+from nodes.store.append_log import AppendLog
 
 VERSION = 1
 _FIRST_LINE = re.compile(rb"cachebed mesh writes (\d{1,9})\n")
@@ -25,51 +23,40 @@ class WriteFile:
     """On a full disk a write goes unrecorded. That costs nothing as long as another proxy remembers it."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / "mesh-writes"
-        self._size = 0
+        self._writes: list[Write] = []
+        self._file = AppendLog(folder / "mesh-writes", self._snapshot, MAX_WRITES * _RECORD.size, lossy=True)
 
     def load(self) -> list[Write] | None:
         """None if there is no file. It is then made, as is one that is damaged."""
         try:
-            data = self._path.read_bytes()
+            data = self._file.path.read_bytes()
         except OSError:
-            self.replace([])
+            self._file.open(None)
             return None
-        first = _FIRST_LINE.match(data)
-        if first is None:
-            self.replace([])
+        if not (first := _FIRST_LINE.match(data)):
+            self._writes = []
+            self._file.open(None)
             return []
         if int(first[1]) > VERSION:
             raise UsageError(
-                f"{self._path} is in format {int(first[1])}, and this cachebed reads up to format {VERSION}; "
-                "upgrade, or give another directory"
+                f"{self._file.path} is in format {int(first[1])}, and this cachebed reads up to format "
+                f"{VERSION}; upgrade, or give another directory"
             )
-        self._size = len(data) - (len(data) - first.end()) % _RECORD.size
-        records = _RECORD.iter_unpack(data[first.end() : self._size])
+        size = len(data) - (len(data) - first.end()) % _RECORD.size
+        records = _RECORD.iter_unpack(data[first.end() : size])
         sound = (record for record in records if record[0] >= 0 and 0 <= record[1] <= MAX_CLOCK)
-        return [Write(number, clock, None if key < 0 else key) for number, clock, key in sound]
+        self._writes = [Write(number, clock, None if key < 0 else key) for number, clock, key in sound]
+        self._file.open(size)
+        return list(self._writes)
 
     def append(self, writes: list[Write]) -> None:
-        if not self._size:
-            self.replace(writes)
-            return
-        with contextlib.suppress(OSError), self._path.open("r+b", buffering=0) as file:
-            write_at(file.fileno(), _packed(writes), self._size)
-            self._size += len(writes) * _RECORD.size
+        self._writes += writes
+        if len(self._writes) > 4 * MAX_WRITES:
+            self._writes = sorted(self._writes, key=lambda write: write.clock)[-3 * MAX_WRITES :]
+        self._file.append(_packed(writes))
 
-    def replace(self, writes: list[Write]) -> None:
-        data, draft = (
-            b"cachebed mesh writes %d\n%b" % (VERSION, _packed(writes)),
-            self._path.with_suffix(".new"),
-        )
-        with contextlib.suppress(OSError):
-            draft.write_bytes(data)
-            os.replace(draft, self._path)
-            self._size = len(data)
-
-    @property
-    def count(self) -> int:
-        return self._size // _RECORD.size
+    def _snapshot(self) -> bytes:
+        return b"cachebed mesh writes %d\n%b" % (VERSION, _packed(self._writes))
 
 
 def _packed(writes: Iterable[Write]) -> bytes:

@@ -1,12 +1,12 @@
 """The secret that peers share, as users give it."""
 
 import argparse
-import codecs
 import ipaddress
 import os
 from pathlib import Path
 
 from nodes.errors import UsageError
+from nodes.files import as_utf8
 
 SECRET_VARIABLE = "CACHEBED_SECRET"
 MIN_SECRET, MAX_SECRET = 16, 4096
@@ -48,10 +48,8 @@ def load_secret(file: Path | None, host: str) -> bytes:
 def _read(file: Path) -> bytes:
     try:
         with file.open("rb") as stream:
-            content = stream.read(4 * MAX_SECRET)
+            return as_utf8(stream.read(4 * MAX_SECRET)).strip()  # the same, whichever editor saved it
     except OSError as error:
         raise UsageError(f"cannot read the secret in {file}: {error.strerror}") from None
-    # The same secret, whichever editor saved it.
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
-    return content.removeprefix(codecs.BOM_UTF8).strip()
+    except UnicodeError as error:
+        raise UsageError(f"cannot read the secret in {file}: {error}") from None

@@ -8,7 +8,6 @@ from types import ModuleType
 from nodes.errors import UsageError, unknown
 from nodes.policies.base import Policy
 from nodes.scripts import describe_failure, is_script, run_script
-from nodes.sent import located
 
 # Name -> module in this package, and class.
 _BUILT_IN = {
@@ -49,7 +48,7 @@ def from_anywhere(name: str) -> str:
 
 
 def _path_of(name: str) -> str:
-    return abspath(located(expanduser(name)))
+    return abspath(expanduser(name))
 
 
 @cache

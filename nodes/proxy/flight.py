@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from dataclasses import dataclass, field
 
 import msgspec
 
@@ -18,63 +19,90 @@ from nodes.store.entry import Entry, Meta
 from nodes.store.spool import Spool
 
 
+@dataclass(slots=True)
+class Fetched:
+    """Once its flight is ready: an `error`, an `entry` to deliver, or an `answer` for the leader to relay."""
+
+    error: HttpError | None = None
+    entry: Entry | None = None
+    answer: Answer | None = None
+    shared: bool = False  # the entry is for all, not just the leader
+    renewed: bool = False  # the entry is the stale one, confirmed
+    withheld: Headers = field(default_factory=list)  # the lines that are for the leader alone
+    status: int = 0
+    source: str = ""
+    route: bytes = b"HIER_NONE/-"
+
+
 class Flight:
-    """Once `ready`, it has an `error`, an `entry` to deliver, or an `answer` for its leader to relay."""
+    """Only its own methods change it. The *leader* is the client whose request it carries."""
 
     def __init__(self, context: Context, fetch: Fetch, stale: Entry | None, may_store: bool) -> None:
-        self.task: asyncio.Task[None] | None = None  # while it runs
-        self.context = context
-        self.fetch = fetch
-        self.query = fetch.query
-        self.stale = stale
-        self.may_store = may_store  # cleared when the URL is invalidated meanwhile
-        self.joinable = False
-        self.followed = False  # another flight for its URL has begun since
+        self.context, self.fetch, self.query, self.stale = context, fetch, fetch.query, stale
+        self.task: asyncio.Task[None] | None = None
+        self.ready, self.fetched = asyncio.Event(), Fetched()
         self.names: tuple[bytes, ...] = ()  # by which the reply is expected to vary
         self.users = 0
-        self.followers_served = 0
-        self.unattended = False  # it goes on when nobody waits
-        self.has_leader = False
-        self.ready = asyncio.Event()
-        self.error: HttpError | None = None
-        self.entry: Entry | None = None
-        self.answer: Answer | None = None
-        self.shared = False  # the entry is for all, not just the leader
-        self.renewed = False  # the entry is the stale one, confirmed
-        self.withheld: Headers = []  # the lines that are for the leader alone
-        self._spool: Spool | None = None
-        self.status = 0
-        self.source = ""
-        self.route = b"HIER_NONE/-"
         self.requested_at = time.time()
+        self._may_store = may_store  # cleared when the URL is invalidated meanwhile
+        self._joinable = self._has_leader = False
+        self._followed = False  # another flight for its URL has begun since
+        self._unattended = False  # it goes on when nobody waits
+        self._followers_served = 0
+        self._spool: Spool | None = None
         self._began = 0.0
+
+    def start(self, names: tuple[bytes, ...], joinable: bool, has_leader: bool) -> asyncio.Task[None]:
+        self.names, self._joinable = names, joinable and self._may_store
+        self.users, self._has_leader, self._unattended = int(has_leader), has_leader, not has_leader
+        self.task = asyncio.get_running_loop().create_task(self.run())
+        return self.task
+
+    def land(self) -> None:
+        self.task = None
+
+    def mark_followed(self) -> None:
+        self._followed = True
+
+    def go_on_unattended(self) -> None:
+        self._unattended = True
+
+    def join(self) -> None:
+        self.users += 1
+
+    def count_hit(self, entry: Entry) -> None:
+        """A follower was served. The store can be told only once it has the entry."""
+        if self.task is None:
+            self.context.store.touch(entry)
+        else:
+            self._followers_served += 1
 
     @property
     def takes_followers(self) -> bool:
         """A spool that will not be kept lets go of its first bytes."""
-        content = None if self.entry is None else self.entry.content
-        return self.joinable and (not isinstance(content, Spool) or content.keepable)
+        content = None if self.fetched.entry is None else self.fetched.entry.content
+        return self._joinable and (not isinstance(content, Spool) or content.keepable)
 
     @property
     def stored(self) -> bool:
         """Whether the reply is in the store, or will be unless it is cut off or outdated on its way."""
-        entry, spool = self.entry, self._spool
+        entry, spool = self.fetched.entry, self._spool
         if entry is None or spool is None or entry.meta.size is None:
             return False
-        return self.may_store and spool.keepable and self.context.store.keeps(self.query, entry)
+        return self._may_store and spool.keepable and self.context.store.keeps(self.query, entry)
 
     def outdate(self) -> None:
         """What it brings may be from before a change: that is for those who already wait, and nobody else."""
-        self.may_store = self.joinable = False
+        self._may_store = self._joinable = False
 
     def leave(self, leader: bool) -> None:
         self.users -= 1
         if leader:
-            self.has_leader = False
-            if self.answer is not None:
-                self.answer.close()
-        if not self.users and not self.unattended and self.task is not None:
-            self.joinable = False
+            self._has_leader = False
+            if self.fetched.answer is not None:
+                self.fetched.answer.close()
+        if not self.users and not self._unattended and self.task is not None:
+            self._joinable = False
             self.task.cancel()
 
     async def run(self) -> None:
@@ -83,13 +111,13 @@ class Flight:
             answer = await self._ask()
             await self._take(answer)
         except HttpError as error:
-            self.error = detached(error)
+            self.fetched.error = detached(error)
         finally:
-            self.joinable = False
-            if self.entry is None and self.answer is None and self.error is None:
-                self.error = CutOff("the fetch failed")
+            self._joinable = False
+            if self.fetched.entry is None and self.fetched.answer is None and self.fetched.error is None:
+                self.fetched.error = CutOff("the fetch failed")
             self.ready.set()
-            if answer is not None and not (answer is self.answer and self.has_leader):
+            if answer is not None and not (answer is self.fetched.answer and self._has_leader):
                 answer.close()
 
     async def _ask(self) -> Answer:
@@ -108,7 +136,11 @@ class Flight:
     async def _send(self) -> Answer:
         self.requested_at, self._began = time.time(), time.monotonic()
         answer = await self.context.fetch(self.fetch)
-        self.status, self.route, self.source = answer.status, answer.route, answer.source
+        self.fetched.status, self.fetched.route, self.fetched.source = (
+            answer.status,
+            answer.route,
+            answer.source,
+        )
         return answer
 
     async def _take(self, answer: Answer) -> None:
@@ -118,11 +150,11 @@ class Flight:
                 await self._renew(stale, answer)
                 return
             if answer.status in ERROR_STATUSES:
-                self.may_store = False
+                self._may_store = False
             elif answer.status not in (304, 416):
                 store.discard(stale)
         if not await self.offer(answer):
-            self.answer = answer
+            self.fetched.answer = answer
 
     def _confirmed(self, stale: Entry, answer: Answer) -> bool:
         if answer.status == 304:  # without validators of ours, it answers the client's
@@ -140,11 +172,11 @@ class Flight:
             personal=stale.meta.personal or b"authorization" in self.query.fields,
         )
         entry = self._without_withheld(stale.with_meta(meta), answer)
-        self.entry, self.renewed = entry, True
+        self.fetched.entry, self.fetched.renewed = entry, True
         if not self._storable(entry) or vary_names(entry.fields) != vary_names(stale.fields):
             self.context.store.discard(stale)
-        elif self.may_store:
-            self.shared = self.unattended = True
+        elif self._may_store:
+            self.fetched.shared = self._unattended = True
             self.context.store.touch(stale)
             self.ready.set()
             await self.context.store.refresh(stale, entry.meta)
@@ -156,20 +188,20 @@ class Flight:
     def _without_withheld(self, entry: Entry, answer: Answer) -> Entry:
         """Vary and Cache-Control stay whatever no-cache says, since they govern the rest."""
         if entry.meta.personal:
-            self.withheld = [line for line in answer.headers if line[0].lower() in COOKIES]
+            self.fetched.withheld = [line for line in answer.headers if line[0].lower() in COOKIES]
         if b"no-cache" not in entry.freshness.directives:
             return entry
         names = set(entry.freshness.withheld) - {b"vary", b"cache-control"}
         if not names:
             return entry
-        self.withheld += [line for line in entry.meta.headers if line[0].lower() in names]
+        self.fetched.withheld += [line for line in entry.meta.headers if line[0].lower() in names]
         return entry.with_meta(
             msgspec.structs.replace(entry.meta, headers=without(entry.meta.headers, names))
         )
 
     async def offer(self, answer: Answer) -> bool:
         """Store the answer while its readers get it. False if it is not to be stored."""
-        if not self.may_store or self.fetch.method == b"HEAD":
+        if not self._may_store or self.fetch.method == b"HEAD":
             return False
         query, store = self.query, self.context.store
         status, reason, headers, size = answer.status, answer.reason, answer.headers, answer.length
@@ -203,10 +235,10 @@ class Flight:
             return False
         entry.content = spool
         await self._download(answer, entry, spool)
-        if spool.complete and spool.keepable and self.may_store:
-            self.unattended = True
+        if spool.complete and spool.keepable and self._may_store:
+            self._unattended = True
             await store.put(query, entry)
-            for _ in range(self.followers_served):
+            for _ in range(self._followers_served):
                 store.touch(entry)
         return True
 
@@ -223,7 +255,7 @@ class Flight:
         error: HttpError | None = CutOff("the download was given up")
         try:
             await spool.reserve()
-            self.entry, self.shared = entry, True
+            self.fetched.entry, self.fetched.shared = entry, True
             self.ready.set()
             if isinstance(body, Body) and body.complete:
                 spool.append(body.take())

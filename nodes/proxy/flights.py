@@ -32,22 +32,24 @@ class Flights:
     def users(self) -> int:
         return sum(flight.users for flights in self._by_url.values() for flight in flights)
 
-    def launch(self, flight: Flight) -> None:
+    def launch(
+        self, flight: Flight, names: tuple[bytes, ...] = (), joinable: bool = False, has_leader: bool = True
+    ) -> None:
         under_way = self._by_url.setdefault(flight.query.url, {})
         if under_way:
-            next(reversed(under_way)).followed = True
+            next(reversed(under_way)).mark_followed()
         under_way[flight] = None
-        flight.task = asyncio.get_running_loop().create_task(flight.run())
-        flight.task.add_done_callback(partial(self._land, flight))
+        flight.start(names, joinable, has_leader).add_done_callback(partial(self._land, flight))
 
     def _land(self, flight: Flight, task: asyncio.Task[None]) -> None:
-        url, flight.task = flight.query.url, None
+        url, entry = flight.query.url, flight.fetched.entry
+        flight.land()
         del self._by_url[url][flight]
         if not self._by_url[url]:
             del self._by_url[url]
         if not task.cancelled() and (error := task.exception()) is not None:
             log.error("failed to fetch or store %r", url, exc_info=error)
-        elif flight.shared and flight.entry is not None and flight.entry.freshness.fresh_until > time.time():
+        elif flight.fetched.shared and entry is not None and entry.freshness.fresh_until > time.time():
             self._solitary.pop(hash(url), None)
 
     def of(self, url: bytes) -> Iterator[Flight]:
@@ -66,7 +68,7 @@ class Flights:
             names, theirs = flight.names or names, flight.query.fields
             if select(names, theirs) != select(names, query.fields):
                 continue
-            if anyones or flight.shared or _credentials(theirs) == _credentials(query.fields):
+            if anyones or flight.fetched.shared or _credentials(theirs) == _credentials(query.fields):
                 return flight
         return None
 

@@ -65,17 +65,20 @@ class Front:
                 b"session %b" % os.urandom(8).hex().encode()
             )
 
-        if request.body is not None or (method != b"GET" and method != b"HEAD") or self.bypasses(query):
-            return pass_on(Visit(context, reply, query.url), query, self.flights)
-        if _PARTICULAR.isdisjoint(fields):
+        if request.body is not None or (method != b"GET" and method != b"HEAD"):
+            return self.pass_on(query, reply)
+        return self.retrieve(query, reply)
+
+    def pass_on(self, query: Query, reply: Reply) -> Work:
+        """Only relays the request, with no store and no shared fetch."""
+        return pass_on(Visit(self.context, reply, query.url), query, self.flights)
+
+    def retrieve(self, query: Query, reply: Reply) -> Work:
+        if _PARTICULAR.isdisjoint(query.request.fields):
             entry = self._store.peek(query)
             if entry is not None and self._send_plain_hit(query, entry, reply):
                 return None
-        return Retrieval(Visit(context, reply, query.url), query, self.flights).run()
-
-    def bypasses(self, query: Query) -> bool:
-        """For a subclass: whether this GET or HEAD is only relayed, with no store and no shared fetch."""
-        return False
+        return Retrieval(Visit(self.context, reply, query.url), query, self.flights).run()
 
     def _send_plain_hit(self, query: Query, entry: Entry, reply: Reply) -> bool:
         """What Retrieval and deliver() would do with a fresh entry whose body is in memory, in one step."""

@@ -40,11 +40,11 @@ class Passage(Flight):
 
     async def _invalidate(self, urls: set[bytes]) -> None:
         if self.fetch.method not in SAFE_METHODS:
-            self.unattended = True
+            self._unattended = True
             for url in urls:
                 self._flights.outdate(url, but=self)
             await asyncio.gather(*map(self.context.store.invalidate, sorted(urls)))
-            self.unattended = False
+            self._unattended = False
 
     async def _take(self, answer: Answer) -> None:
         url = self.query.url
@@ -54,7 +54,7 @@ class Passage(Flight):
         if answer.status < 400:
             await self._invalidate({url, *filter(None, named.values())})
         # RFC 9110 section 9.3.3: a reply to POST that names its own URL is what a GET would now get.
-        self.may_store &= answer.status == 200 and named[b"content-location"] == url
+        self._may_store &= answer.status == 200 and named[b"content-location"] == url
         await super()._take(answer)
 
     def _on_this_site(self, reference: bytes | None) -> bytes | None:
@@ -85,7 +85,6 @@ async def pass_on(visit: Visit, query: Query, flights: Flights) -> None:
     flight = Passage(
         context, Fetch(query, request.method, headers, request.body, length, visit.inform), flights
     )
-    flight.users, flight.has_leader = 1, True
     flights.launch(flight)
     visit.cache_status = b"fwd=bypass" if request.method in (b"GET", b"HEAD") else b"fwd=method"
     nudge = None
@@ -93,10 +92,10 @@ async def pass_on(visit: Visit, query: Query, flights: Flights) -> None:
         nudge = asyncio.get_running_loop().call_later(CONTINUE_AFTER_S, _continue_unasked, visit)
     try:
         await flight.ready.wait()
-        visit.route = flight.route
-        if flight.error is not None:
-            raise detached(flight.error)
-        visit.cache_status += b"; fwd-status=%d" % flight.status
+        visit.route = flight.fetched.route
+        if flight.fetched.error is not None:
+            raise detached(flight.fetched.error)
+        visit.cache_status += b"; fwd-status=%d" % flight.fetched.status
         await deliver_flight(visit, flight)
     except HttpError as error:
         if request.body is None or request.body.error is None:  # else the fault is the client's own
@@ -106,7 +105,8 @@ async def pass_on(visit: Visit, query: Query, flights: Flights) -> None:
             nudge.cancel()
         # Once the origin has the whole request it may act on it, so the invalidation must still follow.
         sent = request.body is None or request.body.complete
-        flight.unattended |= sent and request.method not in SAFE_METHODS and not flight.ready.is_set()
+        if sent and request.method not in SAFE_METHODS and not flight.ready.is_set():
+            flight.go_on_unattended()
         flight.leave(leader=True)
         visit.record()
 

@@ -28,9 +28,11 @@ class Reload(Flight):
         confirmed = self.stale is not None and self._confirmed(self.stale, answer)
         if answer.status not in ERROR_STATUSES:
             for earlier in takewhile(lambda flight: flight is not self, self._flights.of(self.query.url)):
-                if earlier.entry is None or not same_version(earlier.entry.fields, answer.fields):
+                if earlier.fetched.entry is None or not same_version(
+                    earlier.fetched.entry.fields, answer.fields
+                ):
                     earlier.outdate()
-            if not confirmed and self.followed:
+            if not confirmed and self._followed:
                 # A later request may have got to the origin first, so neither reply is sure to be the newer.
                 self._flights.outdate(self.query.url)
                 await self.context.store.supersede(self.query, time.time())

@@ -122,9 +122,7 @@ class Retrieval:
             headers = self.context.upstream_headers(self.query.request, self.query.site.authority)
             fetch = Fetch(self.query, b"GET", without(headers, PARTIAL_AND_CONDITIONAL))
             flight = Flight(self.context, fetch, entry, may_store=True)
-            flight.joinable = flight.unattended = True
-            flight.names = self.names
-            self.flights.launch(flight)
+            self.flights.launch(flight, self.names, joinable=True, has_leader=False)
 
     def _flight_to_join(self) -> Flight | None:
         """A Range does not wait for a whole download to reach its bytes."""
@@ -149,21 +147,21 @@ class Retrieval:
     async def _follow(self, flight: Flight) -> bool:
         visit, query = self.visit, self.query
         self.waits_left -= 1
-        flight.users += 1
+        flight.join()
         now = time.time()  # a reply is fresh for those who asked in time, however long it then took
         try:
             if not await self._await_head(flight):
                 self._stop_waiting()
                 return False
-            entry = flight.entry
+            entry = flight.fetched.entry
             visit.cache_status = self._forwarded(flight) + b"; collapsed"
-            if isinstance(flight.error, AddressRefused) or (
-                flight.error and query.remote > flight.query.remote
+            if isinstance(flight.fetched.error, AddressRefused) or (
+                flight.fetched.error and query.remote > flight.query.remote
             ):
                 return False  # what one client may reach tells nothing about another
             if await self._answer_failure(flight):
                 return True
-            if entry is None or not flight.shared or now >= entry.freshness.fresh_until:
+            if entry is None or not flight.fetched.shared or now >= entry.freshness.fresh_until:
                 self._stop_waiting()
                 return False
             self.names = flight.names
@@ -171,10 +169,7 @@ class Retrieval:
             if not suits or not entry.freshness.satisfies(self.asked, now):
                 return False
             visit.result = b"TCP_CF_HIT"
-            if flight.task is None:
-                self.store.touch(entry)
-            else:
-                flight.followers_served += 1
+            flight.count_hit(entry)
             await deliver(visit, query, entry)
             return True
         finally:
@@ -194,20 +189,20 @@ class Retrieval:
             flight: Flight = Reload(self.context, fetch, stale, may_store, self.flights)
         else:
             flight = Flight(self.context, fetch, stale, may_store)
-        flight.joinable = flight.may_store and request.method == b"GET" and self._expects_whole_reply()
-        flight.names, flight.users, flight.has_leader = self.names, 1, True
-        self.flights.launch(flight)
+        self.flights.launch(flight, self.names, request.method == b"GET" and self._expects_whole_reply())
         try:
             await flight.ready.wait()
-            visit.route = flight.route
+            visit.route = flight.fetched.route
             visit.cache_status = self._forwarded(flight)
             if await self._answer_failure(flight):
                 return
             if stale is not None:
-                visit.result = b"TCP_REFRESH_UNMODIFIED" if flight.renewed else b"TCP_REFRESH_MODIFIED"
-                if flight.status in ERROR_STATUSES:
+                visit.result = (
+                    b"TCP_REFRESH_UNMODIFIED" if flight.fetched.renewed else b"TCP_REFRESH_MODIFIED"
+                )
+                if flight.fetched.status in ERROR_STATUSES:
                     visit.result = b"TCP_REFRESH_FAIL_ERR"
-            elif flight.source:
+            elif flight.fetched.source:
                 visit.result = b"TCP_HIT"
             await deliver_flight(visit, flight)
         finally:
@@ -220,16 +215,16 @@ class Retrieval:
         return CLIENT_VALIDATORS.isdisjoint(fields) or bool(self.entry and conditions(self.entry.fields))
 
     def _forwarded(self, flight: Flight) -> bytes:
-        if flight.source and flight.status != 304:
-            return b"hit; detail=%b" % flight.source.encode()
-        if flight.error is not None:
+        if flight.fetched.source and flight.fetched.status != 304:
+            return b"hit; detail=%b" % flight.fetched.source.encode()
+        if flight.fetched.error is not None:
             return b"fwd=%b" % self.reason
-        return b"fwd=%b; fwd-status=%d" % (self.reason, flight.status)
+        return b"fwd=%b; fwd-status=%d" % (self.reason, flight.fetched.status)
 
     async def _answer_failure(self, flight: Flight) -> bool:
         """If upstream failed: the stale reply where that is allowed, or else the failure itself."""
-        error, stale, visit, now = flight.error, self.entry, self.visit, time.time()
-        if error is None and flight.status not in ERROR_STATUSES:
+        error, stale, visit, now = flight.fetched.error, self.entry, self.visit, time.time()
+        if error is None and flight.fetched.status not in ERROR_STATUSES:
             return False
         if stale is not None and not isinstance(error, AddressRefused):
             disconnected = error is not None and not isinstance(error, BadMessage)  # RFC 9111 section 4.2.4
@@ -248,13 +243,13 @@ class Retrieval:
 
 async def deliver_flight(visit: Visit, flight: Flight) -> None:
     """Give a flight's reply to the client whose request it carried."""
-    if flight.answer is not None:
-        await relay(visit, flight.answer)
-    elif flight.entry is not None:
-        if not flight.source and flight.stored:
+    if flight.fetched.answer is not None:
+        await relay(visit, flight.fetched.answer)
+    elif flight.fetched.entry is not None:
+        if not flight.fetched.source and flight.stored:
             visit.cache_status += b"; stored"
-        await deliver(visit, flight.query, flight.entry, flight.withheld)
-        flight.unattended = True  # a client content with a 304 does not cost the cache its copy
+        await deliver(visit, flight.query, flight.fetched.entry, flight.fetched.withheld)
+        flight.go_on_unattended()  # a client content with a 304 does not cost the cache its copy
 
 
 def _describe(entry: Entry, now: float) -> bytes:

@@ -1,17 +1,20 @@
 """What the front end asks of a store. The front end keeps the caching rules; a store finds and keeps."""
 
 from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
 
 from nodes.http.message import Request
 from nodes.http.target import Site
 from nodes.store.entry import Entry, Meta
 from nodes.store.spool import Spool
 
+_T = TypeVar("_T")
+
 
 class Query:
     """A client's request, with the URL that it comes to."""
 
-    __slots__ = ("fields", "note", "path", "remote", "request", "site", "url")
+    __slots__ = ("fields", "notes", "path", "remote", "request", "site", "url")
 
     def __init__(self, request: Request, site: Site, path: bytes, remote: bool) -> None:
         self.request = request
@@ -20,7 +23,17 @@ class Query:
         self.path = path
         self.url = site.root + path
         self.remote = remote  # the client must be kept from this host's loopback
-        self.note: object = None  # the store's own, from its look-up to its later calls
+        self.notes: dict[QueryKey[Any], Any] = {}
+
+
+class QueryKey(Generic[_T]):
+    """For what a store keeps about a query, from its look-up to its later calls."""
+
+    def get(self, query: Query) -> _T | None:
+        return query.notes.get(self)
+
+    def set(self, query: Query, value: _T | None) -> None:
+        query.notes[self] = value
 
 
 class Store(ABC):

@@ -5,17 +5,16 @@ Methods marked "blocks" are for the worker threads.
 
 import contextlib
 import errno
-import fcntl
 import mmap
 import os
 import re
-import time
 from collections import Counter
 from collections.abc import AsyncGenerator, Iterator
 from functools import partial
 from pathlib import Path
 
 from nodes.errors import RunError, UsageError
+from nodes.locks import lock_directory
 from nodes.store import page_cache
 from nodes.store.entry import Entry, Meta, Unreadable
 from nodes.store.format import BLOCK, VERSION, checksums, decode_footer, encode_footer, intact, verified
@@ -35,13 +34,14 @@ class Directory:
         self.counts: Counter[str] = Counter()
         try:
             root.mkdir(parents=True, exist_ok=True)
-            self._lock = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
+            self._lock = lock_directory(root, _LOCK_WAIT_S)
             try:
-                _take_lock(self._lock, root)
                 _prepare(root)
             except BaseException:
                 os.close(self._lock)
                 raise
+        except BlockingIOError:
+            raise RunError(f"another process is using the cache directory {root}") from None
         except OSError as error:
             cause = "it is not a directory" if isinstance(error, FileExistsError) else error.strerror
             raise UsageError(f"cannot use {root} as the cache directory: {cause}") from None
@@ -246,18 +246,6 @@ def _checked(meta: Meta, body: bytes, sums: bytes) -> Entry:
 
 def _read_footer(descriptor: int) -> tuple[Meta, bytes]:
     return decode_footer(partial(os.pread, descriptor), os.lseek(descriptor, 0, os.SEEK_END))
-
-
-def _take_lock(descriptor: int, root: Path) -> None:
-    deadline = time.monotonic() + _LOCK_WAIT_S
-    while True:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return
-        except BlockingIOError:
-            if time.monotonic() > deadline:
-                raise RunError(f"another process is using the cache directory {root}") from None
-            time.sleep(0.05)
 
 
 def _prepare(root: Path) -> None:

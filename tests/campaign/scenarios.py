@@ -26,6 +26,14 @@ class Largest(RankedPolicy):
         import ranks
         return ranks.of(entry)
 """
+RANKS = """
+from pathlib import Path
+
+SIGN = int(Path(__file__).with_name("sign.txt").read_text())
+
+def of(entry):
+    return SIGN * entry.size
+"""
 
 
 def figures_of(out):
@@ -48,7 +56,8 @@ def write_with_own_files(folder):
     (folder / "elsewhere").mkdir(parents=True)
     (folder / "rates.py").write_text("RATE = int(open('rate.txt').read())\nprint('a script may print')\n")
     (folder / "rate.txt").write_text("50")
-    (folder / "elsewhere/ranks.py").write_text("def of(entry):\n    return -entry.size\n")
+    (folder / "elsewhere/ranks.py").write_text(RANKS)
+    (folder / "elsewhere/sign.txt").write_text("-1")
     (folder / "elsewhere/largest.py").write_text(POLICY)
     draw = Random(1)
     rows = (f"{n},http://site/{(page := draw.randrange(300))},{1000 + 7 * page}\n" for n in range(50_000))

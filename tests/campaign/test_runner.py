@@ -30,7 +30,7 @@ class Pool:
     def describe(self):
         return {}
 
-    def has_room(self, batch, running):
+    def reserve(self, batch, running):
         return not running
 
     def run(self, batch):

@@ -1,18 +1,18 @@
 """What `--workers` accepts, what goes to a worker, and what may come back. No worker is started."""
 
+import io
 import subprocess
 import sys
 from random import Random
+from zipfile import BadZipFile, ZipFile
 
 import pytest
-import zstandard
 
-from cachebed.campaign.workers.messages import CHUNK, Pieces, code_difference, own_code
+from cachebed.campaign.workers.orders import RECORDS, Answer, Hello, files_in, own_code, pack, take_answer
 from cachebed.campaign.workers.spec import OwnScheduler, Slurm, parse_workers
-from cachebed.campaign.workers.transfer import Arrival, pieces_of
-from nodes.errors import RunError, UsageError
-from tests.campaign.scenarios import TWO_ARMS, write_with_own_files
-from tests.support.labs import cachebed, write_scenario
+from nodes.errors import UsageError
+from tests.campaign.scenarios import write_with_own_files
+from tests.support.labs import cachebed
 
 
 def test_the_forms_of_workers():
@@ -50,6 +50,9 @@ def test_wrong_workers_are_refused(text, why):
 
 
 def test_other_code_is_named():
+    def code_difference(ours, theirs):
+        return Hello(theirs, None, None).objection(ours)
+
     ours = own_code()
     assert code_difference(ours, dict(ours)) is None
     assert code_difference(ours, ours | {"nodes/errors.py": "0"}).endswith("in nodes/errors.py")
@@ -62,21 +65,8 @@ def test_only_the_files_that_are_needed_go(tmp_path):
     (tmp_path / "private.py").write_text("")
     lines = cachebed(*call, "--workers=ssh://a,ssh://b", "--repeat=2", "--dry-run", cwd=tmp_path).stdout
     sent = {word.removeprefix(f"{tmp_path}/") for word in lines.split() if word.startswith("/")}
-    assert sent == {
-        "trial.py",
-        "rates.py",
-        "rate.txt",
-        "access.csv",
-        "elsewhere/largest.py",
-        "elsewhere/ranks.py",
-    }
+    assert sent == {"elsewhere/largest.py", "elsewhere/ranks.py", "elsewhere/sign.txt"}
     assert lines.endswith("2 at a time.\n")
-
-
-def test_a_piped_trace_cannot_go(tmp_path):
-    call = ["run", write_scenario(tmp_path, TWO_ARMS), "--workers=ssh://a", "--dry-run", "--trace=-"]
-    done = cachebed(*call, input="1 a 100\n")
-    assert done.returncode == 2 and "put it in a file" in done.stderr
 
 
 def test_one_machine_needs_no_dask():
@@ -85,23 +75,21 @@ def test_one_machine_needs_no_dask():
 
 
 def test_a_folder_comes_back_whole_or_not_at_all(tmp_path):
-    files = {"empty": b"", "logs/long": Random(1).randbytes(2 * CHUNK + 1), "logs/short": b"1"}
+    files = {"empty": b"", "logs/long": Random(1).randbytes(100_000), "logs/short": b"1"}
     (tmp_path / "there/logs").mkdir(parents=True)
     for name, data in files.items():
         (tmp_path / "there" / name).write_bytes(data)
-    place, messages = tmp_path / "arm/1", list(pieces_of(tmp_path / "there"))
-    Arrival(place).add(messages[0])  # and then the command is killed
-    arrival = Arrival(place)
-    for message in messages:
-        arrival.add(message)
-        assert not place.exists()
-    arrival.take_place()
+    place, answer = tmp_path / "arm/1", pack(Answer("it failed"), files_in(tmp_path / "there", RECORDS))
+    with pytest.raises(BadZipFile):
+        take_answer(answer.replace(files["logs/long"][500:510], bytes(10)), place)
+    assert not place.exists() and take_answer(answer, place) == "it failed"
     assert {name: (place / name).read_bytes() for name in files} == files
     assert list(place.parent.iterdir()) == [place]
 
 
-@pytest.mark.parametrize("name", ["../beside", "{}/beside", ""])
+@pytest.mark.parametrize("name", ["../beside", f"{RECORDS}/../../beside", "{}/beside"])
 def test_a_file_cannot_land_outside_its_arm(tmp_path, name):
-    with pytest.raises(RunError, match="not in its arm's folder"):
-        Arrival(tmp_path / "1").add(Pieces([(name.format(tmp_path), zstandard.compress(b"x"))]))
-    assert not any(tmp_path.iterdir())
+    with ZipFile(answer := io.BytesIO(pack(Answer(None), {})), "a") as archive:
+        archive.writestr(name.format(tmp_path), "x")
+    take_answer(answer.getvalue(), tmp_path / "1")
+    assert {path.name for path in tmp_path.iterdir()} <= {"1"}

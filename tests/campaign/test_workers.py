@@ -34,7 +34,7 @@ def test_a_killed_and_a_cut_off_worker_cost_only_their_jobs(tmp_path):
         unharmed = {killed, cut_off}
         wait_for(harm)
         doors = [(each, at) for each in (head, sound) for at in each.listening() if not at.endswith(":22")]
-        assert len(doors) == 3  # the scheduler, the tunnel and the worker
+        assert len(doors) >= 4  # the scheduler, the worker and a tunnel to each
         assert all(at.startswith("127.") and "Request CERT" in each.answer_of(at) for each, at in doors)
         said = run.communicate()[1]
         assert run.returncode == 0, said

@@ -98,7 +98,7 @@ def test_it_comes_up_again_and_installs_nothing(host):
 def test_a_hung_guest_is_halted(host, monkeypatch):
     freeze(host, monkeypatch)
     assert "stay on the guest's disk" in host.vagrant("halt --force")
-    assert "qemu-system" not in host.inside.run("ps", "-e", "-o", "args")
+    assert "-machine" not in host.inside.run("ps", "-e", "-o", "args")
 
 
 def test_a_hung_guest_is_destroyed(host, monkeypatch):
@@ -106,5 +106,5 @@ def test_a_hung_guest_is_destroyed(host, monkeypatch):
     freeze(host, monkeypatch)
     assert "results/ was not fetched: the guest does not answer" in host.vagrant("destroy --force")
     assert not (host.checkout / GUEST).exists()
-    assert "qemu-system" not in host.inside.run("ps", "-e", "-o", "args")
+    assert "-machine" not in host.inside.run("ps", "-e", "-o", "args")
     host.check_result("first")

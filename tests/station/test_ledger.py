@@ -8,6 +8,7 @@ from nodes.station.objects import ledger as ledger_module
 from nodes.station.objects.invalidations import Invalidations
 from nodes.station.objects.ledger import FILE_NAME, Ledger
 from nodes.station.pastry.keys import sha1
+from nodes.store import append_log
 from tests.station.campus import BLOCK, PROXY, on_campus
 
 URL = b"http://site.test/film"
@@ -65,16 +66,15 @@ def test_a_write_on_a_full_disk_is_not_lost_in_silence(tmp_path, monkeypatch, ro
     def no_room(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(ledger_module, "_REWRITE_PAUSE_S", 0)
+    monkeypatch.setattr(append_log, "_RETRY_S", 0)
     ledger = Ledger(tmp_path, 0)
     with monkeypatch.context() as full:
-        full.setattr(os, "write", no_room)
-        full.setattr(type(tmp_path), "write_bytes", no_room)
+        full.setattr(os, "pwrite", no_room)
         ledger.record(A, LONG_AGO + 1, owed=False)
     if room_again:
         ledger.record(B, LONG_AGO + 2, owed=False)
+    after = reopened(tmp_path)  # as after kill -9
     ledger.close()
-    after = reopened(tmp_path)
     assert (after.floor(A), after.doubts(LONG_AGO)) == ((LONG_AGO + 1, False) if room_again else (0, True))
 
 

@@ -46,14 +46,14 @@ def test_a_journal_that_reads_as_sound_lacks_nothing(disk, freed):
     for number in range(100):
         facts.append(bytes([number]) * KiB)
         journal.append(facts[-1])
-        assert reopened().read() == (([], False) if journal.behind else (facts, True))
-        assert not journal.behind or number > 60  # the room that it set aside
-    assert journal.behind
+        assert reopened().read() == (([], False) if journal.file.behind else (facts, True))
+        assert not journal.file.behind or number > 60  # the room that it set aside
+    assert journal.file.behind
     if freed:
         disk.free()
-    journal.mend()
+    journal.file.retry()
     assert reopened().read() == ((facts, True) if freed else ([], False))
-    journal.close()
+    journal.file.close()
 
 
 def test_a_journal_whose_facts_expire_never_runs_out_of_room(disk):
@@ -66,7 +66,7 @@ def test_a_journal_whose_facts_expire_never_runs_out_of_room(disk):
         journal.append(latest[0])
     facts, sound = journal.read()
     assert sound and facts[-1] == latest[0]
-    journal.close()
+    journal.file.close()
 
 
 @pytest.mark.parametrize("grouping", ["static", None])

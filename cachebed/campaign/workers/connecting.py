@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from distributed import Client
 
 from cachebed.campaign.workers.daemons import configured_security, keep_quiet, keep_still
-from cachebed.campaign.workers.roster import Cluster
+from cachebed.campaign.workers.membership import Cluster
 from cachebed.campaign.workers.spec import Hosts, OwnScheduler, Slurm, Spec, is_encrypted
 from cachebed.campaign.workers.ssh import over_ssh
 from nodes.errors import RunError

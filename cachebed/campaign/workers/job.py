@@ -1,120 +1,110 @@
-"""The process that plans and runs a batch on a worker. It talks on its standard input and output."""
+"""The process that runs one job on a worker. It prints its progress, a line at a time."""
 
 import os
 import shutil
 import sys
 import threading
-import traceback
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 import msgspec
-import zstandard
 
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.following import Glimpse, run_followed
 from cachebed.campaign.lock import lock_file, machine_lock
-from cachebed.campaign.needs import needs_of, require_room
-from cachebed.campaign.workers import LENGTH_BYTES
-from cachebed.campaign.workers.messages import (
-    Fetch,
-    Hello,
-    Message,
-    Mistake,
-    Order,
-    Progress,
-    Whole,
-    own_code,
-)
-from cachebed.campaign.workers.transfer import pieces_of
-from cachebed.campaign.workers.unpacking import plan_arms, restore_paths, unpack
+from cachebed.campaign.needs import require_room
+from cachebed.campaign.workers import orders
+from cachebed.campaign.workers.files import path_in
+from cachebed.campaign.workers.orders import Answer, Hello, Order
 from cachebed.engines.base import Engine
-from cachebed.results.folder import hand_back
+from cachebed.engines.mininet.isolation import search_path
+from cachebed.results.folder import hand_back, write_json
 from cachebed.results.machines import this_machine
-from cachebed.results.records import Machine
+from cachebed.results.records import PLAN, Machine
+from cachebed.scenario.plan import Plan
 from nodes.errors import RunError, UsageError
 
-T = TypeVar("T")
+
+@dataclass(frozen=True)
+class _SentArm:
+    plan: Plan
+    inputs: Path
+
+    def write_inputs(self, folder: Path) -> None:
+        shutil.copytree(self.inputs, folder, dirs_exist_ok=True)
 
 
-class _Dismissed(BaseException):
-    """The user's machine wants no more, or is gone."""
-
-
-class _Caller:
-    def __init__(self) -> None:
-        self._answers, self._questions = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-        # Whatever a scenario prints or reads must stay out of the conversation.
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        os.dup2(2, 1)
-        sys.stdout = sys.stderr
-
-    def ask(self, message: Message, answer_type: type[T]) -> T:
-        question = msgspec.msgpack.encode(message)
-        try:
-            self._questions.write(len(question).to_bytes(LENGTH_BYTES) + question)
-            self._questions.flush()
-            answer = self._answers.read(int.from_bytes(self._answers.read(LENGTH_BYTES)))
-            return msgspec.msgpack.decode(answer, type=answer_type)
-        except (BrokenPipeError, msgspec.DecodeError):
-            raise _Dismissed from None
-
-
-def serve(engine_name: str, store: Path, folder: Path) -> None:
-    """`store` keeps the user's files from job to job, and `folder` is for this job's records."""
+def serve(engine_name: str, folder: Path | None) -> None:
+    """With no folder that holds an order, it only says hello."""
     engine, problem = engine_named(engine_name), None
     try:
         engine.require()
     except RunError as error:
         problem = str(error)
-    sys.dont_write_bytecode = True
-    caller, machine = _Caller(), this_machine({} if problem else engine.describe())
+    hello = Hello(orders.own_code(), this_machine({} if problem else engine.describe()), problem)
+    if folder is None:
+        _say(hello)
+        return
     try:
-        order = caller.ask(Hello(own_code(), machine, problem), Order)
+        order = orders.unpack((folder / orders.ORDER).read_bytes(), folder, Order)
+        if objection := hello.objection(order.code):  # it may have changed since its greeting
+            raise RunError(objection)
         try:
-            _Job(caller, engine, machine, order).run(store, folder)
+            failure = _run(order, folder, engine, hello.machine)
         except (UsageError, RunError, OSError) as error:
-            caller.ask(Mistake(str(error)), bool)
-        except Exception:
-            caller.ask(Mistake(traceback.format_exc()), bool)
-    except _Dismissed:
-        pass
+            failure = str(error)
+        records = orders.files_in(folder / orders.RECORDS, orders.RECORDS)
+        (folder / orders.ANSWER).write_bytes(orders.pack(Answer(failure), records))
     finally:
-        hand_back(folder, [])
+        hand_back(folder, [])  # under sudo, or the worker could not remove it
 
 
-class _Job:
-    def __init__(self, caller: _Caller, engine: Engine, machine: Machine, order: Order) -> None:
-        self._caller, self._engine, self._machine, self._order = caller, engine, machine, order
-        self._interrupted = threading.Event()
-        self._waited_for = ""
+def _run(order: Order, folder: Path, engine: Engine, machine: Machine) -> str | None:
+    interrupted, holders = threading.Event(), set()
+    threading.Thread(target=_listen, args=(interrupted, folder), daemon=True).start()
 
-    def run(self, store: Path, folder: Path) -> None:
-        lock = lock_file() if self._order.lock and self._engine.real_time else None
-        with machine_lock(lock, self._interrupted, self._say_waiting):
-            root = unpack(self._order.parcel, store, self._fetch)
-            try:
-                arms = plan_arms(self._order, root)
-            finally:
-                hand_back(root, [])  # under sudo, or the worker could not remove it
-            require_room([needs_of(arm) for arm in arms])
-            for number, arm in enumerate(arms):
-                place = folder / str(number)
-                failure = run_followed(self._engine, arm, place, self._machine, self._interrupted, self._show)
-                restore_paths(place, root)
-                for pieces in pieces_of(place):
-                    self._caller.ask(pieces, bool)
-                shutil.rmtree(place, ignore_errors=True)
-                self._caller.ask(Whole(failure), bool)
+    def waiting(holder: str) -> None:
+        _say(Glimpse("waiting for another run", news=[f"waiting for {holder}"] * (holder not in holders)))
+        holders.add(holder)
 
-    def _fetch(self, file: int, offset: int) -> bytes:
-        return zstandard.decompress(self._caller.ask(Fetch(file, offset), bytes))
+    with machine_lock(lock_file() if order.lock and engine.real_time else None, interrupted, waiting):
+        if interrupted.is_set():
+            return None
+        require_room([order.needs])
+        arm = _SentArm(_with_copies(order, folder / orders.COPIES), folder / orders.INPUTS)
+        failure = run_followed(engine, arm, folder / orders.RECORDS, machine, interrupted, _say)
+    write_json(folder / orders.RECORDS / PLAN, order.plan)  # with the user's paths, which `--resume` checks
+    return failure
 
-    def _say_waiting(self, holder: str) -> None:
-        news = [f"waiting for {holder}"] if holder != self._waited_for else []
-        self._waited_for = holder
-        self._show(Glimpse("waiting for another run", news=news))
 
-    def _show(self, glimpse: Glimpse) -> None:
-        if self._caller.ask(Progress(glimpse), bool):
-            self._interrupted.set()
+def _with_copies(order: Order, root: Path) -> Plan:
+    """Also enters the copy of the user's current folder. An installed program may lie elsewhere here."""
+    os.makedirs(f"{root}{order.folder}", exist_ok=True)
+    os.chdir(f"{root}{order.folder}")
+    for path in order.files:
+        os.chmod(f"{root}{path}", 0o755)
+
+    def here(command: list[str]) -> list[str]:
+        words = [
+            word.replace(p, f"{root}{p}") if (p := path_in(word)) in order.files else word for word in command
+        ]
+        if os.path.isabs(words[0]) and not os.path.exists(words[0]):
+            words[0] = shutil.which(os.path.basename(words[0]), path=search_path()) or words[0]
+        return words
+
+    services = [
+        msgspec.structs.replace(each, command=here(list(each.command))) for each in order.plan.services
+    ]
+    return msgspec.structs.replace(order.plan, services=services)
+
+
+def _listen(interrupted: threading.Event, folder: Path) -> None:
+    while os.read(0, 4096):
+        interrupted.set()
+    hand_back(folder, [])
+    os._exit(1)  # the lab ends with us
+
+
+def _say(message: msgspec.Struct) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
+    sys.stdout.buffer.flush()

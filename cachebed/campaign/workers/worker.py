@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import secrets
 import select
 import shutil
 import signal
@@ -27,6 +26,8 @@ class Invitation(msgspec.Struct, frozen=True):
 
     address: str
     name: str
+    host: str  # where it listens,
+    port: int  # and the port of the tunnel that leads there from the scheduler
     keys: str
     threads: int
     patience_s: float
@@ -72,9 +73,11 @@ def work_through_tunnel() -> NoReturn:
         except msgspec.DecodeError:
             raise RunError("it has other code than the machine that called it") from None
     threading.Thread(target=_end_on_silence, args=(invited.patience_s,), daemon=True).start()
-    # Nobody calls this address, but Dask tells workers apart by it.
-    loopback = f"127.{'.'.join(str(1 + secrets.randbelow(254)) for _ in range(3))}"
-    options = {"name": invited.name, "host": loopback, "death_timeout": max(30, invited.patience_s)}
+    options = {"name": invited.name, "host": invited.host, "port": invited.port}
+    options |= {
+        "contact_address": f"tls://127.0.0.1:{invited.port}",
+        "death_timeout": max(30, round(invited.patience_s)),
+    }
     work(invited.address, security_of(invited.keys), invited.threads, **options)
 
 

@@ -8,13 +8,13 @@ from cachebed.engines.description import describe_machine
 from cachebed.engines.mininet.isolation import in_a_lab
 from cachebed.engines.mininet.machine import require_lab
 from cachebed.engines.session import run_session
-from cachebed.scenario.planning import PreparedArm
+from cachebed.scenario.planning import Runnable
 
 
 class MininetEngine:
     real_time = True
 
-    def check(self, arm: PreparedArm) -> None:
+    def check(self, arm: Runnable) -> None:
         """It runs whatever can be planned."""
 
     def require(self) -> None:
@@ -24,6 +24,6 @@ class MininetEngine:
         return describe_machine("mininet", "uvloop")
 
     def run(
-        self, arm: PreparedArm, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
+        self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
         return run_session(arm, folder, in_a_lab("cachebed.engines.mininet.inside"), interrupted, tick)

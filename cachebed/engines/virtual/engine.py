@@ -10,7 +10,7 @@ from cachebed.engines.description import describe_machine
 from cachebed.engines.session import Program, own_environment, run_session
 from cachebed.faults.actions import Reshape
 from cachebed.scenario.plan import Plan
-from cachebed.scenario.planning import PreparedArm
+from cachebed.scenario.planning import Runnable
 from cachebed.scenario.system import ADMIN_ADDRESS, Service, node_command
 from nodes.errors import RunError, UsageError
 
@@ -20,7 +20,7 @@ _WINDOWED = ("cubic", "reno")  # they start as the model does
 class VirtualEngine:
     real_time = False
 
-    def check(self, arm: PreparedArm) -> None:
+    def check(self, arm: Runnable) -> None:
         if part := next(_beyond_it(arm.plan), None):
             raise UsageError(
                 f"arm {arm.plan.arm} has {part}, which cannot run in virtual time; use --engine mininet"
@@ -34,7 +34,7 @@ class VirtualEngine:
         return describe_machine("greenlet")
 
     def run(
-        self, arm: PreparedArm, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
+        self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
         command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside"]
         program = Program(command, own_environment() | {"PYTHONHASHSEED": "0"})

@@ -9,7 +9,6 @@ damages fails its CRC, which also covers the key, and is fetched again. Every me
 """
 
 import contextlib
-import fcntl
 import json
 import os
 import re
@@ -20,6 +19,7 @@ from zlib import crc32
 from msgspec import DecodeError, msgpack
 
 from nodes.errors import RunError, UsageError
+from nodes.locks import lock_directory
 from nodes.station.holding.shelf import Kind, Label, label_of
 from nodes.station.objects.model import Item, Mark, mark_key
 from nodes.station.settings import MAX_MESSAGE
@@ -62,9 +62,8 @@ class Folder:
         self._partial = path / "partial"
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+            self._lock = lock_directory(path)
             try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 self._claim(path)
             except BaseException:
                 self.close()

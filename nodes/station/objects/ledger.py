@@ -7,14 +7,14 @@ The file is a row of records: key (20) | stamp (8) | owed (1) | CRC-32 (4). The 
 name for a key, and the horizon for a stamp. A later record of a key replaces an earlier one.
 """
 
-import contextlib
 import logging
-import os
 import struct
 import time
 from collections import OrderedDict
 from pathlib import Path
 from zlib import crc32
+
+from nodes.store.append_log import AppendLog
 
 FILE_NAME = "invalidations"
 MAX_KEYS = 65_536
@@ -23,7 +23,6 @@ _FORMAT = b"cachebed ledger 1".ljust(20)
 _RECORD = struct.Struct("!20sQ?")
 _SIZE = _RECORD.size + 4
 _RELEASED_STAMPS = 10**15  # the first release counted in milliseconds, and kept no ledger to be lost
-_REWRITE_PAUSE_S = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +32,11 @@ class Ledger:
         self.horizon = horizon_if_new
         self.owed: dict[bytes, int] = {}  # those that have yet to be delivered
         self._stamps: OrderedDict[bytes, int] = OrderedDict()
-        self._path = None if folder is None else folder / FILE_NAME
-        self._file: int | None = None
-        self._appended = 0
-        self._next_rewrite = 0.0
-        if self._path:
-            self._load(self._path)
-            self._rewrite(self._path)
+        self._file = None
+        if folder is not None:
+            self._load(folder / FILE_NAME)
+            self._file = AppendLog(folder / FILE_NAME, self._snapshot, slack=MAX_KEYS // 2 * _SIZE)
+            self._file.open(None)
 
     def floor(self, key: bytes) -> int:
         return self._stamps.get(key, 0)
@@ -50,13 +47,12 @@ class Ledger:
     def record(self, key: bytes, stamp: int, owed: bool) -> None:
         """It outlasts kill -9 once this returns."""
         self._note(key, stamp, owed)
-        if self._path and not self._append(_pack(key, stamp, owed)):
-            self._rewrite(self._path)
+        if self._file:
+            self._file.append(_pack(key, stamp, owed))
 
     def close(self) -> None:
-        if self._file is not None:
-            os.close(self._file)
-            self._file = None
+        if self._file:
+            self._file.close()
 
     def _note(self, key: bytes, stamp: int, owed: bool) -> None:
         self._stamps[key] = stamp
@@ -87,30 +83,9 @@ class Ledger:
             log.warning("%s is damaged; what the cluster holds will be revalidated", path)
             self.horizon = time.time_ns()
 
-    def _append(self, record: bytes) -> bool:
-        self._appended += 1
-        if self._file is not None and self._appended <= 2 * MAX_KEYS:
-            with contextlib.suppress(OSError):
-                return os.write(self._file, record) == len(record)
-        return False
-
-    def _rewrite(self, path: Path) -> None:
-        self.close()
-        if time.monotonic() < self._next_rewrite:
-            return  # the last try failed, and left no file
-        records = [_pack(key, stamp, key in self.owed) for key, stamp in self._stamps.items()]
-        partial = path.with_suffix(".partial")
-        try:
-            partial.write_bytes(_pack(_FORMAT, self.horizon, False) + b"".join(records))
-            partial.replace(path)
-            self._file, self._appended = os.open(path, os.O_WRONLY | os.O_APPEND), 0
-        except OSError as error:
-            if not self._next_rewrite:
-                log.warning("cannot write %s: %s", path, error.strerror)
-            self._next_rewrite = time.monotonic() + _REWRITE_PAUSE_S
-            for stale in (partial, path):
-                with contextlib.suppress(OSError):
-                    stale.unlink()
+    def _snapshot(self) -> bytes:
+        records = (_pack(key, stamp, key in self.owed) for key, stamp in self._stamps.items())
+        return _pack(_FORMAT, self.horizon, False) + b"".join(records)
 
 
 def _pack(key: bytes, stamp: int, owed: bool) -> bytes:

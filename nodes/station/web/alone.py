@@ -15,9 +15,11 @@ from nodes.station.objects.model import Header
 from nodes.station.pastry.keys import sha1
 from nodes.station.settings import MAX_WHOLE_SIZE
 from nodes.station.web.entries import Entries
-from nodes.store.base import Query, Store
+from nodes.store.base import Query, QueryKey, Store
 from nodes.store.entry import Entry, Meta
 from nodes.store.spool import Spool
+
+FOUND = QueryKey[Found]()  # what the cluster said at the look-up
 
 
 class _Held(NamedTuple):
@@ -33,9 +35,9 @@ class ClusterStore(Store):
 
     async def lookup(self, query: Query) -> Entry | None:
         try:
-            found = query.note = await self._entries.cluster.look_up(sha1(query.url))
+            FOUND.set(query, found := await self._entries.cluster.look_up(sha1(query.url)))
         except PeerError:
-            query.note = None
+            FOUND.set(query, None)
             return None
         header = found.header
         if header is None or (entry := self._entries.judged(header, query)) is None:
@@ -44,11 +46,11 @@ class ClusterStore(Store):
         return entry.doubted() if header.doubted else entry
 
     def may_join(self, query: Query, leader: Query) -> bool:
-        ours, theirs = query.note, leader.note
-        return isinstance(ours, Found) and isinstance(theirs, Found) and theirs.stamp >= ours.floor
+        ours, theirs = FOUND.get(query), FOUND.get(leader)
+        return ours is not None and theirs is not None and theirs.stamp >= ours.floor
 
     def spool(self, query: Query, meta: Meta) -> Spool | None:
-        if not isinstance(query.note, Found):
+        if FOUND.get(query) is None:
             return None
         settings = self._entries.settings
         whole = meta.size is not None and meta.size <= min(settings.large, MAX_WHOLE_SIZE)
@@ -64,7 +66,7 @@ class ClusterStore(Store):
         return not self._entries.last_store_failed
 
     async def put(self, query: Query, entry: Entry) -> None:
-        if isinstance(found := query.note, Found):
+        if (found := FOUND.get(query)) is not None:
             await self._entries.store(entry, found.stamp)
 
     async def refresh(self, entry: Entry, meta: Meta) -> None:
@@ -79,7 +81,7 @@ class ClusterStore(Store):
             self._entries.discard(held.header.url, held.header.version)
 
     async def supersede(self, query: Query, requested_at: float) -> None:
-        own = query.note.stamp if isinstance(query.note, Found) else None
+        own = None if (found := FOUND.get(query)) is None else found.stamp
         await asyncio.shield(self._entries.invalidations.announce(sha1(query.url), None, spares=own))
 
     async def invalidate(self, url: bytes) -> None:

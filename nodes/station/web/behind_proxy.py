@@ -20,16 +20,17 @@ from nodes.peer import PeerError
 from nodes.proxy.backend import Answer, Fetch, Tunnel, Upstream
 from nodes.station.objects.model import stamp_at
 from nodes.station.pastry.keys import sha1
-from nodes.station.web.alone import ClusterStore
+from nodes.station.web.alone import FOUND, ClusterStore
 from nodes.station.web.entries import Entries
 from nodes.station.web.fall_back import ParentWatch
 from nodes.station.web.notes import FIELD, HEADER, FromStation, Gather, Notary, StoreThis
-from nodes.store.base import Query
+from nodes.store.base import Query, QueryKey
 from nodes.store.entry import Entry, Meta, Unreadable
 from nodes.store.spool import Spool
 
 REDIRECT_LIMIT = 256 * 1024
 _NOT_OF_A_PART = (b"content-range", b"content-md5", b"content-digest")
+_TERMS = QueryKey[StoreThis]()
 
 
 class BehindProxy(ClusterStore):
@@ -54,14 +55,14 @@ class BehindProxy(ClusterStore):
         return await super().lookup(query) if self._watch and self._watch.down else None
 
     def spool(self, query: Query, meta: Meta) -> Spool | None:
-        return self._spool(query, meta, self._largest()) if isinstance(query.note, StoreThis) else None
+        return self._spool(query, meta, self._largest()) if _TERMS.get(query) else None
 
     def keeps(self, query: Query, entry: Entry) -> bool:
-        large = isinstance(terms := query.note, StoreThis) and (entry.meta.size or 0) > terms.large
+        large = (terms := _TERMS.get(query)) is not None and (entry.meta.size or 0) > terms.large
         return large and super().keeps(query, entry)
 
     async def put(self, query: Query, entry: Entry) -> None:
-        if isinstance(terms := query.note, StoreThis) and (entry.meta.size or 0) > terms.large:
+        if (terms := _TERMS.get(query)) is not None and (entry.meta.size or 0) > terms.large:
             # The proxy adds its own lines to every reply, and will again.
             entry = entry.with_meta(_as_from_the_origin(entry.meta))
             await self._entries.store(entry, terms.stamp, terms.proxy, terms.large)
@@ -103,7 +104,8 @@ class BehindProxy(ClusterStore):
         if download in self._storing:
             return
         self._storing.add(download)
-        query.note = terms
+        _TERMS.set(query, terms)
+        FOUND.set(query, None)  # the proxy's word replaces the cluster's
 
         def forget() -> None:
             self._storing.discard(download)

@@ -21,7 +21,7 @@ from nodes.station.settings import MAX_WHOLE_SIZE
 from nodes.station.web.behind_proxy import wanted_spans
 from nodes.station.web.entries import Entries
 from nodes.station.web.notes import FIELD, HEADER, FromStation, Gather, Notary, StoreThis, Written
-from nodes.store.base import Query, Store
+from nodes.store.base import Query, QueryKey, Store
 from nodes.store.entry import Entry, Key, Meta
 from nodes.store.local import LocalStore
 from nodes.store.spool import Spool
@@ -29,6 +29,7 @@ from nodes.store.spool import Spool
 MAX_BACKUPS_UNDER_WAY = 64
 RING_PATIENCE_S = 0.5
 STORING_SECONDS, STORING_RATE = 5.0, 2e6  # what a Station is given to store an object; bytes a second
+_LARGEST = QueryKey[int]()  # that the cluster has room for
 
 
 class Central(Store):
@@ -99,7 +100,7 @@ class Central(Store):
             entry.handle = own.handle
 
     def _cluster_limit(self, query: Query, meta: Meta) -> int:
-        return query.note if isinstance(query.note, int) and self._entries.may_enter(meta, query) else 0
+        return limit if (limit := _LARGEST.get(query)) and self._entries.may_enter(meta, query) else 0
 
     def _is_for_the_cluster(self, query: Query, meta: Meta) -> bool:
         return self._large < (meta.size or 0) <= self._cluster_limit(query, meta)
@@ -202,7 +203,8 @@ class Central(Store):
         # Those who share the download do not see its cookie, and so could not tell that it had one.
         if b"authorization" in query.fields or not COOKIES.isdisjoint(answer.fields):
             return
-        limit = query.note = min(self._max_object, await self._directory.largest_object(RING_PATIENCE_S))
+        limit = min(self._max_object, await self._directory.largest_object(RING_PATIENCE_S))
+        _LARGEST.set(query, limit)
         if (
             answer.status == 200
             and (answer.length or self._large) <= limit

@@ -63,11 +63,11 @@ class ClusterStore:
         return [place.item for place in found.places]
 
     def mend(self) -> None:
-        self._released.mend()
+        self._released.file.retry()
 
     async def close(self) -> None:
         await self.disk.run(self._volume.close)
-        self._released.close()
+        self._released.file.close()
         self.disk.close()
 
     def pin(self, place: Place, reader: object) -> None:

@@ -143,12 +143,12 @@ class Folder:
             self._kept_lost_until = self.drops.lost_until
             self._drops.append((_LOST, self.drops.lost_until))
         self._write_mark()
-        self._drops.mend()
-        self._plan.mend()
+        self._drops.file.retry()
+        self._plan.file.retry()
 
     def close(self) -> None:
-        self._drops.close()
-        self._plan.close()
+        self._drops.file.close()
+        self._plan.file.close()
         self.spool.close()
 
 

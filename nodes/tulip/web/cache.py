@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from nodes.http.caching.directives import request_directives
 from nodes.proxy.reload import is_reload
-from nodes.store.base import Query, Store
+from nodes.store.base import Query, QueryKey, Store
 from nodes.store.entry import Entry, Meta
 from nodes.store.spool import Spool
 from nodes.tulip.array.drops import drop_key
@@ -16,6 +16,8 @@ from nodes.tulip.web.tickets import BORROWER, ROUTE
 
 if TYPE_CHECKING:
     from nodes.tulip.server import TulipServer
+
+_LOOKED_UP_AT = QueryKey[float]()
 
 
 class _Handle(NamedTuple):
@@ -45,7 +47,7 @@ class ArrayCache(Store):
         if ROUTE in query.request.fields:
             return await self._borrowed_from_disk(query)
         await self._gossip.until(self._gossip.sure)
-        query.note = time.time()
+        _LOOKED_UP_AT.set(query, time.time())
         item = self._store.table.find(query.url, query.fields)
         if item is None:
             return None
@@ -64,7 +66,7 @@ class ArrayCache(Store):
     def _found(self, query: Query, item: Item, entry: Entry | None) -> Entry | None:
         if entry is None:
             return None
-        now = query.note = time.time()
+        _LOOKED_UP_AT.set(query, now := time.time())
         entry.handle = _Handle(item, now)
         if self._doubt.covers(entry.meta.requested_at):
             return entry.doubted()
@@ -77,7 +79,7 @@ class ArrayCache(Store):
 
     def may_join(self, query: Query, leader: Query) -> bool:
         """A fetch that began before a pause is in doubt like anything stored then."""
-        return isinstance(leader.note, float) and not self._doubt.covers(leader.note)
+        return (began := _LOOKED_UP_AT.get(leader)) is not None and not self._doubt.covers(began)
 
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         return self._store.table.vary_names(url)

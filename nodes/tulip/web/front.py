@@ -42,24 +42,24 @@ class ArrayFront(Front):
             request.client, request.fields[BORROWER] = ticket.client, ticket.borrower.encode()
         return super().handle(request, reply)
 
-    def bypasses(self, query: Query) -> bool:
+    def retrieve(self, query: Query, reply: Reply) -> Work:
         server, request = self._server, query.request
         if BORROWER in request.fields:
             query.remote |= self._apart
         elif self._apart and _names_loopback(query.site.address[0]):
             request.fields[ROUTE] = b""
-            return True
+            return self.pass_on(query, reply)
         elif (route := self._members.route(query.url, request.client))[0] != self._members.address:
             request.fields[ROUTE] = " ".join(route).encode()
             relayed = self._store.peek(query) is None and not server.lending.on_disk(query)
             if relayed:  # the holder may answer with a newer version than the one we have borrowed
                 server.lending.local.remove(drop_key(query.url))
             server.requests["relayed" if relayed else "answered"] += 1
-            return relayed
+            return self.pass_on(query, reply) if relayed else super().retrieve(query, reply)
         server.requests["answered"] += 1
         if server.store.history is not None:
             server.store.history.note(request.client, query.url, self._now())
-        return False
+        return super().retrieve(query, reply)
 
 
 def _names_loopback(host: str) -> bool:
