@@ -1,4 +1,4 @@
-# A guest that runs labs, with this folder as its /vagrant. docs/install.md has the settings.
+# A guest that runs labs, with this folder as its /vagrant. docs/guides/install.md has the settings.
 
 require_relative "vm/boxes"
 require_relative "vm/host"

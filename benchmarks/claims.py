@@ -25,7 +25,7 @@ KEPT = ROOT / "docs/claims"
 LEAD = (
     "cachebed builds the systems of five papers, which only simulated them. This page repeats each paper's "
     "experiments, and sets its claims beside our figures.",
-    "[`cachebed reproduce --scale paper`](commands.md#reproduce) makes the runs, and "
+    "[`cachebed reproduce --scale paper`](reference/commands.md#reproduce) makes the runs, and "
     "`python -m benchmarks.claims` writes this page from them. "
     "Each seed's figures are in [claims/](claims/).",
 )

@@ -27,7 +27,7 @@ STATIONS, BLOCK = 100, 1024
 def ring() -> None:
     simulator = Simulator(seed=1)
     simulator.grow(1000)
-    simulator.seconds_to_mend(60)
+    simulator.seconds_to_repair(60)
 
     def report(when: str) -> None:
         right, hops = simulator.lookups(10_000)
@@ -36,7 +36,7 @@ def ring() -> None:
 
     report("1,000 Stations")
     simulator.kill(333)
-    print(f"a third killed: every leaf set is right after {simulator.seconds_to_mend(60):.0f} s")
+    print(f"a third killed: every leaf set is right after {simulator.seconds_to_repair(60):.0f} s")
     report("then")
     simulator.run(15)
     report("15 s later")

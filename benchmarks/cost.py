@@ -14,7 +14,7 @@ from collections import Counter
 from pathlib import Path
 
 from cachebed.engines.mininet.cpu_time import machine_time
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.records import EVENTS, PLAN, Ended, Event
 from cachebed.scenario.plan import Plan
 from nodes.files import read_json

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.records import SAMPLES, Sample
 from cachebed.simulation.cores import usable_cores
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.scenario_memory FOLDER [SCENARIO]...
 
-The results stay in FOLDER. All the scenarios take about an hour.
+A scenario may have flags, as in "tulip --arm=dm-lc". The results stay in FOLDER. All the scenarios take about an hour.
 """
 
 import subprocess
@@ -36,7 +36,7 @@ def process_bytes(command: psutil.Process) -> int:
 
 def peak_bytes(name: str, out: Path) -> int:
     before, peak = kernel_bytes(), 0
-    words = [sys.executable, "-m", "cachebed", "run", name, "--retry=0", f"--out={out}"]
+    words = [sys.executable, "-m", "cachebed", "run", *name.split(), "--retry=0", f"--out={out}"]
     command = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while command.poll() is None:
         with suppress(psutil.Error):
@@ -52,7 +52,7 @@ def main() -> None:
         sys.exit(__doc__)
     bundled = sorted(path.stem.replace("_", "-") for path in Path(scenarios.__path__[0]).glob("[a-z]*.py"))
     for name in sys.argv[2:] or bundled:
-        print(f"{name:16}{peak_bytes(name, Path(sys.argv[1], name)) / MIB:6,.0f} MiB", flush=True)
+        print(f"{name:16}{peak_bytes(name, Path(sys.argv[1], name.split()[0])) / MIB:6,.0f} MiB", flush=True)
 
 
 if __name__ == "__main__":

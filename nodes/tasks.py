@@ -32,7 +32,7 @@ class Background:
 
     def _finished(self, task: "asyncio.Task[Any]") -> None:
         del self._tasks[task]
-        # An unreachable peer is counted where it happens, and mended by repair or by the audit.
+        # An unreachable peer is counted where it happens, and repair or the audit makes up for it.
         if not task.cancelled() and (error := task.exception()) and not isinstance(error, PeerError):
             log.error("background work failed", exc_info=error)
 

@@ -72,7 +72,7 @@ class CoDel:
         if self._dropping:
             self._count += 1
         else:
-            # Soon after a spell of drops, the pace that ended it is the best guess.
+            # Soon after a run of drops, the pace that ended it is the best guess.
             recent = now - self._next_drop < 16 * INTERVAL_S
             self._count = self._count_at_entry = max(1, self._count - self._count_at_entry) if recent else 1
             self._dropping, self._next_drop = True, now

@@ -37,7 +37,7 @@ class Shape(msgspec.Struct, frozen=True):
     loss: float = 0.0
     queue: int = 1000  # packets that may wait for the rate
     aqm: str = "fifo"
-    loss_burst: float | None = None  # mean packets in a bad spell; with None each loss is independent
+    loss_burst: float | None = None  # mean packets in a bad state; with None each loss is independent
     bad_loss: float = 1.0
     good_loss: float = 0.0
     schedule: RateSchedule | None = None  # `rate` is then its mean
@@ -101,7 +101,7 @@ class Shape(msgspec.Struct, frozen=True):
     def _check_loss(self) -> None:
         if self.loss_burst is None:
             if self.bad_loss < 1 or self.good_loss:
-                raise UsageError("bad_loss and good_loss need loss_burst, the mean packets in a bad spell")
+                raise UsageError("bad_loss and good_loss need loss_burst, the mean packets in a bad state")
         elif self.loss:
             most = (self.loss_burst * self.bad_loss + self.good_loss) / (self.loss_burst + 1)
             if not self.good_loss < self.loss <= most or self.loss >= self.bad_loss:

@@ -54,7 +54,7 @@ def collapse_figures(run: ArmRun) -> Figures:
     figures: dict[str, Figure] = {
         **dict.fromkeys(("at_s", "load_bps", "times_capacity", "borne_bps", "limit")),
         "case": "unknown",
-        "why_unknown": _doubt(run, steps[:kept], steps[kept:]),
+        "why_unknown": _why_unknown(run, steps[:kept], steps[kept:]),
         "peak_load_bps": max((step.load_bps for step in steps), default=None),
         "steps": [_step_figures(run, step) for step in steps],
     }
@@ -98,7 +98,7 @@ def _climb(run: ArmRun) -> list[tuple[float, float]]:
     return [(start, end) for start, end in spans if calm_s <= start and end <= stop_s]
 
 
-def _doubt(run: ArmRun, before: Sequence[_Step], after: Sequence[_Step]) -> str | None:
+def _why_unknown(run: ArmRun, before: Sequence[_Step], after: Sequence[_Step]) -> str | None:
     """Why the steps give no figure. `before` ends with the last step in which the arm kept up."""
     if keeps_own_times(run):
         return "the log's own times set the load, so it does not climb in steps"

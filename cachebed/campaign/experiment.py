@@ -7,8 +7,8 @@ from cachebed.campaign.engines import engine_named
 from cachebed.campaign.naming import check_names
 from cachebed.campaign.studies import OwnStudies, declared_by, sort_studies
 from cachebed.results.records import Manifest, SettingValue
+from cachebed.scenario.bare_numbers import number_warnings
 from cachebed.scenario.choices import Choices
-from cachebed.scenario.doubts import doubts
 from cachebed.scenario.overload import overload
 from cachebed.scenario.planning import PreparedArm, prepare
 from cachebed.scenario.script import blamed_on, load_script
@@ -46,7 +46,10 @@ def set_up(choices: Choices) -> Experiment:
                 schedules[id(declared)] = workload.schedule(choices.seed)
             schedule = schedules[id(declared)]
             prepared = prepare(scenario, arm, workload, schedule, choices.seed)
-            own_warnings = [*doubts(scenario, arm, settings), *overload(prepared.plan, prepared.site)]
+            own_warnings = [
+                *number_warnings(scenario, arm, settings),
+                *overload(prepared.plan, prepared.site),
+            ]
             warnings += (*(schedule.replayed.warnings if schedule.replayed else ()), *own_warnings)
             arms.append(prepared.noting(own_warnings))
             if scenario.twins and arms[-1].plan.timeline.faults:

@@ -14,7 +14,7 @@ from cachebed.engines.base import Engine
 from cachebed.metrics.formats import milliseconds
 from cachebed.report.numbers import at_least
 from cachebed.results import records
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.machines import record_machine
 from cachebed.results.records import Calibrated, Died, Event, Machine, Phase, Sample, Started
 from cachebed.scenario.plan import CLIENT_RECORDS, Plan

@@ -6,10 +6,10 @@ from functools import partial
 
 import psutil
 
-from cachebed.campaign.board import Board
 from cachebed.campaign.experiment import Experiment, set_up
 from cachebed.campaign.following import run_followed
 from cachebed.campaign.jobs import Batch, Job
+from cachebed.campaign.tracker import Tracker
 from cachebed.engines.base import Engine
 from cachebed.results.machines import this_machine
 from cachebed.results.records import Machine
@@ -28,8 +28,8 @@ def slots_here(real_time: bool, asked: int | None) -> int:
 
 
 class BatchRunner:
-    def __init__(self, board: Board, interrupted: threading.Event) -> None:
-        self._board, self._interrupted = board, interrupted
+    def __init__(self, tracker: Tracker, interrupted: threading.Event) -> None:
+        self._tracker, self._interrupted = tracker, interrupted
         self._planning = threading.Lock()  # a scenario's script changes sys.path
         self._latest: tuple[Choices, Experiment] | None = None
 
@@ -41,17 +41,17 @@ class BatchRunner:
         named: bool = False,
     ) -> str | None:
         """Returns why a job failed. The display gives the machine's name if it is `named`."""
-        board, jobs = self._board, batch.jobs_on(machine.id)
-        board.expect(batch, jobs)
+        tracker, jobs = self._tracker, batch.jobs_on(machine.id)
+        tracker.expect(batch, jobs)
         for job in jobs:
             if self._interrupted.is_set():
                 break
-            board.start(job, machine.name * named)
+            tracker.start(job, machine.name * named)
             if job.ran_on:
-                board.say(f"{job.label}: runs again, since one seed's arms share a machine")
+                tracker.say(f"{job.label}: runs again, since one seed's arms share a machine")
             failure = run_job(job, self._prepared(batch, job.arm))
             if failure or not self._interrupted.is_set():
-                board.finish(job, failed=bool(failure))
+                tracker.finish(job, failed=bool(failure))
             if failure:
                 return f"arm {job.arm} failed: {failure}"
         return None
@@ -68,9 +68,9 @@ class BatchRunner:
 class LocalPool:
     """An arm is a process that the engine starts, so the threads here only wait and watch."""
 
-    def __init__(self, engine: Engine, slots: int, board: Board, interrupted: threading.Event) -> None:
-        self._engine, self.slots, self._board, self._interrupted = engine, slots, board, interrupted
-        self._machine, self._runner = this_machine(engine.describe()), BatchRunner(board, interrupted)
+    def __init__(self, engine: Engine, slots: int, tracker: Tracker, interrupted: threading.Event) -> None:
+        self._engine, self.slots, self._tracker, self._interrupted = engine, slots, tracker, interrupted
+        self._machine, self._runner = this_machine(engine.describe()), BatchRunner(tracker, interrupted)
 
     def describe(self) -> dict[str, str]:
         return self._machine.facts
@@ -81,7 +81,7 @@ class LocalPool:
     def run(self, batch: Batch) -> str | None:
         def run_job(job: Job, arm: PreparedArm) -> str | None:
             batch.make_way(job, self._machine.id)
-            show = partial(self._board.show, job)
+            show = partial(self._tracker.show, job)
             return run_followed(self._engine, arm, job.place, self._machine, self._interrupted, show)
 
         return self._runner.run(batch, self._machine, run_job)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
 
-from cachebed.campaign.board import Board
 from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.local import LocalPool, slots_here
@@ -13,6 +12,7 @@ from cachebed.campaign.lock import holder_of, lock_file, machine_lock
 from cachebed.campaign.needs import Needs, require_room
 from cachebed.campaign.reproduction import Reproduction
 from cachebed.campaign.runner import Pool
+from cachebed.campaign.tracker import Tracker
 from cachebed.campaign.workers.files import files_for
 from cachebed.campaign.workers.spec import Hosts, OwnScheduler, Slurm, Spec, parse_workers, patience_s
 from nodes.errors import RunError, UsageError
@@ -56,20 +56,20 @@ class Here:
 
     @contextmanager
     def pool(
-        self, batches: int, board: Board, interrupted: threading.Event, tick: Callable[[], None]
+        self, batches: int, tracker: Tracker, interrupted: threading.Event, tick: Callable[[], None]
     ) -> Iterator[Pool]:
         path, said = lock_file() if self._lock and batches else None, set()
 
         def waiting(holder: str) -> None:
             if holder not in said:
                 said.add(holder)
-                board.say(f"Waiting for {holder}. --no-lock starts at once, and may spoil both runs.")
+                tracker.say(f"Waiting for {holder}. --no-lock starts at once, and may spoil both runs.")
                 tick()
 
         if path and not self._engine.real_time and (holder := holder_of(path)):
-            board.say(f"Warning: this run may spoil the timing of {holder}.")
+            tracker.say(f"Warning: this run may spoil the timing of {holder}.")
         with machine_lock(path if self._engine.real_time else None, interrupted, waiting):
-            yield LocalPool(self._engine, self._slots or self.expected_slots(), board, interrupted)
+            yield LocalPool(self._engine, self._slots or self.expected_slots(), tracker, interrupted)
 
 
 class OnWorkers:
@@ -97,10 +97,10 @@ class OnWorkers:
 
     @contextmanager
     def pool(
-        self, batches: int, board: Board, interrupted: threading.Event, tick: Callable[[], None]
+        self, batches: int, tracker: Tracker, interrupted: threading.Event, tick: Callable[[], None]
     ) -> Iterator[Pool]:
         if not batches:
-            yield LocalPool(engine_named(self._engine), 1, board, interrupted)
+            yield LocalPool(engine_named(self._engine), 1, tracker, interrupted)
             return
         from cachebed.campaign.workers.connecting import cluster_of
         from cachebed.campaign.workers.membership import Membership
@@ -109,9 +109,9 @@ class OnWorkers:
         spec = Slurm(min(batches, self._spec.nodes)) if isinstance(self._spec, Slurm) else self._spec
         threads = 1 if self._real_time else self._jobs or 0
         with (
-            cluster_of(spec, threads, self._patience_s, board.say) as cluster,
-            closing(Membership(cluster, self._engine, board.say)) as membership,
+            cluster_of(spec, threads, self._patience_s, tracker.say) as cluster,
+            closing(Membership(cluster, self._engine, tracker.say)) as membership,
         ):
-            pool = WorkerPool(membership, self._lock, board, interrupted)
+            pool = WorkerPool(membership, self._lock, tracker, interrupted)
             pool.wait_for_workers(tick)
             yield pool

@@ -17,7 +17,7 @@ from cachebed.campaign.needs import needs_of
 from cachebed.campaign.studies import find_study
 from cachebed.results.folder import arm_folder, is_unused, read_stored, write_json
 from cachebed.results.integrity import DamagedError
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.machines import machine_of
 from cachebed.results.reading import read_arm
 from cachebed.results.records import EVENTS, MANIFEST, PLAN, Calibrated, Ended, Event, Manifest

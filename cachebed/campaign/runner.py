@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from queue import Empty, SimpleQueue
 from typing import Protocol
 
-from cachebed.campaign.board import Board
 from cachebed.campaign.jobs import Batch
 from cachebed.campaign.repeats import Repeats
+from cachebed.campaign.tracker import Tracker
 
 _TICK_S = 0.5
 _Work = tuple[Repeats, Batch]
@@ -36,9 +36,9 @@ class Runner:
     """A failed job ends its own scenario, and no other. Jobs that are running go on to their end."""
 
     def __init__(
-        self, pool: Pool, board: Board, interrupted: threading.Event, tick: Callable[[], None]
+        self, pool: Pool, tracker: Tracker, interrupted: threading.Event, tick: Callable[[], None]
     ) -> None:
-        self._pool, self._board, self._interrupted, self._tick = pool, board, interrupted, tick
+        self._pool, self._tracker, self._interrupted, self._tick = pool, tracker, interrupted, tick
         self._ended: SimpleQueue[tuple[_Work, str | Exception | None]] = SimpleQueue()
         self._waiting: list[_Work] = []
         self._running: list[Batch] = []
@@ -70,14 +70,14 @@ class Runner:
 
     def _expected(self, result: Repeats, batches: Sequence[Batch]) -> list[_Work]:
         for batch in batches:
-            self._board.expect(batch, batch.due)
+            self._tracker.expect(batch, batch.due)
         return [(result, batch) for batch in batches]
 
     def _start_what_fits(self) -> None:
         offered, self._waiting = self._waiting, []
         for result, batch in offered:
             if not self._is_wanted(result):
-                self._board.drop(batch)
+                self._tracker.drop(batch)
             elif self._pool.reserve(batch, self._running):
                 result.begin(self._pool.describe())
                 self._running.append(batch)
@@ -100,7 +100,7 @@ class Runner:
         except Empty:
             return
         self._running.remove(batch)
-        self._board.drop(batch)
+        self._tracker.drop(batch)
         if isinstance(outcome, Lost):
             places = {job.place for job in batch.jobs}
             again = [
@@ -113,4 +113,4 @@ class Runner:
             else:
                 self._failures.setdefault(result.outline.group, outcome)
             if self._running or any(self._is_wanted(other) for other, _ in self._waiting):
-                self._board.say(str(outcome))  # the command's last line may be hours away
+                self._tracker.say(str(outcome))  # the command's last line may be hours away

@@ -11,7 +11,7 @@ from cachebed.scenario.study import Study
 from nodes.errors import UsageError, unknown
 
 # Each module holds its study as STUDY, and is imported only when it is used: charts are slow to load.
-_MODULES = {
+BUNDLED = {
     "array_hits": "systems.tulip.hits",
     "array_load": "systems.tulip.load",
     "array_outage": "systems.tulip.outage",
@@ -61,6 +61,6 @@ def find_study(name: str) -> StudyReport:
 
 
 def _module_of(name: str) -> str:
-    if name not in _MODULES:
-        raise unknown("study", name, _MODULES)
-    return f"cachebed.{_MODULES[name]}"
+    if name not in BUNDLED:
+        raise unknown("study", name, BUNDLED)
+    return f"cachebed.{BUNDLED[name]}"

@@ -2,7 +2,7 @@ import typer
 
 
 def command() -> None:
-    """Tell what this machine supports, and how to mend the rest."""
+    """Tell what this machine supports, and how to fix the rest."""
     from cachebed.engines.mininet.machine import examine, timing
 
     findings = list(examine())

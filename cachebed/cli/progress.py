@@ -8,8 +8,8 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from cachebed.campaign.board import Board, Running, Tally
 from cachebed.campaign.forecast import roughly
+from cachebed.campaign.tracker import Running, Tally, Tracker
 from cachebed.report.terminal import console, styled
 
 _PLAIN_LINE_EVERY_S = 10.0
@@ -18,8 +18,8 @@ _PLAIN_LINE_EVERY_S = 10.0
 class Display:
     """Live on a terminal; elsewhere, a plain line now and then."""
 
-    def __init__(self, board: Board) -> None:
-        self.board, self._screen = board, console(stderr=True)
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker, self._screen = tracker, console(stderr=True)
         self._last_line_at: dict[Path, float] = {}
         self._last_counts: tuple[int, ...] = ()
         self.live = Live(console=self._screen, auto_refresh=False, transient=True)
@@ -28,12 +28,12 @@ class Display:
         self._screen.print(styled(text), soft_wrap=True)
 
     def tell_news(self) -> None:
-        for text in self.board.news():
+        for text in self.tracker.news():
             self.say(text)
 
     def update(self, slots: int) -> None:
         self.tell_news()
-        tally = self.board.tally(slots)
+        tally = self.tracker.tally(slots)
         if self._screen.is_terminal:
             self.live.update(self._picture(tally), refresh=True)
         else:

@@ -17,7 +17,7 @@ from cachebed.engines.mininet import inside
 from cachebed.engines.mininet.conductor import Conductor
 from cachebed.faults.actions import Verb
 from cachebed.results.records import LOGS
-from cachebed.scenario.doubts import link_doubts
+from cachebed.scenario.bare_numbers import link_warnings
 from cachebed.scenario.plan import CLIENT_RECORDS
 from cachebed.scenario.planning import START_FILE, assignment_file
 from nodes.client.records import DIRECT, Assignment
@@ -188,8 +188,8 @@ class Prompt(CLI):
             (self._down.add if down else self._down.discard)(name)
             reverse = f"; back: {back}" if back != forward else ""
             print(f"{name}: {'DOWN, ' * down}{forward}{reverse}")
-        for doubt in link_doubts(options):
-            print(f"warning: {doubt}")
+        for warning in link_warnings(options):
+            print(f"warning: {warning}")
 
     def _links_named(self, words: list[str]) -> tuple[list[str], list[str]]:
         """The links, and the words that are left."""

@@ -10,11 +10,11 @@ from uuid import uuid4
 
 import typer
 
-from cachebed.campaign.board import Board
 from cachebed.campaign.jobs import Batch
 from cachebed.campaign.placement import Here, OnWorkers, Work
 from cachebed.campaign.repeats import Repeats
 from cachebed.campaign.runner import Pool, Runner
+from cachebed.campaign.tracker import Tracker
 from cachebed.cli.dry_run import list_jobs
 from cachebed.cli.options import warn
 from cachebed.cli.progress import Display
@@ -86,8 +86,8 @@ def _due(results: Sequence[Repeats]) -> list[Batch]:
 def _pool(
     where: Here | OnWorkers, results: Sequence[Repeats], interrupted: threading.Event
 ) -> Iterator[tuple[Pool, Display]]:
-    display = Display(Board())
-    with where.pool(len(_due(results)), display.board, interrupted, display.tell_news) as pool:
+    display = Display(Tracker())
+    with where.pool(len(_due(results)), display.tracker, interrupted, display.tell_news) as pool:
         yield pool, display
 
 
@@ -102,7 +102,7 @@ def _run(
     """Returns why scenarios failed, by their names."""
     try:
         with display.live:
-            return Runner(pool, display.board, interrupted, lambda: display.update(pool.slots)).run(results)
+            return Runner(pool, display.tracker, interrupted, lambda: display.update(pool.slots)).run(results)
     except RunError as error:
         return {name: f"{error}. {_to_go_on(folder)}"}
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from math import isfinite
 from pathlib import Path
 
-from cachebed.results import journal
+from cachebed.results import jsonl
 from cachebed.results.records import EVENTS, Failed
 from cachebed.scenario.plan import Plan
 from cachebed.scenario.system import Service
@@ -27,7 +27,7 @@ def status_of(lab: Callable[[], None], folder: Path) -> int:
     except Exception as error:
         expected = isinstance(error, RunError)
         print(f"cachebed: {error}" if expected else traceback.format_exc(), file=sys.stderr)
-        journal.append(folder / EVENTS, Failed(str(error) if expected else repr(error)))
+        jsonl.append(folder / EVENTS, Failed(str(error) if expected else repr(error)))
         return 1
     return 0
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cachebed.engines import mover
-from cachebed.results import journal
+from cachebed.results import jsonl
 from cachebed.results.folder import write_json
 from cachebed.results.records import EVENTS, LOGS, PLAN, Event, Failed
 from cachebed.scenario.planning import Runnable
@@ -137,9 +137,9 @@ def run_session(
 
 
 def _failure(folder: Path, status: int) -> str:
-    for event in journal.Tail[Event](folder / EVENTS, Event).read():
+    for event in jsonl.Tail[Event](folder / EVENTS, Event).read():
         if isinstance(event, Failed):
             return event.reason
     reason = f"the lab ended with status {status}; see {folder / LOGS / LAB_LOG}"
-    journal.append(folder / EVENTS, Failed(reason))
+    jsonl.append(folder / EVENTS, Failed(reason))
     return reason

@@ -12,7 +12,7 @@ from cachebed.report.charts import add_legend, colour_of, new_figure, to_chart
 from cachebed.report.page import Block, Chart, Section, Table
 from cachebed.report.study import Runs, StudyReport, first_runs
 from cachebed.report.tables import arm_table, with_rows
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.reading import ArmRun
 from cachebed.scenario.plan import TUNNEL_RECORDS
 from cachebed.workloads.account import Account, Profile

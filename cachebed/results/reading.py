@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cachebed.results import records
 from cachebed.results.folder import arm_folder, count_invalid_tries, read_stored
 from cachebed.results.integrity import DamagedError, Sizes, read_sizes, whole_files
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.machines import machine_of
 from cachebed.results.records import Ended, Event, Machine, Manifest, Metrics, Sample
 from cachebed.results.requests_file import gather_requests, read_origin_log, read_requests

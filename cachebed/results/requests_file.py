@@ -11,7 +11,7 @@ import msgspec
 
 from cachebed.results.folder import write_whole
 from cachebed.results.integrity import DamagedError, record_sizes
-from cachebed.results.journal import Tail
+from cachebed.results.jsonl import Tail
 from cachebed.results.records import EVENTS, LOGS, PLAN, REQUESTS, Ended, Event, Failed, Started
 from cachebed.scenario.plan import CLIENT_RECORDS, ORIGIN_LOG, Plan
 from nodes.client.records import DIRECT, RequestRecord

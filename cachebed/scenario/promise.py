@@ -16,7 +16,7 @@ class Lapse(msgspec.Struct, frozen=True):
     """What is left of a promise in one kind of trouble."""
 
     reach: Reach = "nowhere"
-    catches_up: bool = False  # only writes made in the trouble are missed, and only until it is mended
+    catches_up: bool = False  # only writes made during the fault are missed, and only until it is repaired
 
 
 class Promise(msgspec.Struct, frozen=True, kw_only=True):

@@ -1,4 +1,4 @@
-"""Refusing a network in which requests could not get through, and saying what would mend it."""
+"""Refusing a network in which requests could not get through, and saying what would fix it."""
 
 import re
 from collections.abc import Iterable

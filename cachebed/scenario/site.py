@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
-from cachebed.scenario.nearness import by_nearness
+from cachebed.scenario.proximity import nearest_first
 from cachebed.scenario.system import ADMIN_ADDRESS, DISK, LOGS, PROXY_PORT, Deployment, Service, node_command
 from cachebed.workloads.schedule import Schedule
 from nodes.client.records import DIRECT
@@ -63,7 +63,7 @@ class Site:
         self, hosts: Sequence[str], *, fall_back: bool = False, most: int | None = None
     ) -> Routes:
         """Each client tries the nearest of `hosts` first, and `most` of them in all."""
-        orders = by_nearness(self.layout, hosts).items()
+        orders = nearest_first(self.layout, hosts).items()
         return {client: self._route(order[:most], fall_back, PROXY_PORT) for client, order in orders}
 
     def node(self, program: str | Path, host: str, *, stage: int = 1, **flags: object) -> Service:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cachebed.analysis.validity import check_validity
 from cachebed.analysis.violations import find_violations
-from cachebed.analysis.violations.troubles import Troubles
+from cachebed.analysis.violations.fault_windows import FaultWindows
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Died, Ended
 from nodes.client.records import HIT_OUTCOMES
@@ -70,10 +70,10 @@ def _violations(run: ArmRun) -> Iterator[Finding]:
 
 def _failures(run: ArmRun) -> Iterator[Finding]:
     """The checker of violations judges a body that broke off."""
-    troubles = Troubles(run)
+    faults = FaultWindows(run)
     for request in run.requests:
         failed = (request.error or request.retries) and request.cut_off_s is None
-        if failed and not troubles.were_about(request):
+        if failed and not faults.overlap(request):
             what = f"failed ({request.error})" if request.error else "had to be retried"
             when = f"at {request.sent_s:.1f} s, with no fault to explain it"
             yield Finding("failure", f"request {request.id} for {request.url} {what} {when}")

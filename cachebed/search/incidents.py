@@ -72,7 +72,7 @@ class _Storm:
         self._edges: list[float] = []
 
     def span(self, long: bool = False) -> tuple[float, float]:
-        """Half of them begin just after another has begun or ended, while the nodes are mending that."""
+        """Half of them begin just after another has begun or ended, while the nodes are repairing that."""
         random, latest = self._random, self._end_s - _LAST_BEFORE_S
         at = random.uniform(_FIRST_AT_S, latest)
         if self._edges and random.random() < 0.5:

@@ -1,6 +1,6 @@
-"""A timeline: a storm of faults under a small, busy workload; then time to mend; then a calm end.
+"""A timeline: a storm of faults under a small, busy workload; then time to recover; then a calm end.
 
-The requests come slowly while the caches mend, because idle time costs nothing in virtual time. The calm end
+The requests come slowly while the caches recover: idle time costs nothing in virtual time. The calm end
 asks for the same few objects again, and so shows whatever the storm has left wrong.
 """
 
@@ -17,7 +17,7 @@ from cachebed.workloads.schedule import Workload
 from cachebed.workloads.sizes import HeavyTailedSizes
 from cachebed.workloads.web import Web
 
-_IN_THE_STORM, _WHILE_MENDING, _ONCE_CALM = 400, 30, 120  # requests
+_IN_THE_STORM, _WHILE_RECOVERING, _ONCE_CALM = 400, 30, 120  # requests
 _STORMS_S = (5, 5, 12, 12, 12, 32)  # a short one packs the requests close; a long one outlasts time-outs
 _CALM_S = 4
 
@@ -46,12 +46,12 @@ def draw_timeline(subject: Subject, seed: int) -> Timeline:
     storm_s = random.choice(_STORMS_S)
     # TCP may stay silent for as long again as a link was down.
     calm_s = storm_s + 1 + max(subject.plan.promise.mending_s, 0.75 * storm_s)
-    busy, mending = round(_IN_THE_STORM / storm_s), round(_WHILE_MENDING / (calm_s - storm_s), 1)
+    busy, recovering = round(_IN_THE_STORM / storm_s), round(_WHILE_RECOVERING / (calm_s - storm_s), 1)
     load = Load.requests(
         (0, busy),
         (storm_s + 1, busy),
-        (storm_s + 1, mending),
-        (calm_s, mending),
+        (storm_s + 1, recovering),
+        (calm_s, recovering),
         (calm_s, _ONCE_CALM / _CALM_S),
         (calm_s + _CALM_S, _ONCE_CALM / _CALM_S),
     )

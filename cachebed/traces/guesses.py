@@ -44,8 +44,8 @@ class Guesses:
         self._place_host()
         self._find_by_content()
         self._find_delay_unit()
-        self._doubt_day_numbers()
-        self._doubt_bare_paths()
+        self._warn_of_day_numbers()
+        self._warn_of_bare_paths()
 
     def _cells(self, position: int) -> list[str]:
         cells = (row[position] for row in self._rows if position < len(row))
@@ -129,14 +129,14 @@ class Guesses:
             self._say(column, meaning, f"delay={column.title}:{other}")
         self._columns["delay"] = column._replace(unit=unit)
 
-    def _doubt_day_numbers(self) -> None:
+    def _warn_of_day_numbers(self) -> None:
         if (cells := self._cells_of("time")) and all(map(_SPREADSHEET_DAY.fullmatch, cells)):
             column = self._columns["time"]
             if not column.unit:
                 meaning = "is read as seconds, and not as a spreadsheet's day numbers"
                 self._say(column, meaning, f"time={column.title}:d")
 
-    def _doubt_bare_paths(self) -> None:
+    def _warn_of_bare_paths(self) -> None:
         name = self._name_of("url")
         is_path = name in _WITHOUT_QUERY or (name == "uri" and "bodybytessent" in self._names)  # nginx's
         if is_path and "query" not in self._columns and "?" not in "".join(self._cells_of("url")):

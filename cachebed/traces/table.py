@@ -113,7 +113,7 @@ class Table(RowFormat):
         return True
 
     def _with_url_rejoined(self, cells: list[str]) -> list[str]:
-        """Mends a row with too many cells if only its URL can be the cause, and empties it if not."""
+        """Repairs a row with too many cells if only its URL can be the cause, and empties it if not."""
         if "url" not in self.rows.columns:
             return []
         start, width = self.rows.columns["url"].position, len(self.rows.titles)

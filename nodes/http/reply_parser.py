@@ -94,7 +94,7 @@ def split_head(data: bytes, searched: int = 0) -> tuple[Head | None, bytes]:
 def _read_lines(text: bytes) -> tuple[Headers, bool]:
     """`text` runs from the line break before the first line to the end of the blank one.
 
-    Also tells whether what had to be mended may have been framing, or may have hidden another line.
+    Also tells whether what had to be repaired may have been framing, or may have hidden another line.
     """
     headers = _CLEAN_LINE.findall(text)
     if len(headers) == text.count(b"\n") - 2:
@@ -108,8 +108,8 @@ def _read_lines(text: bytes) -> tuple[Headers, bool]:
         sound = bool(colon and _NAME.fullmatch(name))
         if sound:
             headers.append((name, value.translate(_CONTROLS_TO_SPACES).strip(b" \t")))
-        mended = not sound or name != spaced_name or len(lines) > 1
-        ambiguous |= b"\r" in line or b"\0" in line or (mended and _FRAMING.search(line) is not None)
+        repaired = not sound or name != spaced_name or len(lines) > 1
+        ambiguous |= b"\r" in line or b"\0" in line or (repaired and _FRAMING.search(line) is not None)
     return headers, ambiguous
 
 

@@ -14,9 +14,9 @@ from nodes.peer.secret import load_secret
 from nodes.proxy.backend import Backend
 from nodes.proxy.context import Settings
 from nodes.proxy.front import Front
-from nodes.proxy.journal import Journal
 from nodes.proxy.metrics import Metric, counter
 from nodes.proxy.node import open_store, open_upstream, serve
+from nodes.proxy.request_log import RequestLog
 from nodes.running import ArgumentParser, Stop, run_node
 
 log = logging.getLogger(__name__)
@@ -45,8 +45,8 @@ async def _run(options: Namespace, secret: bytes, stop: Stop) -> None:
             yield from peer.metrics()
             yield counter("cachebed_mesh_answers_total", "What became of answers.", upstream.counts, "event")
 
-        def make_front(settings: Settings, backend: Backend, journal: Journal) -> Front:
-            front = Front(settings, backend, journal)
+        def make_front(settings: Settings, backend: Backend, request_log: RequestLog) -> Front:
+            front = Front(settings, backend, request_log)
             peer.flights = front.flights
             return front
 

@@ -38,7 +38,7 @@ class Joining:
         self._recalled: dict[str, float] = {}  # to be linked with as soon as they answer; until when
         self._next_recall = self._next_shed = 0.0
         self._shed: deque[str] = deque(maxlen=8)  # one that comes back may have us as a fixed neighbour
-        neighbours.on_loss = self._mend
+        neighbours.on_loss = self._repair
 
     def tick(self, now: float) -> None:
         if self._round_ends is not None:
@@ -111,7 +111,7 @@ class Joining:
         self._next_round = now + self._pause * self._random.uniform(1, 1.5)
         self._owed, self._heard, self._round_ends = {}, {}, None
 
-    def _mend(self, lost: Neighbour, told: bool) -> None:
+    def _repair(self, lost: Neighbour, told: bool) -> None:
         """Its neighbours close a ring round the hole. If it was only cut off, it is taken back later."""
         now, me = self._host.now(), self._config.address
         others = sorted(set(lost.peers) - {me})
@@ -124,7 +124,7 @@ class Joining:
         self._next_round, self._pause = now + _PAUSE_S, _PAUSE_S
 
     def _make_room(self) -> None:
-        """Mending only adds links, and a graph of full proxies could take no newcomer.
+        """Repairing only adds links, and a graph of full proxies could take no newcomer.
 
         A link goes only if it faces the lowest address of a triangle. So the graph stays whole however
         many proxies do this at once.
@@ -142,7 +142,7 @@ class Joining:
             address = max(spare, key=lambda each: (len(each.peers), each.rtt)).address
             self._shed.append(address)
             self._host.send(address, Detach(spare=True))
-            self._neighbours.lose(address, mend=False)
+            self._neighbours.lose(address, repair=False)
 
     def _recall(self, address: str, now: float) -> None:
         self._recalled[address], self._next_recall = now + _RECALL_FOR_S, now

@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Callable
 from random import Random
 
+from nodes.mesh.cache_lines import CacheLines
 from nodes.mesh.graph import Graph
 from nodes.mesh.host import Config, Host
-from nodes.mesh.lines import Lines
 from nodes.mesh.messages import (
     MAX_ADVERTS,
     MAX_DEGREE,
@@ -47,7 +47,7 @@ class Neighbour:
 
 
 class Neighbours:
-    def __init__(self, config: Config, host: Host, random: Random, lines: Lines, graph: Graph) -> None:
+    def __init__(self, config: Config, host: Host, random: Random, lines: CacheLines, graph: Graph) -> None:
         self.table: dict[str, Neighbour] = {}
         self.up: dict[str, Neighbour] = {}
         self.on_change: Callable[[str, bool], None] = lambda address, up: None
@@ -68,7 +68,7 @@ class Neighbours:
             self.table[address] = Neighbour(address, pinned, self._host.now())
             self._restart_stream(self.table[address])
 
-    def lose(self, address: str, told: bool = False, mend: bool = True) -> None:
+    def lose(self, address: str, told: bool = False, repair: bool = True) -> None:
         if (neighbour := self.table.get(address)) is None:
             return
         was_up = self.up.pop(address, None) is not None
@@ -81,7 +81,7 @@ class Neighbours:
         self._restart_stream(neighbour)
         if not neighbour.pinned:
             del self.table[address]
-            if was_up and mend:
+            if was_up and repair:
                 self.on_loss(neighbour, told)
 
     def receive_update(self, sender: str, update: Update) -> bool:

@@ -2,11 +2,11 @@
 
 from random import Random
 
+from nodes.mesh.cache_lines import CacheLines
 from nodes.mesh.copying import RULES, Offer
 from nodes.mesh.graph import Graph
 from nodes.mesh.host import Config, Host
 from nodes.mesh.joining import Joining
-from nodes.mesh.lines import Lines
 from nodes.mesh.messages import (
     DeadEnd,
     Detach,
@@ -32,7 +32,7 @@ class MeshNode:
     def __init__(self, config: Config, host: Host, random: Random) -> None:
         self.config = config
         self.strangers = 0  # messages that only a neighbour may send, from others
-        self.lines = Lines(config.hops, config.max_lines)
+        self.lines = CacheLines(config.hops, config.max_lines)
         self.graph = Graph(config.address, config.graph)
         self.neighbours = Neighbours(config, host, random, self.lines, self.graph)
         self.purging = Purging(config, host, random, self.neighbours)
@@ -75,7 +75,7 @@ class MeshNode:
             case Resync():
                 self.neighbours.receive_resync(sender, message)
             case Detach():
-                self.neighbours.lose(sender, told=True, mend=not message.spare)
+                self.neighbours.lose(sender, told=True, repair=not message.spare)
             case Join():
                 self._joining.receive_join(sender, message)
             case Profile():

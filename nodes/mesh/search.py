@@ -11,10 +11,10 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
+from nodes.mesh.cache_lines import CacheLines
 from nodes.mesh.copying import Requester
 from nodes.mesh.graph import Graph
 from nodes.mesh.host import MAX_DEADLINE_S, Config, Host
-from nodes.mesh.lines import Lines
 from nodes.mesh.messages import MAX_HOPS, DeadEnd, Document, Found, Query, Wanted, key_in
 from nodes.mesh.neighbours import Neighbour, Neighbours
 from nodes.mesh.purging import Purging
@@ -58,7 +58,7 @@ class Searching:
         config: Config,
         host: Host,
         random: Random,
-        lines: Lines,
+        lines: CacheLines,
         neighbours: Neighbours,
         graph: Graph,
         rule: Requester,

@@ -38,7 +38,7 @@ class Admin:
 
     def metrics(self) -> Iterator[Metric]:
         context = self._front.context
-        yield from context.journal.metrics()
+        yield from context.request_log.metrics()
         yield gauge("cachebed_client_connections", "Open client connections.", len(self._server.connections))
         yield gauge(
             "cachebed_fetches", "Fetches that await their head or are being stored.", len(self._front.flights)

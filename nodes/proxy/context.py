@@ -9,7 +9,7 @@ from nodes.http.message import HOP_BY_HOP, Fields, Headers, Request, end_to_end,
 from nodes.http.target import Site
 from nodes.proxy.access import LOOPBACK_NETWORKS, Network
 from nodes.proxy.backend import Answer, Backend, Fetch
-from nodes.proxy.journal import Journal
+from nodes.proxy.request_log import RequestLog
 
 _REQUEST_DROPPED = HOP_BY_HOP | {b"host", b"content-length"}
 _REPLY_DROPPED = HOP_BY_HOP | {b"content-length"}
@@ -26,17 +26,18 @@ class Settings:
 
 
 class Context:
-    def __init__(self, settings: Settings, backend: Backend, journal: Journal) -> None:
+    def __init__(self, settings: Settings, backend: Backend, request_log: RequestLog) -> None:
         self.settings = settings
         self.backend = backend
         self.store = backend.store
-        self.journal = journal
+        self.request_log = request_log
         self.gateway = settings.reverse is not None
         self.name = settings.name.encode()
-        # Loops are found by this mark and not by the name, which two proxies in a chain may share.
-        self.mark = b"(%b)" % os.urandom(5).hex().encode()
+        # Loops are found by this token and not by the name, which two proxies in a chain may share.
+        self.loop_token = b"(%b)" % os.urandom(5).hex().encode()
         self._via = {
-            version: b"%b %b %b" % (version.encode(), self.name, self.mark) for version in ("1.0", "1.1")
+            version: b"%b %b %b" % (version.encode(), self.name, self.loop_token)
+            for version in ("1.0", "1.1")
         }
 
     def via(self, version: str) -> bytes:
@@ -55,7 +56,7 @@ class Context:
 
     async def fetch(self, fetch: Fetch) -> Answer:
         """The answer, with only the headers that are passed on."""
-        self.journal.upstream_requests += 1
+        self.request_log.upstream_requests += 1
         answer = await self.backend.upstream.fetch(fetch)
         connection = answer.fields.get(b"connection", b"")
         answer.headers = end_to_end(answer.headers, answer.fields, _REPLY_DROPPED)

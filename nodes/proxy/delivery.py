@@ -27,19 +27,19 @@ Parts = list[bytes | tuple[int, int | None]]
 
 
 async def relay(visit: Visit, answer: Answer) -> None:
-    reply, journal = visit.reply, visit.context.journal
+    reply, request_log = visit.reply, visit.context.request_log
     visit.content_type = answer.fields.get(b"content-type", b"")
     headers, reverse = answer.headers, visit.context.settings.reverse
     if reverse is not None and not answer.public and not LOCATIONS.isdisjoint(answer.fields):
         headers = made_public(headers, visit.url, reverse)
     body = answer.body
     first, whole = (body.take(), body.complete) if isinstance(body, Body) else (b"", False)
-    journal.upstream_bytes += len(first)
+    request_log.upstream_bytes += len(first)
     headers = headers + visit.own_headers(answer.version)
     reply.start(answer.status, headers, answer.length, answer.reason, first)
     if not whole:
         async for piece in body:
-            journal.upstream_bytes += len(piece)
+            request_log.upstream_bytes += len(piece)
             await reply.write(piece)
     reply.finish(getattr(body, "trailers", ()))
 
@@ -183,7 +183,7 @@ async def _read(
 
     async def new_copy() -> AsyncGenerator[bytes, None]:
         async for piece in answer.body:
-            visit.context.journal.upstream_bytes += len(piece)
+            visit.context.request_log.upstream_bytes += len(piece)
             yield piece
 
     offset = 0

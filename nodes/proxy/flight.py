@@ -271,7 +271,7 @@ class Flight:
         except HttpError as failure:
             error = detached(failure)
         finally:
-            self.context.journal.upstream_bytes += spool.size
+            self.context.request_log.upstream_bytes += spool.size
             spool.finish(error)
         if error is None:
             meta.size = spool.size

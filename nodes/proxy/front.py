@@ -15,9 +15,9 @@ from nodes.proxy.backend import Backend
 from nodes.proxy.context import Context, Settings
 from nodes.proxy.delivery import PARTIAL_AND_CONDITIONAL
 from nodes.proxy.flights import Flights
-from nodes.proxy.journal import NO_ROUTE, Journal
 from nodes.proxy.locations import LOCATIONS
 from nodes.proxy.passing import pass_on, tunnel
+from nodes.proxy.request_log import NO_ROUTE, RequestLog
 from nodes.proxy.retrieval import Retrieval
 from nodes.proxy.visit import Visit
 from nodes.store.base import Query
@@ -35,8 +35,8 @@ _DOT_DOT = re.compile(rb"(?:/|\\|%2f|%5c)(?:\.|%2e){2}(?:/|\\|%2f|%5c|;|$)", re.
 
 
 class Front:
-    def __init__(self, settings: Settings, backend: Backend, journal: Journal) -> None:
-        self.context = Context(settings, backend, journal)
+    def __init__(self, settings: Settings, backend: Backend, request_log: RequestLog) -> None:
+        self.context = Context(settings, backend, request_log)
         self.flights = Flights()
         self._allowed = AllowedClients(settings.allow)
         self._reverse = settings.reverse
@@ -47,7 +47,7 @@ class Front:
         context, fields, method = self.context, request.fields, request.method
         if not self._allowed[request.client]:
             return self._deny(reply, 403, f"{request.client} is not allowed to use this proxy")
-        if b"via" in fields and context.mark in fields[b"via"]:
+        if b"via" in fields and context.loop_token in fields[b"via"]:
             return self._deny(reply, 508, "the request came back to this proxy", b"proxy_loop_detected")
         try:
             if method == b"CONNECT":
@@ -108,7 +108,7 @@ class Front:
         self._store.touch(entry)
         content_type = entry.fields.get(b"content-type", b"")
         result = b"TCP_MEM_HIT" if entry.source == "memory" else b"TCP_HIT"
-        context.journal.record(reply, query.url, result, now, 0.0, NO_ROUTE, content_type)
+        context.request_log.record(reply, query.url, result, now, 0.0, NO_ROUTE, content_type)
         return True
 
     def _query(self, request: Request) -> Query:

@@ -17,8 +17,8 @@ from nodes.proxy.admin import Admin
 from nodes.proxy.backend import Backend
 from nodes.proxy.context import Settings
 from nodes.proxy.front import Front
-from nodes.proxy.journal import Journal
 from nodes.proxy.options import DEFAULT_DISK, limits, settings
+from nodes.proxy.request_log import RequestLog
 from nodes.proxy.upstream import Direct, Parent
 from nodes.running import Stop
 from nodes.store.local import LocalStore
@@ -52,13 +52,13 @@ async def serve(
     local: LocalStore | None,
     stop: Stop,
     started: Callable[[Server, Admin], None] | None = None,
-    make_front: Callable[[Settings, Backend, Journal], Front] = Front,
+    make_front: Callable[[Settings, Backend, RequestLog], Front] = Front,
 ) -> None:
     """Serve until stopped. `local` is shown in the metrics, and its writes are flushed at the end."""
     access_log = None if options.access_log is None else AccessLog(options.access_log)
     reopen = (lambda: None) if access_log is None else access_log.reopen
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reopen)
-    front = make_front(settings(options), backend, Journal(access_log))
+    front = make_front(settings(options), backend, RequestLog(access_log))
     server = Server(front.handle, limits(options))
     server.refused = front.note_refusal
     admin = Admin(front, server, local)

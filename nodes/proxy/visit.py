@@ -6,7 +6,7 @@ from nodes.http.errors import AddressRefused, BadMessage, ConnectFailed, HttpErr
 from nodes.http.message import Headers, end_to_end, index
 from nodes.http.reply import Reply
 from nodes.proxy.context import Context
-from nodes.proxy.journal import NO_ROUTE
+from nodes.proxy.request_log import NO_ROUTE
 
 
 class Visit:
@@ -63,5 +63,5 @@ class Visit:
     def record(self) -> None:
         result = self.result if self.reply.finished else self.result + b"_ABORTED"
         took_s = time.monotonic() - self._began
-        journal = self.context.journal
-        journal.record(self.reply, self.url, result, time.time(), took_s, self.route, self.content_type)
+        request_log = self.context.request_log
+        request_log.record(self.reply, self.url, result, time.time(), took_s, self.route, self.content_type)

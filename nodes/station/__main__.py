@@ -20,8 +20,8 @@ from nodes.station.member import Member
 from nodes.station.metrics import event_metrics, holding_metrics
 from nodes.station.network import open_transport
 from nodes.station.objects.cluster import Cluster
+from nodes.station.objects.invalidation_log import InvalidationLog
 from nodes.station.objects.invalidations import Invalidations
-from nodes.station.objects.ledger import Ledger
 from nodes.station.options import add_station_arguments, station_settings
 from nodes.station.settings import Settings
 from nodes.station.web.alone import ClusterStore
@@ -79,12 +79,12 @@ def _spool_room(options: Namespace, member: Member) -> SpoolRoom:
     """A download waits here until it is whole, and only then is cut into blocks."""
     shutil.rmtree(options.cache_dir / "spool" / "objects", ignore_errors=True)
     spools = Directory(options.cache_dir / "spool")
-    return SpoolRoom(spools, 4 * MiB, 32 * MiB, options.max_object, make_room=member.stock.make_room)
+    return SpoolRoom(spools, 4 * MiB, 32 * MiB, options.max_object, make_room=member.store.make_room)
 
 
 def _backend(options: Namespace, settings: Settings, member: Member, notary: Notary) -> Backend:
     room = _spool_room(options, member)
-    invalidations = Invalidations(member.cluster, Ledger(options.cache_dir, 0))
+    invalidations = Invalidations(member.cluster, InvalidationLog(options.cache_dir, 0))
     if options.fall_back:
         return _falling_back(options, settings, member.cluster, room, invalidations, notary)
     upstream = open_upstream(options)

@@ -10,11 +10,11 @@ from typing import Any
 from nodes.peer import PeerError, Transport
 from nodes.station.holding.absence import Absence
 from nodes.station.holding.copies import Copies
-from nodes.station.holding.desk import Answer, Desk
 from nodes.station.holding.folder import Folder
+from nodes.station.holding.handlers import Answer, Handlers
 from nodes.station.holding.home import Home
 from nodes.station.holding.replacement import Replacement
-from nodes.station.holding.stock import Stock
+from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import Cluster
 from nodes.station.pastry.messages import Message, RingMessage
@@ -44,17 +44,17 @@ class Member:
         self.counters: Counter[str] = Counter()
         self.ring = Ring(transport.address, seeds, chance)
         self.joined = asyncio.Event()
-        self.stock = Stock(folder, settings, self.counters)
+        self.store = ItemStore(folder, settings, self.counters)
         routes = self.ring.routes
         router = Router(transport.address, self._call, self, settings.heartbeat, self.counters)
         self.cluster = Cluster(router)
         self._transport, self._settings = transport, settings
-        self._copies = Copies(self.stock, routes, router, transport, settings.copies)
-        self._home = Home(self.stock, self._copies, self.cluster, transport, settings.chances)
-        self._replacement = Replacement(self.stock, self._home, self.cluster, routes, settings.orphan_age)
-        self._absence = Absence(self.stock, routes, router, folder.neighbours())
-        self._desk = Desk(
-            self.stock, self._copies, self._home, self._absence, routes, router, settings, chance
+        self._copies = Copies(self.store, routes, router, transport, settings.copies)
+        self._home = Home(self.store, self._copies, self.cluster, transport, settings.chances)
+        self._replacement = Replacement(self.store, self._home, self.cluster, routes, settings.orphan_age)
+        self._absence = Absence(self.store, routes, router, folder.neighbours())
+        self._handlers = Handlers(
+            self.store, self._copies, self._home, self._absence, routes, router, settings, chance
         )
         self._chores: dict[str, asyncio.Task[None]] = {}
         self._leaving = False
@@ -79,7 +79,7 @@ class Member:
     def close(self) -> None:
         self._leaving = True
         self.cluster.background.cancel()
-        self.stock.close()
+        self.store.close()
 
     # The transport's handler.
 
@@ -95,11 +95,11 @@ class Member:
             if message.avoid and not self._leaving:
                 self.ring.check(message.avoid)
                 self._flush()
-            return self._desk.lookup(message, self._leaving)
+            return self._handlers.lookup(message, self._leaving)
         elif isinstance(message, m.Change):
-            return self._desk.change(message, self._leaving)
+            return self._handlers.change(message, self._leaving)
         elif isinstance(message, m.Direct) and not (self._leaving and isinstance(message, m.Put | m.Offer)):
-            return self._desk.direct(message)
+            return self._handlers.direct(message)
         return None
 
     def link_lost(self, peer: str, refused: bool) -> None:
@@ -167,8 +167,8 @@ class Member:
         ticks = 0
         while True:
             ticks += 1
-            if self.stock.losses != self._losses:  # so that the neighbours offer their copies again
-                self._losses = self.stock.losses
+            if self.store.losses != self._losses:  # so that the neighbours offer their copies again
+                self._losses = self.store.losses
                 self.ring.incarnation += 1
             self._notice_sleep()
             self.ring.tick()
@@ -186,12 +186,12 @@ class Member:
         due = changed or (self._copies.incomplete and self._quiet_ticks % RETRY_TICKS == 0)
         if due and not self._chore("rebalance", self._rebalance) and changed:
             self._quiet_ticks = 0  # the pass under way began before the change
-        if self._quiet_ticks == SETTLING_TICKS:  # by now a neighbour may have got over its own doubts
+        if self._quiet_ticks == SETTLING_TICKS:  # by now a neighbour may know that it missed nothing
             self._chore("ask around", self._absence.ask_around)
         self._home.settled = self._quiet_ticks > SETTLING_TICKS
 
     async def _rebalance(self) -> None:
-        await self._absence.ask_around()  # first, or headers would be handed on with needless doubts
+        await self._absence.ask_around()  # first, or headers would be handed on as needing revalidation
         await self._copies.rebalance()
 
     def _chore(self, name: str, work: Callable[[], Coroutine[Any, Any, None]]) -> bool:

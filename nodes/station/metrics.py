@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from nodes.proxy.metrics import Metric, counter, gauge
-from nodes.station.holding.shelf import Kind
+from nodes.station.holding.lru import Kind
 from nodes.station.member import Member
 
 
@@ -13,9 +13,9 @@ def event_metrics(cluster: Mapping[str, int], peers: Mapping[str, int]) -> Itera
 
 
 def holding_metrics(member: Member) -> Iterator[Metric]:
-    shelf, routes = member.stock.shelf, member.ring.routes
-    yield gauge("cachebed_station_items", "Items held.", {k.value: shelf.count(k) for k in Kind}, "kind")
-    yield gauge("cachebed_station_bytes", "Bytes held.", {k.value: shelf.bytes[k] for k in Kind}, "kind")
-    yield gauge("cachebed_station_quota_bytes", "Most bytes held.", shelf.quota)
+    lru, routes = member.store.lru, member.ring.routes
+    yield gauge("cachebed_station_items", "Items held.", {k.value: lru.count(k) for k in Kind}, "kind")
+    yield gauge("cachebed_station_bytes", "Bytes held.", {k.value: lru.bytes[k] for k in Kind}, "kind")
+    yield gauge("cachebed_station_quota_bytes", "Most bytes held.", lru.quota)
     peers = {"leaves": len(routes.leaves), "table": len(routes.table)}
     yield gauge("cachebed_station_peers", "Stations known.", peers, "in")

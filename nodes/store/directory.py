@@ -1,4 +1,4 @@
-"""A cache directory: its version mark, its lock, and its numbered object files.
+"""A cache directory: its version file, its lock, and its numbered object files.
 
 Methods marked "blocks" are for the worker threads.
 """
@@ -21,8 +21,8 @@ from nodes.store.format import BLOCK, VERSION, checksums, decode_footer, encode_
 from nodes.store.workers import Workers
 
 READ_BYTES = 4 * BLOCK
-_MARK_FILE = "cachebed-format"
-_MARK = re.compile(rb"cachebed cache format (\d{1,9})\s*")
+_MARKER_FILE = "cachebed-format"
+_MARKER = re.compile(rb"cachebed cache format (\d{1,9})\s*")
 _FILE_NAME = re.compile(rb"[0-9a-f]{16}")
 _FOLDER_NAME = re.compile(rb"[0-9a-f]{2}")
 _LOCK_WAIT_S = 1.0  # a process that was just killed may not have let go yet
@@ -50,7 +50,7 @@ class Directory:
             mmap.mmap(-1, READ_BYTES + BLOCK, mmap.MAP_PRIVATE)
         )  # takes memory only once used
         # NFS and FUSE may wait in any `open`. They cannot read without waiting either, which shows here.
-        self._reads_cached = page_cache.read_start(bytes(root / _MARK_FILE), self._buffer) > 0
+        self._reads_cached = page_cache.read_start(bytes(root / _MARKER_FILE), self._buffer) > 0
         self._last_number = 0
         self.readers = Workers("disk-read", 4)
         self.writer = Workers("disk-write", 1)  # one, so that a file is never removed before it is written
@@ -259,11 +259,11 @@ def _prepare(root: Path) -> None:
 
 
 def _check_version(root: Path) -> None:
-    """A missing or damaged mark is written anew: each object file carries the version as well."""
-    mark = root / _MARK_FILE
-    found = _MARK.fullmatch(mark.read_bytes()) if mark.exists() else None
+    """A missing or damaged marker is written anew: each object file carries the version as well."""
+    marker = root / _MARKER_FILE
+    found = _MARKER.fullmatch(marker.read_bytes()) if marker.exists() else None
     if found is None:
-        mark.write_text(f"cachebed cache format {VERSION}\n")
+        marker.write_text(f"cachebed cache format {VERSION}\n")
     elif int(found[1]) > VERSION:
         raise UsageError(
             f"{root} holds a cache in format {int(found[1])}, and this cachebed reads up to format "

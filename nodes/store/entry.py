@@ -102,10 +102,10 @@ class Entry:
         twin.source = source
         return twin
 
-    def doubted(self) -> "Entry":
+    def as_stale(self) -> "Entry":
         """A twin that is of no use until the origin confirms it."""
         twin = copy.copy(self)
-        twin.freshness = self.freshness.doubted()
+        twin.freshness = self.freshness.as_stale()
         return twin
 
     def read(self, start: int = 0, stop: int | None = None) -> AsyncGenerator[bytes, None]:

@@ -66,7 +66,7 @@ class Duplicator:
         while True:
             for _ in range(max(1, int(within_s / self._every_s))):
                 await asyncio.sleep(self._every_s)
-                if not self._members.card.shed:
+                if not self._members.info.shed:
                     break
             self._send_logs()
 
@@ -127,10 +127,10 @@ class Duplicator:
                 await asyncio.sleep(self._members.interval)
 
     async def _offer(self, server: str, items: list[Item], purpose: Purpose) -> None:
-        doubt = self._members.doubt
-        if not self._members.sure(asyncio.get_running_loop().time()) or server not in doubt.logs_read:
+        revalidation = self._members.revalidation
+        if not self._members.sure(asyncio.get_running_loop().time()) or server not in revalidation.logs_read:
             raise PeerError("some of these may have been dropped")
-        items = [item for item in items if not doubt.covers(item.requested_at)]
+        items = [item for item in items if not revalidation.covers(item.requested_at)]
         offer = Offer([(item.url, item.selector, item.requested_at) for item in items])
         answer = await self._transport.request(server, offer, _PATIENCE_S)
         if not isinstance(answer, Want):

@@ -1,4 +1,4 @@
-"""Heartbeats. They carry each server's state, the plan, and the drop log."""
+"""Heartbeats. They carry each server's state, the plan, and the purge log."""
 
 import asyncio
 import contextlib
@@ -61,7 +61,7 @@ class Gossip:
         return self.members.sure(self._now())
 
     async def spread_drops(self) -> None:
-        """Wait until every server that is up has read the drop log as it stands, or for as long as a
+        """Wait until every server that is up has read the purge log as it stands, or for as long as a
         silent one takes to be given up."""
         head, peers = self.members.drops.head, self.members.peers
 
@@ -91,15 +91,15 @@ class Gossip:
         members = self.members
         if not members.admits(sender):
             return False
-        if beat.card.scheme != members.card.scheme:
-            self._complain(f"ignoring {sender}: it routes by {beat.card.scheme}, we by {members.card.scheme}")
+        if beat.info.scheme != members.info.scheme:
+            self._complain(f"ignoring {sender}: it routes by {beat.info.scheme}, we by {members.info.scheme}")
             return False
         former = members.plan
         if former and beat.plan and former.epoch == beat.plan.epoch == 0 and former.ring != beat.plan.ring:
             self._complain(f"{sender} was given another --array; all servers will settle on one of the lists")
         self._listener.apply_drops(beat)
         if members.hear(sender, beat, self._now()):
-            log.info("%s (%s) is up", beat.card.name, sender)
+            log.info("%s (%s) is up", beat.info.name, sender)
             self._listener.came_back(sender)
         self._notice_plan(former)
         self._keep_in_touch_with_all()

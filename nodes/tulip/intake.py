@@ -2,7 +2,7 @@
 
 from nodes.store.entry import Entry, Unreadable
 from nodes.store.spool import Spool, SpoolRoom
-from nodes.tulip.array.drops import DropLog
+from nodes.tulip.array.drops import PurgeLog
 from nodes.tulip.messages import Copies, Done, Offer, Part, Want
 from nodes.tulip.storage.format import checked_meta
 from nodes.tulip.storage.store import ObjectStore
@@ -11,7 +11,7 @@ _MAX_ARRIVING = 16  # large objects at once; the oldest is given up
 
 
 class Intake:
-    def __init__(self, store: ObjectStore, drops: DropLog, room: SpoolRoom, max_object: int) -> None:
+    def __init__(self, store: ObjectStore, drops: PurgeLog, room: SpoolRoom, max_object: int) -> None:
         self._store, self._drops, self._room, self._max_object = store, drops, room, max_object
         self._arriving: dict[tuple[str, bytes], Spool] = {}
 

@@ -22,7 +22,7 @@ class _Message(msgspec.Struct, tag=str.lower):
     pass
 
 
-class Card(msgspec.Struct, frozen=True):
+class ServerInfo(msgspec.Struct, frozen=True):
     """What a server says of itself."""
 
     name: Word
@@ -36,17 +36,17 @@ class Card(msgspec.Struct, frozen=True):
 class Beat(_Message, omit_defaults=True):
     """A heartbeat, answered with another. The first release sends no field that has a default."""
 
-    card: Card
+    info: ServerInfo = msgspec.field(name="card")
     plan: Plan | None
     your_life: bytes  # the start that the next two speak of
-    applied: Count  # how far I have read your drop log
+    applied: Count  # how far I have read your purge log
     owing: bool  # I have objects for you to catch up on
     drops: list[Drop]
-    position: Count  # in my drop log, after these
+    position: Count  # in my purge log, after these
     head: Count
     horizon: Time  # it may lack the drops before this
     keyed: bool = False  # I know a URL by its key
-    doubted_until: Time = FOREVER  # I have been told of every drop since
+    revalidate_until: Time = msgspec.field(default=FOREVER, name="doubted_until")  # I know every later drop
 
 
 class Offer(_Message):

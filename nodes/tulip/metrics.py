@@ -35,9 +35,9 @@ def server_metrics(server: TulipServer, peer_events: Mapping[str, int]) -> Itera
     yield gauge("cachebed_tulip_clusters", "Slots of the disk cache.", slots, "state")
     yield gauge("cachebed_tulip_disk_live_bytes", "Wanted bytes in the used slots.", table.live_bytes)
     yield gauge("cachebed_tulip_servers", "Servers as this one sees them, itself included.", states, "state")
-    yield gauge("cachebed_tulip_shed", "The share of requests left to secondaries.", members.card.shed)
-    doubted = members.doubt.until
-    yield gauge("cachebed_tulip_doubted_time_seconds", "Older objects must be confirmed first.", doubted)
+    yield gauge("cachebed_tulip_shed", "The share of requests left to secondaries.", members.info.shed)
+    cutoff = members.revalidation.until
+    yield gauge("cachebed_tulip_doubted_time_seconds", "Older objects must be confirmed first.", cutoff)
     if (plan := members.plan) is not None:
         yield gauge("cachebed_tulip_epoch", "The plan's number: odd during a move.", plan.epoch)
         yield gauge(

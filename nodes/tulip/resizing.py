@@ -45,7 +45,7 @@ class Resizer:
                 self._gossip.propose(plan.moving_to(self._target(plan, order)))
             except ValueError as error:
                 return Refusal(str(error))
-        return Report(self._members.card.scheme, self._members.plan or plan, self.sightings())
+        return Report(self._members.info.scheme, self._members.plan or plan, self.sightings())
 
     def _target(self, plan: Plan, order: Join | Remove) -> Ring:
         if plan.target is not None:
@@ -57,7 +57,7 @@ class Resizer:
             return plan.ring.without(self._member(plan, order.server))
         if server in plan.ring.servers:
             raise UsageError(f"{order.server} is in the array already")
-        if self._members.card_of(server) is None:
+        if self._members.info_of(server) is None:
             raise UsageError(f"{order.server} is not up")
         after = None if order.after is None else self._member(plan, order.after)
         return plan.ring.joined(server, order.strategy, after)
@@ -80,10 +80,10 @@ class Resizer:
     def sightings(self) -> list[Sighting]:
         members, seen = self._members, []
         for address in (members.address, *members.peers):
-            known = members.card if address == members.address else members.peers[address].card
+            known = members.info if address == members.address else members.peers[address].info
             sighting = Sighting(address, "" if known is None else known.name, "down")
-            if (card := members.card_of(address)) is not None:
-                sighting.state = "catching up" if card.warming else "overloaded" if card.shed else "up"
+            if (info := members.info_of(address)) is not None:
+                sighting.state = "catching up" if info.warming else "overloaded" if info.shed else "up"
             seen.append(sighting)
         return seen
 

@@ -25,7 +25,7 @@ from nodes.tulip.duplication import Duplicator
 from nodes.tulip.gossip import Gossip
 from nodes.tulip.intake import Intake
 from nodes.tulip.invalidation import Invalidator
-from nodes.tulip.messages import Beat, Card, Copies, Join, Loan, Message, Offer, Part, Remove, Status
+from nodes.tulip.messages import Beat, Copies, Join, Loan, Message, Offer, Part, Remove, ServerInfo, Status
 from nodes.tulip.resizing import Resizer
 from nodes.tulip.storage.folder import Folder
 from nodes.tulip.storage.local_cache import LocalCache
@@ -60,9 +60,9 @@ class TulipServer:
         self._tasks = Background()
 
         scheme, drops = Scheme(options.scheme, options.key), folder.drops
-        card = Card(options.name, f"{scheme.name}/{scheme.key}", os.urandom(16))
+        info = ServerInfo(options.name, f"{scheme.name}/{scheme.key}", os.urandom(16))
         self.members = members = Membership(
-            transport.address, card, scheme, drops, options.dead_after, self._now()
+            transport.address, info, scheme, drops, options.dead_after, self._now()
         )
         self.gossip = Gossip(members, transport, self)
         self.duplicator = Duplicator(store, members, transport, options.log_every, options.copy_rate)
@@ -91,7 +91,7 @@ class TulipServer:
         """Tell the others where we take requests, or that we no longer do."""
         if listening is not None and listening[0] in ("0.0.0.0", "::"):
             listening = (parse_address(self.members.address)[0], listening[1])
-        self.members.card = replace(self.members.card, http=listening)
+        self.members.info = replace(self.members.info, http=listening)
         self.gossip.nudge()
 
     async def hand_over(self) -> None:
@@ -109,7 +109,7 @@ class TulipServer:
             self.gossip.tick()
             self.resizer.tick()
             self._folder.keep_up()
-            self.store.clusters.mend()
+            self.store.clusters.repair()
             began, answered = self._now(), self.requests["answered"]
             await asyncio.sleep(members.interval)
             took = self._now() - began

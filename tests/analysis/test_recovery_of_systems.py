@@ -11,7 +11,7 @@ from cachebed.faults.actions import FaultSpan
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Ended, Started
 from cachebed.scenario.planning import prepare
-from cachebed.systems.mesh.mending import mending
+from cachebed.systems.mesh.repair import repairs
 from cachebed.systems.tulip.kept import hit_ratio_kept
 from nodes.origin.log import OriginLine
 from tests.support.records import made_up_run
@@ -41,8 +41,8 @@ def test_a_mesh_has_settled_only_when_it_is_whole_and_still(tmp_path, later, gra
         when = datetime.fromtimestamp(1e9 + at_s, UTC)
         with (run.logs / f"{name}.log").open("a") as log:
             print(f"{when:%F %T},000 INFO '{plan.layout.address(peer)}:1' is {state}", file=log)
-    (mended,) = mending(run)
-    assert (mended["graph"], mended["settled_s"]) == (graph, settled_s)
+    (repaired,) = repairs(run)
+    assert (repaired["graph"], repaired["settled_s"]) == (graph, settled_s)
 
 
 def test_the_hits_that_an_array_kept_are_set_against_its_twins():

@@ -28,7 +28,7 @@ CACHES = ["proxy", "proxy2", "proxy3"]
 LIFETIMES = {"day": 86400, "day2": 86400, "brief": 3, "never": None, "private": 86400}
 OWN = Promise(writes="same-cache", reloads="same-cache")
 ALL = Promise(writes="everywhere", reloads="everywhere")
-MENDS = replace(ALL, when_cut=Lapse("same-cache", catches_up=True))
+REPAIRS = replace(ALL, when_cut=Lapse("same-cache", catches_up=True))
 SEEDS = range(8)
 
 
@@ -180,10 +180,10 @@ def test_it_finds_a_cheat_and_blames_no_honest_reply(bug):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_partition_excuses_only_what_the_promise_says(seed):
     model, partition = Model(seed, apart=(20, 35)), [Partition(20, "proxy", 15)]
-    assert model.found(MENDS, partition) == []
+    assert model.found(REPAIRS, partition) == []
     assert model.found(ALL, partition)
-    assert model.found(MENDS, [Partition(20, "c1", 15), LinkDown(20, "uplink", 15), DiskFull(20, "proxy")])
-    assert model.found(MENDS, [Partition(20, "proxy", 4)])
+    assert model.found(REPAIRS, [Partition(20, "c1", 15), LinkDown(20, "uplink", 15), DiskFull(20, "proxy")])
+    assert model.found(REPAIRS, [Partition(20, "proxy", 4)])
 
 
 def request(number, at_s, kind="read", version=0, route="proxy", **more):
@@ -219,12 +219,12 @@ DOWN = [Kill(9, "proxy2"), Restart(12, "proxy2")]
         ({}, 18, {"promise": replace(ALL, when_down=Lapse(catches_up=True)), "faults": DOWN}, True),
         ({}, 50, {"promise": replace(ALL, when_down=Lapse()), "faults": DOWN}, False),
         ({}, 50, {"promise": replace(ALL, when_down=Lapse()), "faults": [Kill(9, "o1")]}, True),
-        ({}, 11, {"promise": MENDS, "faults": [Pause(9, "proxy2", 2)]}, True),
+        ({}, 11, {"promise": REPAIRS, "faults": [Pause(9, "proxy2", 2)]}, True),
         ({}, 11, {"promise": replace(ALL, when_paused=Lapse()), "faults": [Pause(9, "proxy2", 2)]}, False),
-        ({}, 11, {"promise": MENDS, "faults": [Degrade(9, "proxy2-lan", {"loss": "50%"}, 2)]}, False),
-        ({"route": "proxy2"}, 11, {"promise": MENDS, "faults": [Partition(9, "proxy")]}, True),
-        ({}, 16, {"promise": MENDS, "faults": [Partition(15, "proxy")]}, True),  # it knew before
-        ({}, 30, {"promise": MENDS, "faults": [Partition(9, "proxy", 2), Kill(12, "proxy")]}, False),
+        ({}, 11, {"promise": REPAIRS, "faults": [Degrade(9, "proxy2-lan", {"loss": "50%"}, 2)]}, False),
+        ({"route": "proxy2"}, 11, {"promise": REPAIRS, "faults": [Partition(9, "proxy")]}, True),
+        ({}, 16, {"promise": REPAIRS, "faults": [Partition(15, "proxy")]}, True),  # it knew before
+        ({}, 30, {"promise": REPAIRS, "faults": [Partition(9, "proxy", 2), Kill(12, "proxy")]}, False),
     ],
 )
 def test_when_a_write_binds_another_cache(write, read_at, conditions, stale):

@@ -14,7 +14,7 @@ from tests.support.prerequisites import require
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
-MANUAL = (Path(__file__).parents[2] / "docs/own-cache.md").read_text()
+MANUAL = (Path(__file__).parents[2] / "docs/guides/own-cache.md").read_text()
 OWN_NGINX = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
 SCENARIO = """
 def scenario():

@@ -7,10 +7,10 @@ import pytest
 from msgspec.structs import replace
 
 from cachebed.campaign import repeats
-from cachebed.campaign.board import Board
 from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.runner import Lost, Runner
-from cachebed.results import journal
+from cachebed.campaign.tracker import Tracker
+from cachebed.results import jsonl
 from cachebed.results.machines import machine_of, record_machine
 from cachebed.results.records import EVENTS, Died, Ended, Machine
 from cachebed.scenario.choices import Choices
@@ -43,7 +43,7 @@ class Pool:
                 return fate
             batch.make_way(job, machine)
             record_machine(job.place, Machine(machine, machine, {}))
-            journal.append(job.place / EVENTS, Ended(1.0, False, {}))
+            jsonl.append(job.place / EVENTS, Ended(1.0, False, {}))
             self.ran.append(f"{job.scenario} {job.arm} {machine}")
         return None
 
@@ -53,7 +53,7 @@ def run(folder, pool, *names, **choices):
         Campaign(Choices(str(write_scenario(folder, TWO_ARMS, name)), retries=0, **choices)) for name in names
     ]
     results = [result for each in campaigns for result in each.results(folder / each.name)]
-    return Runner(pool, Board(), threading.Event(), lambda: None).run(results)
+    return Runner(pool, Tracker(), threading.Event(), lambda: None).run(results)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import cachebed.node
 from tests.support.labs import cachebed as run_cachebed
 from tests.support.labs import summary_of
 
-PAGE = (Path(__file__).parents[2] / "docs/own-system.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/guides/own-system.md").read_text()
 FILES = dict(re.findall(r"`(\w+\.py)`:\n\n```python\n(.*?)```", PAGE, re.DOTALL))
 PUBLIC = {module.__name__: module.__all__ for module in (cachebed, cachebed.charts, cachebed.node)}
 

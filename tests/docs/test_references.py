@@ -6,11 +6,12 @@ from pathlib import Path
 import pytest
 
 import cachebed
+from benchmarks import reference
 from cachebed.scenario.script import bundled
 from tests.support.labs import cachebed as run_cachebed
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def prose(page):
@@ -32,13 +33,17 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page_and_scenario():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []
     assert [name for name in bundled() if f"`{name}`" not in readme] == []
 
 
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs/scenarios.md").read_text()
-    assert [name for name in cachebed.__all__ if not re.search(rf"`{name}\b", reference)] == []
+    page = (ROOT / "docs/reference/scenarios.md").read_text()
+    assert [name for name in cachebed.__all__ if not re.search(rf"`{name}\b", page)] == []
+
+
+def test_the_list_of_metrics_is_what_the_tables_give():
+    assert reference.PAGE.read_text() == reference.page(), "run python -m benchmarks.reference"
 
 
 @pytest.mark.parametrize(
@@ -54,7 +59,7 @@ def test_every_public_name_is_in_the_reference():
     ],
 )
 def test_every_flag_is_documented(command, pages):
-    manual = "".join((ROOT / f"docs/{page}.md").read_text() for page in pages)
+    manual = "".join(page.read_text() for page in PAGES if page.stem in pages)
     flags = set(re.findall(r"^ +(--[a-z-]+)", run_cachebed(command, "--help").stdout, re.MULTILINE)) - {
         "--help"
     }

@@ -11,7 +11,7 @@ import pytest
 from cachebed.engines.mininet.isolation import lab_environment
 from tests.support.labs import CACHEBED, summary_of
 
-TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
+TUTORIAL = (Path(__file__).parents[2] / "docs/guides/tutorial.md").read_text()
 
 
 @pytest.fixture

@@ -42,7 +42,7 @@ def test_status_lines(line, read):
         (b" A: b", [(b"A", b"b")]),
     ],
 )
-def test_header_lines_are_mended_or_dropped(lines, headers):
+def test_header_lines_are_repaired_or_dropped(lines, headers):
     head = head_of(OK + lines)
     assert (head.headers, head.ambiguous, head.keeps_alive) == (headers, False, True)
 

@@ -183,7 +183,7 @@ def test_a_node_that_cannot_start_fails_the_run_with_its_own_words(start, tmp_pa
     assert not summary_of(tmp_path / "result")["valid"]
 
 
-def test_doctor_says_how_to_mend(monkeypatch):
+def test_doctor_says_how_to_fix(monkeypatch):
     assert "can run labs" in cachebed("doctor").stdout
     monkeypatch.setenv("CACHEBED_SCRATCH", "/absent")
     done = cachebed("doctor")

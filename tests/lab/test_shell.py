@@ -9,7 +9,7 @@ import pytest
 from tests.support.labs import start_cachebed
 
 pytestmark = pytest.mark.lab
-LESSON = (Path(__file__).parents[2] / "docs/lesson.md").read_text()
+LESSON = (Path(__file__).parents[2] / "docs/guides/lesson.md").read_text()
 
 
 def answers_to(commands, *arguments):

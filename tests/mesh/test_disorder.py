@@ -6,8 +6,8 @@ from random import Random
 import msgspec
 import pytest
 
+from nodes.mesh.cache_lines import HOLD_S
 from nodes.mesh.copying import RULES
-from nodes.mesh.lines import HOLD_S
 from nodes.mesh.messages import Message, key_of
 from nodes.mesh.sharing import entry_of
 from tests.mesh.world import World, wanted

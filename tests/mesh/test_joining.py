@@ -66,7 +66,7 @@ def test_and_then_the_one_with_the_fewest_neighbours():
 
 
 @pytest.mark.parametrize("graph", [True, False])
-def test_it_mends_when_a_quarter_dies_with_the_seeds(graph):
+def test_it_repairs_when_a_quarter_dies_with_the_seeds(graph):
     world = formed(graph=graph)
     for address in ["a0", "a1", *world.random.sample(list(world.proxies)[2:], 6)]:
         world.kill(address)
@@ -91,7 +91,7 @@ def test_the_neighbours_of_a_lost_bridge_link_up():
     assert is_one_graph(world)
 
 
-def test_halves_that_mended_apart_merge_again():
+def test_halves_that_repaired_apart_merge_again():
     world = formed()
     world.cut_off = {address for address in world.proxies if address[0] in "ab"}
     world.run(60)

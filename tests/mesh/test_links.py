@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from nodes.mesh.lines import HOLD_S
+from nodes.mesh.cache_lines import HOLD_S
 from nodes.mesh.messages import MAX_ADVERTS, Update, key_of
 from tests.mesh.world import World
 

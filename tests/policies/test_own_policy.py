@@ -8,7 +8,7 @@ import pytest
 from nodes.errors import RunError, UsageError
 from nodes.policies import create
 
-MANUAL = Path(__file__).parents[2] / "docs" / "policies.md"
+MANUAL = Path(__file__).parents[2] / "docs/systems/policies.md"
 HEAD = "from nodes.policies import Policy, RankedPolicy\n"
 
 

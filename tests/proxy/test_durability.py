@@ -127,7 +127,7 @@ def test_a_damaged_file_costs_a_fetch(start_proxy, origin, restart):
     assert proxy.metric('cachebed_cache_events_total{event="damaged"}') == len(cases) - 2 * restart
 
 
-def test_damage_half_way_is_not_mended_with_another_version(start_proxy, origin):
+def test_damage_half_way_is_not_repaired_with_another_version(start_proxy, origin):
     proxy = start_proxy("--memory", "0")
     old = content(1, 1_000_000)
     url = origin.on("/a", reply(old), reply(b"!" + old[1:]))

@@ -109,7 +109,7 @@ def test_metrics_and_health(start_proxy, origin):
         r'# HELP \w+ .+|# TYPE \w+ (counter|gauge|histogram)|\w+(\{\w+="[^"]*"(,\w+="[^"]*")*\})? [\d.e+-]+'
     )
     assert all(re.fullmatch(line, each) for each in text.splitlines())
-    manual = (ROOT / "docs/proxy.md").read_text()
+    manual = (ROOT / "docs/guides/proxy.md").read_text()
     assert [name for name in re.findall(r"# TYPE (\w+)", text) if name not in manual] == []
     assert [proxy.admin(path).status for path in ("/health", "/")] == [200, 404]
     assert proxy.get("/metrics").status == 400

@@ -47,7 +47,7 @@ def test_packets_lost_at_random_are_counted(ran):
 
 
 def test_the_manuals_notebook_example_gives_the_summarys_figures(ran):
-    manual = (Path(__file__).parents[2] / "docs/results.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/results.md").read_text()
     (example,) = re.findall(r"```python\n(import pandas.*?)```", manual, re.DOTALL)
     assert len(example.splitlines()) <= 10
     printed = subprocess.run([sys.executable, "-c", example], cwd=ran[0], capture_output=True, text=True)

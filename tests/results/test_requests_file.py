@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from cachebed.results import journal
+from cachebed.results import jsonl
 from cachebed.results.folder import write_json
 from cachebed.results.records import EVENTS, LOGS, PLAN, REQUESTS, Ended
 from cachebed.results.requests_file import gather_requests, read_requests
@@ -21,7 +21,7 @@ def run(tmp_path):
 
 def gathered(folder, requests):
     for request in requests:
-        journal.append(folder / LOGS / f"c1{CLIENT_RECORDS}", request)
+        jsonl.append(folder / LOGS / f"c1{CLIENT_RECORDS}", request)
     gather_requests(folder)
     return read_requests(folder)
 
@@ -34,7 +34,7 @@ def test_requests_come_back_as_written_and_the_warm_up_is_not_counted(run, tmp_p
 
 def test_reading_an_arm_that_still_runs_loses_nothing(run, tmp_path):
     assert gathered(tmp_path, run.requests[:3]) == run.requests[:3]
-    journal.append(tmp_path / EVENTS, Ended(4, False, {}))
+    jsonl.append(tmp_path / EVENTS, Ended(4, False, {}))
     assert gathered(tmp_path, run.requests[3:]) == run.requests
     assert list((tmp_path / LOGS).iterdir()) == []
     assert gathered(tmp_path, run.requests[:1]) == run.requests  # a file left by a crash in the clearing up
@@ -45,5 +45,5 @@ def test_a_write_makes_older_versions_outdated(run, tmp_path):
         request.url, request.version = "http://a.test/", int(request.id == 7)
     run.requests[4].kind, run.requests[4].version = "write", 1
     written = OriginLine(2.1, "10.0.0.9", "POST", "http://a.test/", 200, 0, 4, version=1)
-    journal.append(tmp_path / LOGS / f"o1{ORIGIN_LOG}", written)
+    jsonl.append(tmp_path / LOGS / f"o1{ORIGIN_LOG}", written)
     assert [each.id for each in gathered(tmp_path, run.requests) if each.outdated] == [5, 6]

@@ -34,7 +34,7 @@ def test_shrinking_goes_on_when_one_part_has_freed_another():
 
 
 @pytest.mark.parametrize("subject", SUBJECTS, ids=lambda subject: subject.arm.name)
-def test_every_fault_is_undone_in_time_to_mend_and_the_file_has_the_same_timeline(subject):
+def test_every_fault_is_undone_in_time_to_repair_and_the_file_has_the_same_timeline(subject):
     for seed in range(4):
         timeline = draw_timeline(subject, seed)
         plan, last = timeline.prepared().plan, {}

@@ -6,7 +6,7 @@ import threading
 from dataclasses import replace
 
 from benchmarks.exactness import ARMS, fingerprints, stormy
-from benchmarks.teeth import CASES, cachebed_in, copy_without
+from benchmarks.mutations import CASES, cachebed_in, copy_without
 from cachebed import Load, Web, Workload
 from cachebed.search.subjects import subjects_of
 from cachebed.search.timelines import draw_timeline

@@ -13,7 +13,7 @@ from msgspec import structs
 from cachebed.engines.virtual.clock import run_virtual
 from nodes.station.central.directory import Directory
 from nodes.station.holding.folder import Folder
-from nodes.station.holding.shelf import Kind
+from nodes.station.holding.lru import Kind
 from nodes.station.member import Member
 from nodes.station.objects.messages import AnyMessage
 from nodes.station.objects.reader import Reader
@@ -105,7 +105,7 @@ class Campus:
         return [
             (member, key, slot)
             for member in self.members.values()
-            for key, slot in member.stock.shelf.of_kind(Kind.BLOCK)
+            for key, slot in member.store.lru.of_kind(Kind.BLOCK)
             if slot.label.position.level == level and (url is None or slot.label.object_key == sha1(url))
         ]
 

@@ -67,7 +67,7 @@ class Simulator:
                 self._post(ring)
         self.now = end
 
-    def seconds_to_mend(self, limit, members=None):
+    def seconds_to_repair(self, limit, members=None):
         began = self.now
         while self.wrong_leaf_sets(members):
             assert self.now - began < limit, f"{self.wrong_leaf_sets(members)} leaf sets are still wrong"

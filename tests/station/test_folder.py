@@ -9,8 +9,8 @@ import pytest
 
 from nodes.errors import RunError, UsageError
 from nodes.station.holding.folder import Folder, pack, unpack, unpack_label
-from nodes.station.holding.stock import Stock
-from nodes.station.objects.model import Block, Header, Mark, Position, mark_key
+from nodes.station.holding.store import ItemStore
+from nodes.station.objects.model import Block, Header, Position, Tombstone, tombstone_key
 from nodes.station.settings import Settings
 from tests.proxy.harness import ROOT
 from tests.tulip.small_disk import SmallDisk
@@ -48,7 +48,7 @@ def test_the_url_of_a_write_is_wiped_from_a_released_folder(tmp_path):
     folder.write(write.key, pack(write.key, write))
     for _ in range(2):
         [(key, _, _)] = folder.scan()
-        assert (key, folder.read(key)) == (mark_key(write.key), Mark(write.key, write.revision))
+        assert (key, folder.read(key)) == (tombstone_key(write.key), Tombstone(write.key, write.revision))
         assert not any(b"hunter2" in file.read_bytes() for file in tmp_path.glob("items/*"))
     folder.close()
 
@@ -122,11 +122,11 @@ def test_a_smaller_quota_and_a_full_disk(tmp_path, monkeypatch):
 
     async def run():
         counters = Counter()
-        stock = Stock(folder, Settings(quota=8192, block_size=1024), counters)
+        store = ItemStore(folder, Settings(quota=8192, block_size=1024), counters)
         assert len(list(tmp_path.glob("items/*"))) == 16
         monkeypatch.setattr(folder, "write", no_room)
-        assert not await stock.put(b"n" * 20, BLOCK)
-        assert not stock.has(b"n" * 20) and counters["disk_errors"] >= 1
-        stock.close()
+        assert not await store.put(b"n" * 20, BLOCK)
+        assert not store.has(b"n" * 20) and counters["disk_errors"] >= 1
+        store.close()
 
     asyncio.run(run())

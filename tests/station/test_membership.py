@@ -13,7 +13,7 @@ async def fill(campus, objects=8):
 
 
 def busiest(campus):
-    return max(campus.members, key=lambda address: campus.members[address].stock.shelf.used)
+    return max(campus.members, key=lambda address: campus.members[address].store.lru.used)
 
 
 @on_campus(copies=2)
@@ -113,7 +113,7 @@ async def test_a_home_that_was_away_does_not_bring_back_an_invalidated_object(ca
 
 async def is_served(campus, url=URL):
     header = await campus.home(sha1(url)).cluster.header(sha1(url))
-    return header is not None and not header.doubted
+    return header is not None and not header.revalidate
 
 
 @on_campus(stations=8)
@@ -136,7 +136,7 @@ async def test_a_write_while_all_others_were_off_is_heeded_whoever_returns_first
 
 
 @on_campus(stations=5)
-async def test_doubts_end_when_all_are_back_or_one_never_left(campus):
+async def test_revalidation_ends_when_all_are_back_or_one_never_left(campus):
     await fill(campus, 4)
     for away in (list(campus.members), list(campus.members)[1:]):
         for address in away:

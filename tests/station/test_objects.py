@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nodes.station.holding.shelf import Kind
+from nodes.station.holding.lru import Kind
 from nodes.station.objects.model import Position, child, max_blocks, path_to, root_position
 from nodes.station.objects.reader import Changed
 from nodes.station.pastry.keys import sha1
@@ -60,7 +60,7 @@ async def test_a_range_reads_only_its_blocks(campus):
 async def test_a_lost_block_costs_one_range_request_and_is_stored_again(campus):
     await campus.store(URL, 30 * BLOCK)
     member, key, slot = campus.blocks()[7]
-    member.stock.remove(key)
+    member.store.remove(key)
     for _ in range(2):
         assert await campus.read(URL) == campus.origin[URL]
         await campus.settle(1)
@@ -84,8 +84,8 @@ async def test_a_damaged_file_is_replaced_from_the_other_copy(campus):
 async def test_a_station_that_serves_wrong_bytes_is_not_believed(campus):
     await campus.store(URL, 30 * BLOCK)
     (member, key, _), (other, other_key, _) = campus.blocks()[:2]
-    member.stock.remove(key)
-    await member.stock.put(key, await other.stock.get(other_key))
+    member.store.remove(key)
+    await member.store.put(key, await other.store.get(other_key))
     assert await campus.read(URL) == campus.origin[URL]
     assert campus.total("blocks_corrupt") >= 1
     await campus.settle(1)
@@ -96,7 +96,7 @@ async def test_a_station_that_serves_wrong_bytes_is_not_believed(campus):
 def lose_first_index(campus):
     for member, key, slot in campus.blocks(level=1):
         if slot.label.position.first == 0:
-            member.stock.remove(key)
+            member.store.remove(key)
 
 
 @on_campus()
@@ -121,7 +121,7 @@ async def test_without_index_or_validator_nothing_is_guessed(campus):
 async def test_bytes_of_a_newer_version_never_fill_a_hole(campus):
     await campus.store(URL, 30 * BLOCK)
     member, key, _ = campus.blocks()[0]
-    member.stock.remove(key)
+    member.store.remove(key)
     campus.origin[URL] = bytes(30 * BLOCK)
     with pytest.raises(Changed):
         await campus.read(URL)
@@ -141,7 +141,7 @@ async def test_a_download_under_way_outlives_its_version(campus):
     assert await campus.read(URL) == campus.origin[URL]
     await campus.settle(40)
     assert len(campus.blocks()) == 100
-    assert not any(member.stock.shelf.count(Kind.RELEASED) for member in campus.members.values())
+    assert not any(member.store.lru.count(Kind.RELEASED) for member in campus.members.values())
 
 
 @on_campus()
@@ -210,7 +210,7 @@ async def test_stamps_keep_their_order_after_a_home_whose_clock_was_ahead(campus
 async def test_even_placement_balances_what_plain_keys_cannot(campus):
     for number in range(15):
         await campus.store(b"http://site.test/%d" % number, 100 * BLOCK)
-    loads = [member.stock.shelf.wanted for member in campus.members.values()]
+    loads = [member.store.lru.wanted for member in campus.members.values()]
     deviation = statistics.pstdev(loads) / statistics.mean(loads)
     assert deviation > 0.3 if campus.settings.placement == "hash" else deviation < 0.06
     assert campus.misplaced() == []

@@ -2,24 +2,24 @@ import asyncio
 import errno
 import time
 
-from nodes.station.holding.shelf import Kind, Label, Shelf
+from nodes.station.holding.lru import Kind, Label, LruLists
 from nodes.station.pastry.keys import sha1
 from tests.station.campus import BLOCK, on_campus, with_each
 
 URL = b"http://site.test/film"
 
 
-def shelve(shelf, *names, size=1000):
-    kinds = {"s": Kind.SMALL, "b": Kind.BLOCK, "h": Kind.HEADER, "m": Kind.MARK}
+def admit(lru, *names, size=1000):
+    kinds = {"s": Kind.SMALL, "b": Kind.BLOCK, "h": Kind.HEADER, "m": Kind.TOMBSTONE}
     evicted = []
     for name in names:
-        now = max((slot.used for slot in shelf.slots.values()), default=0) + 1
-        evicted += [key for key, _ in shelf.add(name, Label(kinds[name[0]], b"", b""), size, now)]
+        now = max((slot.used for slot in lru.slots.values()), default=0) + 1
+        evicted += [key for key, _ in lru.add(name, Label(kinds[name[0]], b"", b""), size, now)]
     return evicted
 
 
 def test_small_objects_go_before_older_blocks():
-    assert shelve(Shelf(4000, small_first=True), "b1", "s1", "b2", "s2", "b3", "b4", "b5") == [
+    assert admit(LruLists(4000, small_first=True), "b1", "s1", "b2", "s2", "b3", "b4", "b5") == [
         "s1",
         "s2",
         "b1",
@@ -27,30 +27,30 @@ def test_small_objects_go_before_older_blocks():
 
 
 def test_otherwise_the_least_recently_used_goes():
-    shelf = Shelf(3000, small_first=False)
-    shelve(shelf, "b1", "s1", "b2")
-    shelf.touch("b1", 10)
-    assert shelve(shelf, "s2", "s3", "s4") == ["s1", "b2", "b1"]
+    lru = LruLists(3000, small_first=False)
+    admit(lru, "b1", "s1", "b2")
+    lru.touch("b1", 10)
+    assert admit(lru, "s2", "s3", "s4") == ["s1", "b2", "b1"]
 
 
 def test_headers_have_a_list_and_a_share_of_their_own():
-    shelf = Shelf(100_000, small_first=True)
-    assert "h1" not in shelve(shelf, "h1", *(f"b{n}" for n in range(300)))
-    shelve(shelf, *(f"h{n}" for n in range(2, 50)))
-    assert 5 <= shelf.count(Kind.HEADER) <= 6
-    assert "h1" not in shelf.slots
+    lru = LruLists(100_000, small_first=True)
+    assert "h1" not in admit(lru, "h1", *(f"b{n}" for n in range(300)))
+    admit(lru, *(f"h{n}" for n in range(2, 50)))
+    assert 5 <= lru.count(Kind.HEADER) <= 6
+    assert "h1" not in lru.slots
 
 
-def test_so_do_marks():
-    shelf = Shelf(100_000, small_first=True)
-    assert "m1" not in shelve(shelf, "m1", *(f"{kind}{n}" for n in range(300) for kind in "bh"))
-    shelve(shelf, *(f"m{n}" for n in range(2, 50)))
-    assert 5 <= shelf.count(Kind.MARK) <= 6
+def test_so_do_tombstones():
+    lru = LruLists(100_000, small_first=True)
+    assert "m1" not in admit(lru, "m1", *(f"{kind}{n}" for n in range(300) for kind in "bh"))
+    admit(lru, *(f"m{n}" for n in range(2, 50)))
+    assert 5 <= lru.count(Kind.TOMBSTONE) <= 6
 
 
 async def evict(copies):
     for member, key, _ in copies:
-        member.stock._evict(key, member.stock.shelf.remove(key))
+        member.store._evict(key, member.store.lru.remove(key))
     await asyncio.sleep(2)
 
 
@@ -109,7 +109,7 @@ async def test_the_spare_copies_of_a_popular_object_are_not_evicted(campus):
 
 
 def limit_disk(campus, member, size):
-    folder, items = member.stock._folder, campus.root / member.ring.address / "items"
+    folder, items = member.store._folder, campus.root / member.ring.address / "items"
     write = folder.write
 
     def write_if_it_fits(key, content):
@@ -142,7 +142,7 @@ async def test_a_station_with_no_room_at_all_spoils_neither_objects_nor_writes(c
         limit_disk(campus, member, 0)
     began = time.time_ns()
     await home.cluster.invalidate(sha1(URL))
-    assert await campus.header(URL) is None and home.stock.floor(sha1(URL)) > began
+    assert await campus.header(URL) is None and home.store.floor(sha1(URL)) > began
 
 
 @on_campus(orphan_age=60)

@@ -3,7 +3,7 @@ from unittest.mock import patch
 
 from nodes.station.central.bloom import CountingBloom
 from nodes.station.central.entries import MAX_ENTRIES
-from nodes.station.holding import desk
+from nodes.station.holding import handlers
 from nodes.station.pastry.keys import sha1
 from tests.station.campus import BLOCK, PROXY, on_campus
 
@@ -78,7 +78,7 @@ async def test_a_station_with_more_objects_than_one_message_holds_is_surveyed_wh
         await campus.store(url, 100)
     proxy = campus.start_proxy(list(campus.members))
     proxy.cluster.background.cancel()
-    with patch.object(desk, "SURVEY_PAGE", 3):
+    with patch.object(handlers, "SURVEY_PAGE", 3):
         assert await proxy.rebuild()
     assert all(proxy.may_have(sha1(url)) for url in URLS)
     assert not proxy.may_have(sha1(b"never stored"))

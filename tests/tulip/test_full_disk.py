@@ -36,7 +36,9 @@ def test_writes_on_a_full_disk_outlive_a_restart_on_it(tmp_path, disk):
 
 
 @pytest.mark.parametrize("freed", [False, True])
-def test_a_journal_that_reads_as_sound_lacks_nothing(disk, freed):
+def test_a_journal_that_reads_as_sound_lacks_nothing(disk, freed, monkeypatch):
+    monkeypatch.setattr("nodes.store.append_log._RETRY_S", 0)
+
     def reopened():
         return Journal(disk.root / "journal", bytes, lambda: facts, spare=4 * KiB)
 

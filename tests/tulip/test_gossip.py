@@ -7,13 +7,13 @@ import pytest
 from msgspec.structs import replace
 
 from cachebed.engines.virtual.clock import run_virtual
-from nodes.tulip.array.drops import MAX_DROPS, DropLog
+from nodes.tulip.array.drops import MAX_DROPS, PurgeLog
 from nodes.tulip.array.membership import Membership
 from nodes.tulip.array.plan import Plan
 from nodes.tulip.array.ring import Ring
 from nodes.tulip.array.scheme import Scheme
 from nodes.tulip.gossip import Gossip
-from nodes.tulip.messages import Card, Message
+from nodes.tulip.messages import Message, ServerInfo
 from tests.peer.memory import MemoryTransport, Network
 
 DEAD_AFTER = 1.5
@@ -28,8 +28,8 @@ def now():
 
 class Server:
     def __init__(self, network, name, drops=None):
-        card = Card(name, "tulip/host", network.random.randbytes(8), ("host", 1))
-        self.members = Membership(name, card, Scheme(), drops or DropLog(), DEAD_AFTER, now(), now)
+        info = ServerInfo(name, "tulip/host", network.random.randbytes(8), ("host", 1))
+        self.members = Membership(name, info, Scheme(), drops or PurgeLog(), DEAD_AFTER, now(), now)
         self.started, self.applied = now(), set()  # the drops that its store has seen
         self.transport = MemoryTransport(network, name)
         self.gossip = Gossip(self.members, self.transport, self)
@@ -72,7 +72,7 @@ class Server:
 def with_array(test, seed=0, loss=0.0, log=MAX_DROPS):
     async def run():
         network = Network(Message, seed, loss)
-        servers = {name: Server(network, name, DropLog(log)) for name in NAMES}
+        servers = {name: Server(network, name, PurgeLog(log)) for name in NAMES}
         await asyncio.sleep(2)
         await test(network, servers)
         assert not network.errors
@@ -112,12 +112,12 @@ def test_a_returning_server_gets_requests_only_when_it_has_caught_up():
     with_array(test)
 
 
-def test_a_server_that_stood_still_doubts_itself_and_not_the_others():
+def test_a_server_that_stood_still_revalidates_and_the_others_do_not():
     async def test(network, servers):
         members = servers["a"].members
         later = now() + 60
         assert members.tick(later) == [] and members.up == set(NAMES)
-        assert not members.sure(later) and members.card.warming
+        assert not members.sure(later) and members.info.warming
 
     with_array(test)
 
@@ -141,7 +141,7 @@ def test_an_overloaded_server_sheds_to_its_secondaries_and_takes_the_load_back()
 
 def test_a_server_that_routes_otherwise_is_not_used(caplog):
     async def test(network, servers):
-        servers["b"].members.card = replace(servers["b"].members.card, scheme="hash/host")
+        servers["b"].members.info = replace(servers["b"].members.info, scheme="hash/host")
         await asyncio.sleep(DEAD_AFTER + 0.5)
         assert servers["a"].members.up == {"a", "c", "d"}
 
@@ -188,16 +188,16 @@ def test_no_request_goes_to_a_server_that_missed_a_drop(seed):
 async def restart(network, servers, name, lost=False):
     former, drops = servers[name], servers[name].members.drops
     if lost:
-        drops = DropLog(SHORT_LOG)
+        drops = PurgeLog(SHORT_LOG)
         drops.lost_until = now()
     servers[name] = Server(network, name, drops)
     servers[name].applied = former.applied
     await asyncio.sleep(1)
-    return servers[name].members.doubt
+    return servers[name].members.revalidation
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_whoever_lacks_a_drop_doubts_the_objects_that_it_forbids(seed):
+def test_whoever_lacks_a_drop_revalidates_the_objects_that_it_forbids(seed):
     """Through kills and starts in any order and number, with logs that overflow or are lost."""
 
     async def test(network, servers):
@@ -215,31 +215,31 @@ def test_whoever_lacks_a_drop_doubts_the_objects_that_it_forbids(seed):
                 await writer.gossip.spread_drops()
                 dropped.append(drop)
             for each in running:
-                doubt = each.members.doubt
-                assert all(doubt.covers(until) for key, until in dropped if key not in each.applied)
-                trusted += len(running) < len(NAMES) and not doubt.covers(each.started - 0.1)
+                revalidation = each.members.revalidation
+                assert all(revalidation.covers(until) for key, until in dropped if key not in each.applied)
+                trusted += len(running) < len(NAMES) and not revalidation.covers(each.started - 0.1)
         assert trusted > 10
 
     with_array(test, seed, log=SHORT_LOG)
 
 
-def test_doubt_ends_with_the_log_of_one_server_that_stayed_or_of_all_that_did_not():
+def test_revalidation_ends_with_the_log_of_one_server_that_stayed_or_of_all_that_did_not():
     async def test(network, servers):
         for name in "ab":
             servers[name].kill()
         assert not (await restart(network, servers, "a")).covers(1.0)
         for name in "acd":
             servers[name].kill()
-        doubts = [await restart(network, servers, name) for name in "abc"]
-        assert all(doubt.covers(1.0) for doubt in doubts)
-        doubts.append(await restart(network, servers, "d"))
-        assert not any(doubt.covers(1.0) for doubt in doubts)
+        revalidations = [await restart(network, servers, name) for name in "abc"]
+        assert all(revalidation.covers(1.0) for revalidation in revalidations)
+        revalidations.append(await restart(network, servers, "d"))
+        assert not any(revalidation.covers(1.0) for revalidation in revalidations)
 
     with_array(test)
 
 
 @pytest.mark.parametrize("writes", [SHORT_LOG, SHORT_LOG + 1])
-def test_after_a_partition_what_the_other_side_has_forgotten_is_in_doubt(writes):
+def test_after_a_partition_what_the_other_side_has_forgotten_is_revalidated(writes):
     async def test(network, servers):
         network.cut_off.update("ab")
         await asyncio.sleep(5)
@@ -248,14 +248,14 @@ def test_after_a_partition_what_the_other_side_has_forgotten_is_in_doubt(writes)
             await servers["a"].gossip.spread_drops()
         network.cut_off.clear()
         await asyncio.sleep(5)
-        assert [servers[name].members.doubt.covers(3.0) for name in "cd"] == [writes > SHORT_LOG] * 2
-        assert not servers["b"].members.doubt.covers(3.0)
+        assert [servers[name].members.revalidation.covers(3.0) for name in "cd"] == [writes > SHORT_LOG] * 2
+        assert not servers["b"].members.revalidation.covers(3.0)
 
     with_array(test, log=SHORT_LOG)
 
 
 def test_the_drop_log_is_bounded_and_says_how_far_back_it_reaches():
-    log = DropLog(limit=3)
+    log = PurgeLog(limit=3)
     assert [log.add(b"u%d" % number, number) for number in (1, 2, 3, 3, 4, 5)] == [1, 1, 1, 0, 1, 1]
     assert log.horizon == 2 and not log.add(b"u1", 1)
     assert log.since(0) == ([(b"u3", 3), (b"u4", 4), (b"u5", 5)], 5) and log.since(5) == ([], 5)

@@ -11,16 +11,16 @@ from nodes.tulip.duplication import Duplicator
     [(0, range(9), [1, 2, 3, 4, 5, 6]), (3, range(9), [3, 6]), (3, [2], [1, 3, 4, 5, 6])],
 )
 def test_only_an_overloaded_server_puts_its_log_off(monkeypatch, within_s, overloaded, sent_at):
-    card, clock, sent = SimpleNamespace(shed=0), [0], []
+    info, clock, sent = SimpleNamespace(shed=0), [0], []
 
     async def sleep(seconds):
         clock[0] += seconds
-        card.shed = 0.1 * (clock[0] in overloaded)
+        info.shed = 0.1 * (clock[0] in overloaded)
         if clock[0] > 6:
             raise TimeoutError
 
     monkeypatch.setattr(asyncio, "sleep", sleep)
     monkeypatch.setattr(Duplicator, "_send_logs", lambda self: sent.append(clock[0]))
     with pytest.raises(TimeoutError):
-        asyncio.run(Duplicator(None, SimpleNamespace(card=card), None, 1, 1e6).run(within_s))
+        asyncio.run(Duplicator(None, SimpleNamespace(info=info), None, 1, 1e6).run(within_s))
     assert sent == sent_at

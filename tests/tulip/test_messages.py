@@ -9,7 +9,19 @@ import msgspec
 
 from nodes.tulip.array.plan import Plan
 from nodes.tulip.array.ring import Ring
-from nodes.tulip.messages import Beat, Card, Copies, Copy, Join, Loan, Message, Offer, Part, Remove, Status
+from nodes.tulip.messages import (
+    Beat,
+    Copies,
+    Copy,
+    Join,
+    Loan,
+    Message,
+    Offer,
+    Part,
+    Remove,
+    ServerInfo,
+    Status,
+)
 from nodes.tulip.metrics import server_metrics
 from nodes.tulip.options import parse_options
 from nodes.tulip.server import TulipServer
@@ -30,9 +42,12 @@ def samples():
     copies = [
         Copy(encode_head(meta), small.content, [(b"http://a.test/", 2)]) for meta in (small.meta, varied)
     ]
-    card, plan = Card("s1", "tulip/host", b"life", ("127.0.0.1", 1)), Plan(1, ring, ring.without(PEERS[2]))
+    info, plan = (
+        ServerInfo("s1", "tulip/host", b"life", ("127.0.0.1", 1)),
+        Plan(1, ring, ring.without(PEERS[2])),
+    )
     return [
-        Beat(card, plan, b"life", 1, True, [(b"http://a.test/gone", 5.0)], 1, 1, 2.0),
+        Beat(info, plan, b"life", 1, True, [(b"http://a.test/gone", 5.0)], 1, 1, 2.0),
         Offer([(small.meta.url, varied.selector, 5.0)]),
         Copies(copies),
         Loan(copies),

@@ -97,7 +97,7 @@ def test_an_object_changed_during_an_outage_does_not_come_back_from_the_other_di
         s1.stop(signal.SIGTERM)  # it sends its log, and writes its memory out
         assert served(s0.get(url)) == ("s0", "memory")
         s0.get(url, **change)
-        s0.restart(how=signal.SIGKILL)  # now only its drop log knows
+        s0.restart(how=signal.SIGKILL)  # now only its purge log knows
         s1.start()
         assert [server.get(url).body for server in (s1, s0)] == [b"new"] * 2
         array.settle()

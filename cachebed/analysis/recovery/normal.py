@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from cachebed.analysis.recovery.episodes import Symptom, differ
 from cachebed.analysis.recovery.evidence import Flags
-from cachebed.analysis.recovery.spells import Symptom, differ
 from cachebed.results.reading import Columns, Floats
 
 SYMPTOMS = ("failed", "missed", "slow")

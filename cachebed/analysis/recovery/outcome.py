@@ -11,16 +11,16 @@ from typing import Literal
 
 import numpy as np
 
+from cachebed.analysis.recovery.episodes import Episode, find_episodes, smallest_seen
 from cachebed.analysis.recovery.evidence import Flags
 from cachebed.analysis.recovery.normal import SYMPTOMS, Normal, by_baseline, by_twin
-from cachebed.analysis.recovery.spells import Spell, find_spells, smallest_seen
 from cachebed.faults.actions import FaultSpan
 from cachebed.results.reading import Columns
 
 FEWEST_REQUESTS = 50  # in a baseline, and in a watch that saw no harm
 SEEN_WITHIN_S = 5.0  # the smallest harm that could be seen is one that lasts this long
 _CALM_S, _CALM_REQUESTS = 2.0, 20  # normal service for less than either proves nothing
-_ONSET_S = 1.0  # how far the start of a spell may be off
+_ONSET_S = 1.0  # how far the start of an episode may be off
 _SHORTEST_S = 0.1  # of a recovery, since 0 says that there was no harm
 
 Case = Literal["recovered", "never", "no-harm", "too-few"]
@@ -43,7 +43,7 @@ class Watch:
     chosen: Flags  # among all requests
     requests: Columns
     normal: Normal
-    spells: list[Spell]
+    episodes: list[Episode]
     edges: list[float]  # when faults begin and end
     under_way_s: float  # how long before a fault the requests that it catches were due
 
@@ -86,18 +86,18 @@ def _watch(records: Records, at_s: float, disturbed: Flags) -> Watch:
     else:
         normal = Normal("baseline", before, [])
     edges = [time for fault in records.faults for time in (fault.at_s, fault.until_s) if time is not None]
-    spells = sorted(spell for symptom in normal.symptoms for spell in find_spells(symptom, edges))
-    return Watch(chosen, since, normal, spells, edges, under_way_s)
+    episodes = sorted(episode for symptom in normal.symptoms for episode in find_episodes(symptom, edges))
+    return Watch(chosen, since, normal, episodes, edges, under_way_s)
 
 
 def _outcome(records: Records, fault: FaultSpan, watch: Watch, follows: bool) -> Outcome:
     at_s, symptoms = fault.at_s, watch.normal.symptoms
     later = [each.at_s for each in records.faults if each.at_s > at_s and each.at_s >= (fault.until_s or 0)]
-    spells = [spell for spell in watch.spells if spell.end_s >= at_s or not follows]
+    episodes = [episode for episode in watch.episodes if episode.end_s >= at_s or not follows]
     for stop in [*later, math.inf]:
         theirs_from = stop - min(watch.under_way_s + _ONSET_S, (stop - at_s) / 2) if stop in later else stop
-        own = [spell for spell in spells if spell.start_s < theirs_from]
-        until = max(at_s + _SHORTEST_S, *(spell.end_s for spell in own)) if own else at_s
+        own = [episode for episode in episodes if episode.start_s < theirs_from]
+        until = max(at_s + _SHORTEST_S, *(episode.end_s for episode in own)) if own else at_s
         case = _case(watch, own, until, min(stop, records.end_s))
         if case in ("recovered", "no-harm") or not symptoms:
             break
@@ -106,24 +106,24 @@ def _outcome(records: Records, fault: FaultSpan, watch: Watch, follows: bool) ->
     seconds = min(SEEN_WITHIN_S, stop - at_s, records.end_s - at_s)
     # Of the two kinds of slowness the later counts: it needs fewer requests.
     smallest = dict.fromkeys(SYMPTOMS) | {each.name: smallest_seen(each, at_s, seconds) for each in symptoms}
-    seen = {spell.symptom for spell in own}
+    seen = {episode.symptom for episode in own}
     return Outcome(case, watch, until, stop, seen, bool(own) and (follows or leads), smallest)
 
 
-def _case(watch: Watch, spells: list[Spell], calm_from_s: float, calm_until_s: float) -> Case:
+def _case(watch: Watch, episodes: list[Episode], calm_from_s: float, calm_until_s: float) -> Case:
     seconds, count = calm_until_s - calm_from_s, len(watch.requests.between(calm_from_s, calm_until_s))
-    if spells:
+    if episodes:
         last_edge = max((edge for edge in watch.edges if edge < calm_until_s), default=0)
-        lull_s = _usual_lull_s([spell for spell in spells if spell.end_s > last_edge])
+        lull_s = _usual_lull_s([episode for episode in episodes if episode.end_s > last_edge])
         lasts = seconds >= max(_CALM_S, 1.5 * lull_s) and count >= _CALM_REQUESTS
         return "recovered" if lasts else "never"
     enough = watch.normal.symptoms and seconds >= _CALM_S and count >= FEWEST_REQUESTS
     return "no-harm" if enough else "too-few"
 
 
-def _usual_lull_s(spells: list[Spell]) -> float:
+def _usual_lull_s(episodes: list[Episode]) -> float:
     """Harm that came back twice by itself has not ended until it stays away for clearly longer."""
-    ends = np.maximum.accumulate([spell.end_s for spell in spells])
-    lulls = np.array([spell.start_s for spell in spells[1:]]) - ends[:-1]
+    ends = np.maximum.accumulate([episode.end_s for episode in episodes])
+    lulls = np.array([episode.start_s for episode in episodes[1:]]) - ends[:-1]
     lulls = lulls[lulls > _ONSET_S]
     return float(np.median(lulls)) if len(lulls) >= 2 else 0.0

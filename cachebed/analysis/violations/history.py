@@ -7,7 +7,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
-from cachebed.analysis.violations.troubles import Troubles
+from cachebed.analysis.violations.fault_windows import FaultWindows
 from cachebed.results.reading import ArmRun
 from nodes.client.records import DIRECT, RequestRecord
 from nodes.origin.log import OriginLine
@@ -27,7 +27,7 @@ class History:
     def __init__(self, run: ArmRun) -> None:
         self._run = run
         self.promise = run.plan.promise
-        self.troubles = Troubles(run)
+        self.fault_windows = FaultWindows(run)
         self.requests = {request.id: request for request in run.requests}
 
     @cached_property

@@ -64,7 +64,7 @@ def expired(history: History) -> Iterator[Violation]:
                 text = f"request {read.id} got {read.url}, which is no-store, but no origin was asked"
                 yield Violation("no-store", read, text, history.answer_before(read))
         elif read.sent_s - arrival_s > line.lifetime_s + AGE_ROUNDING_S:
-            if history.troubles.were_about(read):
+            if history.fault_windows.overlap(read):
                 continue
             text = (
                 f"request {read.id} got {read.url}, which lives {line.lifetime_s} s, "
@@ -86,15 +86,15 @@ def cut_off(history: History) -> Iterator[Violation]:
 
 
 def _may_cut_off(history: History, request: RequestRecord, cut_s: float) -> bool:
-    troubles = history.troubles
-    if troubles.may_cut_off(request.sent_s, cut_s):
+    fault_windows = history.fault_windows
+    if fault_windows.may_cut_off(request.sent_s, cut_s):
         return True
     if not history.promise.split_bodies:
         return False
-    if troubles.had_a_full_disk(request.sent_s, cut_s):
+    if fault_windows.had_a_full_disk(request.sent_s, cut_s):
         return True
     # A part that was lost, however long ago, can be had again only if it can be shown not to have changed.
     lines = [line for line in history.answers.get(request.url, ()) if line.at_s <= cut_s]
-    return troubles.lost_a_cache(cut_s) and any(
+    return fault_windows.lost_a_cache(cut_s) and any(
         line.version != lines[0].version or not line.validators for line in lines
     )

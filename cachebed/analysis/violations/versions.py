@@ -51,10 +51,10 @@ def _is_acknowledged(history: History, request: RequestRecord) -> bool:
 def _binds(history: History, news: RequestRecord, read: RequestRecord) -> bool:
     promise = history.promise
     may_be_forgotten = news.kind == "reload" and promise.forgets_reloads
-    if may_be_forgotten and history.troubles.restarted(read.served_by, news.sent_s, read.done_s):
+    if may_be_forgotten and history.fault_windows.restarted(read.served_by, news.sent_s, read.done_s):
         return False
     promised = promise.writes if news.kind == "write" else promise.reloads
-    reach = history.troubles.reach_left(promised, news, read)
+    reach = history.fault_windows.reach_left(promised, news, read)
     if read.route == news.route:
         reached = reach != "nowhere"
     else:
@@ -72,6 +72,6 @@ def _overtook_its_fetch(history: History, news: RequestRecord, read: RequestReco
 def unheeded_reloads(history: History) -> Iterator[Violation]:
     for read in history.replies if history.promise.reloads != "nowhere" else ():
         unheeded = read.kind == "reload" and read.url in history.answers and not history.answers_during(read)
-        if unheeded and not history.troubles.were_about(read):
+        if unheeded and not history.fault_windows.overlap(read):
             text = f"request {read.id} was a reload of {read.url}, but no origin was asked"
             yield Violation("stale", read, text, history.answer_before(read))

@@ -71,7 +71,7 @@ def configured_security(role: str) -> Security:
     if not (security.tls_ca_file and security.get_tls_config_for_role(role)["cert"]):
         raise UsageError(
             f"a scheduler behind TLS needs distributed.comm.tls.ca-file, .{role}.cert and .{role}.key "
-            "in Dask's configuration; see docs/campaigns.md"
+            "in Dask's configuration; see docs/guides/campaigns.md"
         )
     return security
 

@@ -15,12 +15,12 @@ from uuid import uuid4
 
 import msgspec
 
-from cachebed.campaign.board import Board
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.following import Glimpse
 from cachebed.campaign.jobs import Batch, Job
 from cachebed.campaign.local import BatchRunner
 from cachebed.campaign.runner import Lost
+from cachebed.campaign.tracker import Tracker
 from cachebed.campaign.workers import task
 from cachebed.campaign.workers.files import files_for
 from cachebed.campaign.workers.membership import Member, Membership
@@ -38,12 +38,16 @@ class WorkerPool:
         self,
         membership: Membership,
         lock: bool,
-        board: Board,
+        tracker: Tracker,
         interrupted: threading.Event,
     ) -> None:
         self._membership, self._client, self._lock = membership, membership.client, lock
         self._real_time, self._patience_s = engine_named(membership.engine).real_time, patience_s()
-        self._board, self._interrupted, self._runner = board, interrupted, BatchRunner(board, interrupted)
+        self._tracker, self._interrupted, self._runner = (
+            tracker,
+            interrupted,
+            BatchRunner(tracker, interrupted),
+        )
         self._facts: dict[str, str] = {}
         self._placed: dict[Path, Member] = {}  # by a batch's first place
         self._running: dict[str, Job] = {}  # by the names that their events have
@@ -116,7 +120,7 @@ class WorkerPool:
             if self._losses[job.place] == _MOST_LOSSES:
                 return f"it was lost {_MOST_LOSSES} times; the last time, {why}"
             again = "" if self._interrupted.is_set() else " It will run again."
-            self._board.say(f"{job.label}: lost on {member.machine.name}, as {why}.{again}")
+            self._tracker.say(f"{job.label}: lost on {member.machine.name}, as {why}.{again}")
             raise Lost from None
         finally:
             del self._running[name]
@@ -154,4 +158,4 @@ class WorkerPool:
     def _show(self, event: tuple[float, list[str]]) -> None:
         name, line = event[1]
         if job := self._running.get(name):
-            self._board.show(job, msgspec.json.decode(line, type=Glimpse))
+            self._tracker.show(job, msgspec.json.decode(line, type=Glimpse))

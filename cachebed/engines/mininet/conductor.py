@@ -11,7 +11,7 @@ from cachebed.engines.mininet import sampler
 from cachebed.engines.mininet.disks import FillableDisk, room_on_each
 from cachebed.engines.mininet.supervisor import Supervisor
 from cachebed.faults.actions import Action, Cut, Fill, Flood, Order, Reshape, Signal
-from cachebed.results import journal
+from cachebed.results import jsonl
 from cachebed.results.records import (
     EVENTS,
     SAMPLES,
@@ -148,7 +148,7 @@ class Conductor:
         def sample() -> None:
             finished.wait(-start.elapsed())
             while True:
-                journal.append(self._folder / SAMPLES, meter.take())
+                jsonl.append(self._folder / SAMPLES, meter.take())
                 if finished.is_set():
                     return
                 finished.wait(SAMPLE_EVERY_S - start.elapsed() % SAMPLE_EVERY_S)
@@ -160,7 +160,7 @@ class Conductor:
             self._record(Died(round(start.elapsed(), 2), name, status))
 
     def _record(self, event: Event) -> None:
-        journal.append(self._folder / EVENTS, event)
+        jsonl.append(self._folder / EVENTS, event)
 
     def _in_background(self, work: Callable[[], None]) -> Future[None]:
         """A daemon thread whose failure still fails the run."""

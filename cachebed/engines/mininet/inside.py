@@ -11,7 +11,7 @@ from cachebed.engines.labs import status_of
 from cachebed.engines.mininet.conductor import Conductor
 from cachebed.engines.mininet.scratch import open_to_every_user, remove_from_inside
 from cachebed.engines.mininet.supervisor import Supervisor
-from cachebed.results import journal
+from cachebed.results import jsonl
 from cachebed.results.records import EVENTS, LOGS, PLAN, Phase
 from cachebed.scenario.plan import Plan
 from cachebed.scenario.planning import HOSTS_FILE
@@ -48,7 +48,7 @@ def _run(by_hand: ByHand | None, folder: Path, scratch: Path, lifeline: int) -> 
     plan, stop = read_json(folder / PLAN, Plan), threading.Event()
     supervisor = Supervisor(plan.services, scratch, folder / LOGS)
     threading.Thread(target=_watch_lifeline, args=(lifeline, stop, supervisor, scratch), daemon=True).start()
-    journal.append(folder / EVENTS, Phase("building"))
+    jsonl.append(folder / EVENTS, Phase("building"))
     raise_file_limit()
     open_to_every_user(scratch)
     _use_lab_names(scratch)

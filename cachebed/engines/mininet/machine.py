@@ -1,4 +1,4 @@
-"""What this machine can do for a lab, and how to mend what it cannot."""
+"""What this machine can do for a lab, and how to fix what it cannot."""
 
 import json
 import os
@@ -108,7 +108,7 @@ def _kernel() -> Iterator[Finding]:
         yield _closed_to_us(
             "delay",
             "there is no netem, and /dev/net/tun cannot be opened. "
-            "`sudo modprobe sch_netem` or `sudo chmod 666 /dev/net/tun` may mend that.",
+            "`sudo modprobe sch_netem` or `sudo chmod 666 /dev/net/tun` may fix that.",
         )
 
 

@@ -17,7 +17,7 @@ from cachebed.engines.virtual.network import Network, Train
 from cachebed.engines.virtual.process import START_S
 from cachebed.engines.virtual.supervisor import Supervisor
 from cachebed.faults.actions import Action, Cut, Fill, Flood, Order, Reshape, Signal
-from cachebed.results import journal
+from cachebed.results import jsonl
 from cachebed.results.records import (
     EVENTS,
     SAMPLES,
@@ -106,7 +106,7 @@ class Conductor:
         at_s = 0.0
         while True:
             await self._until(at_s)
-            journal.append(self._folder / SAMPLES, self._sample(at_s))
+            jsonl.append(self._folder / SAMPLES, self._sample(at_s))
             for name, status in self._supervisor.deaths():
                 self._record(Died(at_s, name, status))
             for task in self._background:
@@ -193,7 +193,7 @@ class Conductor:
             await asyncio.sleep(_PING_GAP_S)
 
     def _record(self, event: Event) -> None:
-        journal.append(self._folder / EVENTS, event)
+        jsonl.append(self._folder / EVENTS, event)
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
         self._background.append(asyncio.create_task(work))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cachebed.analysis.figures import ratio
 from cachebed.metrics.figures import Counts, Figures
 from cachebed.results.reading import ArmRun
-from cachebed.systems.mesh.mending import mending
+from cachebed.systems.mesh.repair import repairs
 from nodes.client.records import RequestRecord
 from topologies.paths import Paths
 
@@ -92,7 +92,7 @@ def mesh_figures(run: ArmRun) -> Figures:
         "origin": _origin_cost(run),
         "cold": _cold_connections(run, times[MISS]),
         "graph": {moment: _shape(run, moment) for moment in ("warm", "end")},
-        "mending": mending(run),
+        "mending": repairs(run),
     }
 
 

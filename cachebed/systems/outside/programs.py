@@ -15,9 +15,9 @@ _DNS = "{dns}"
 _DNS_PORT = 53
 
 
-def find_program(name: str, mend: str) -> str:
+def find_program(name: str, advice: str) -> str:
     if not (found := shutil.which(name, path=search_path())):
-        raise UsageError(f"there is no program {name!r}; {mend}")
+        raise UsageError(f"there is no program {name!r}; {advice}")
     return str(Path(found).absolute())
 
 

@@ -15,7 +15,7 @@ from cachebed.report.tables import arm_table, metric_table, with_rows
 from cachebed.report.timeline import about_seeds
 from cachebed.results.reading import ArmRun
 from cachebed.systems.station import figures as cluster
-from nodes.station.holding.shelf import Kind
+from nodes.station.holding.lru import Kind
 
 _SHORT = "short of infinite"
 _PARTS = {"proxy_own": "proxy", "cluster_own": "cluster", "infinite": "infinite"}

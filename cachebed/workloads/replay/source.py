@@ -18,7 +18,7 @@ _FASTEST = 1e9
 
 @dataclass(frozen=True)
 class Replay:
-    """A trace's requests, with their order, sizes and clients. docs/replay.md explains the options.
+    """A trace's requests, with their order, sizes and clients. docs/guides/replay.md explains the options.
 
     `path` is a file, a folder or a list of them. `columns` is as for `read_trace`.
     """

@@ -59,7 +59,7 @@ class Freshness:
         # Born stale is how many sites mark a personal page. Kept, it would go to others when the site fails.
         return received_at < self.fresh_until
 
-    def doubted(self) -> "Freshness":
+    def as_stale(self) -> "Freshness":
         twin = copy.copy(self)
         twin.directives, twin.fresh_until = {**self.directives, b"no-cache": None}, -math.inf
         return twin

@@ -10,8 +10,8 @@ from nodes.running import Stop
 from nodes.station.central.directory import Directory
 from nodes.station.metrics import event_metrics
 from nodes.station.network import open_transport
+from nodes.station.objects.invalidation_log import InvalidationLog
 from nodes.station.objects.invalidations import Invalidations
-from nodes.station.objects.ledger import Ledger
 from nodes.station.settings import MAX_OBJECT, Settings
 from nodes.station.web.central import Central
 from nodes.station.web.entries import Entries
@@ -30,10 +30,16 @@ async def serve_with_cluster(options: Namespace, stop: Stop) -> None:
         local, upstream = await open_store(options), open_upstream(options)
         large = Settings.large if options.cluster_large is None else options.cluster_large
         settings = Settings(large=large, repair=not options.cluster_no_repair)
-        # Without its ledger, the proxy cannot tell which writes the Stations have missed.
-        ledger = Ledger(options.cache_dir if local.room.directory else None, time.time_ns())
+        # Without its invalidation log, the proxy cannot tell which writes the Stations have missed.
+        invalidation_log = InvalidationLog(
+            options.cache_dir if local.room.directory else None, time.time_ns()
+        )
         entries = Entries(
-            directory.cluster, upstream, settings, Invalidations(directory.cluster, ledger), local.room
+            directory.cluster,
+            upstream,
+            settings,
+            Invalidations(directory.cluster, invalidation_log),
+            local.room,
         )
         backup, max_object = bool(options.cluster_backup), options.max_object or MAX_OBJECT
         central = Central(local, directory, entries, upstream, Notary(secret), backup, max_object)

@@ -1,12 +1,12 @@
 """A Station that starts again may have missed writes, and those who know of them may be down now.
 
-So it doubts the headers in its folder until it meets a former neighbour that has no doubts of its own,
-or has met all its former neighbours. From then on, their marks tell it what it missed.
+So its headers must be revalidated until it meets a former neighbour that has missed nothing,
+or has met all its former neighbours. From then on, their tombstones tell it what it missed.
 """
 
 import asyncio
 
-from nodes.station.holding.stock import Stock
+from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.pastry.router import Router
 from nodes.station.pastry.routes import SIDE, Routes
@@ -15,12 +15,12 @@ REMEMBERED = 2 * SIDE
 
 
 class Absence:
-    def __init__(self, stock: Stock, routes: Routes, router: Router, former: list[str]) -> None:
+    def __init__(self, store: ItemStore, routes: Routes, router: Router, former: list[str]) -> None:
         self.neighbours = [peer for peer in former if peer != routes.address]  # the latest last
-        self._stock, self._routes, self._router = stock, routes, router
+        self._store, self._routes, self._router = store, routes, router
         self._former, self._met = set(self.neighbours), set[str]()
         if self._former:
-            stock.doubt_headers()
+            store.revalidate_all()
 
     @property
     def accounted_for(self) -> bool:
@@ -33,7 +33,7 @@ class Absence:
             self.neighbours = [*(peer for peer in self.neighbours if peer not in leaves), *leaves][
                 -REMEMBERED:
             ]
-            self._stock.save_neighbours(self.neighbours)
+            self._store.save_neighbours(self.neighbours)
 
     async def ask_around(self) -> None:
         if not self._former:
@@ -44,4 +44,4 @@ class Absence:
         self._met.update(peer for peer, answer in zip(peers, answers, strict=True) if answer is not None)
         if m.Done(True) in answers or self._met >= self._former:
             self._former.clear()
-            self._stock.doubted.clear()
+            self._store.to_revalidate.clear()

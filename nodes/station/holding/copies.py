@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from nodes.peer import PeerError, Transport
-from nodes.station.holding.shelf import Kind, Label, label_of
-from nodes.station.holding.stock import Stock
+from nodes.station.holding.lru import Kind, Label, label_of
+from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.objects.model import Item
 from nodes.station.pastry.messages import Message
@@ -21,11 +21,11 @@ HAND_OVER_TRIES = 3
 
 class Copies:
     def __init__(
-        self, stock: Stock, routes: Routes, router: Router, transport: Transport[Message], copies: int
+        self, store: ItemStore, routes: Routes, router: Router, transport: Transport[Message], copies: int
     ) -> None:
         self.most = copies + EXTRA_COPIES
         self.incomplete = False  # some copy is known to be missing or misplaced
-        self._stock, self._routes, self._router, self._transport = stock, routes, router, transport
+        self._store, self._routes, self._router, self._transport = store, routes, router, transport
         self._copies = copies
         self._read: dict[str, set[bytes]] = defaultdict(set)
 
@@ -38,13 +38,13 @@ class Copies:
     async def store(self, key: bytes, item: Item, avoid: Collection[str]) -> bool:
         """Store here, at the key's home, and on the other holders. True if any of them has it."""
         others = self.others(key, self.count(label_of(item)), avoid)
-        stored = await asyncio.gather(self._stock.put(key, item), *(self._put(p, key, item) for p in others))
+        stored = await asyncio.gather(self._store.put(key, item), *(self._put(p, key, item) for p in others))
         self.incomplete |= bool(avoid) or not all(stored[1:])
         return any(stored)
 
     def release(self, key: bytes, avoid: Collection[str]) -> None:
-        slot = self._stock.shelf.slots.get(key)
-        self._stock.release(key)
+        slot = self._store.lru.slots.get(key)
+        self._store.release(key)
         for peer in self.others(key, self.count(slot.label) if slot else self.most, avoid):
             self._transport.send(peer, m.Release(key))
 
@@ -73,13 +73,13 @@ class Copies:
         Returns the Stations that did not take all. With our own address in `avoid`, we are leaving.
         """
         self.incomplete = False
-        shelf, address = self._stock.shelf, self._routes.address
+        lru, address = self._store.lru, self._routes.address
         offers: dict[str, list[tuple[bytes, int]]] = defaultdict(list)
         not_ours: set[bytes] = set()
         leaving = address in avoid
 
         async def plan(key: bytes) -> None:
-            if (slot := shelf.slots.get(key)) is None or slot.kind is Kind.RELEASED:
+            if (slot := lru.slots.get(key)) is None or slot.kind is Kind.RELEASED:
                 return
             count = self.count(slot.label)
             holders = self._routes.holders(key, count)
@@ -94,14 +94,14 @@ class Copies:
                 if peer != address:
                     offers[peer].append((key, slot.label.revision))
 
-        complete = await for_each(list(shelf.slots), plan)
+        complete = await for_each(list(lru.slots), plan)
         lacking = await asyncio.gather(*(self._deliver(*offer) for offer in offers.items()))
         undelivered = set().union(*lacking)
         for key in () if leaving else not_ours - undelivered:
             if address not in self._routes.holders(
-                key, self.count(s.label) if (s := shelf.slots.get(key)) else 0
+                key, self.count(s.label) if (s := lru.slots.get(key)) else 0
             ):
-                self._stock.release(key)
+                self._store.release(key)
         self.incomplete |= bool(undelivered) or not complete
         return [peer for peer, keys in zip(offers, lacking, strict=True) if keys]
 
@@ -112,7 +112,7 @@ class Copies:
         async def send(key: bytes) -> None:
             if peer in silent:
                 raise PeerError(peer)
-            if item := await self._stock.get(key, use=False):
+            if item := await self._store.get(key, use=False):
                 if (answer := await self._router.ask(peer, m.Put(key, item))) is None:
                     silent.add(peer)
                 if answer != m.Done(True):

@@ -20,8 +20,8 @@ from msgspec import DecodeError, msgpack
 
 from nodes.errors import RunError, UsageError
 from nodes.locks import lock_directory
-from nodes.station.holding.shelf import Kind, Label, label_of
-from nodes.station.objects.model import Item, Mark, mark_key
+from nodes.station.holding.lru import Kind, Label, label_of
+from nodes.station.objects.model import Item, Tombstone, tombstone_key
 from nodes.station.settings import MAX_MESSAGE
 
 FORMAT = 1
@@ -93,11 +93,11 @@ class Folder:
         if label.kind is not Kind.GONE or label.version:
             return key, label, size
         self.delete(key)
-        key, mark = mark_key(key), Mark(key, label.revision)
-        content = pack(key, mark)
+        key, tombstone = tombstone_key(key), Tombstone(key, label.revision)
+        content = pack(key, tombstone)
         with contextlib.suppress(OSError):
             self.write(key, content)
-        return key, label_of(mark), len(content)
+        return key, label_of(tombstone), len(content)
 
     def write(self, key: bytes, content: bytes) -> None:
         self._replace(self._path(key), content)

@@ -11,12 +11,12 @@ from msgspec.structs import replace
 
 from nodes.peer import Transport
 from nodes.station.holding.copies import Copies
-from nodes.station.holding.shelf import label_of
-from nodes.station.holding.stock import Stock
+from nodes.station.holding.lru import label_of
+from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import SALT_TRIES, Cluster, NoRoom
 from nodes.station.objects.index import Index
-from nodes.station.objects.model import MAX_COUNT, Header, Item, Mark, Pointer, Position, mark_key
+from nodes.station.objects.model import MAX_COUNT, Header, Item, Pointer, Position, Tombstone, tombstone_key
 from nodes.station.pastry.messages import Message
 from nodes.station.pastry.routes import SIDE
 
@@ -26,10 +26,10 @@ REMEMBERED_STAMPS = 4096
 
 class Home:
     def __init__(
-        self, stock: Stock, copies: Copies, cluster: Cluster, transport: Transport[Message], chances: int
+        self, store: ItemStore, copies: Copies, cluster: Cluster, transport: Transport[Message], chances: int
     ) -> None:
-        self.settled = False  # if not, the latest header or mark may still be with a neighbour
-        self._stock, self._copies, self._cluster, self._transport = stock, copies, cluster, transport
+        self.settled = False  # if not, the latest header or tombstone may still be with a neighbour
+        self._store, self._copies, self._cluster, self._transport = store, copies, cluster, transport
         self._chances = chances
         self._locks: WeakValueDictionary[bytes, asyncio.Lock] = WeakValueDictionary()
         self._last_stamp = 0
@@ -37,7 +37,7 @@ class Home:
 
     def new_stamp(self, key: bytes) -> int:
         """Later than all that we gave out or have seen, even if a former home's clock was ahead of ours."""
-        latest = max(self._last_stamp, self._stock.floor(key))
+        latest = max(self._last_stamp, self._store.floor(key))
         self._last_stamp = min(max(time.time_ns(), latest + STAMP_GAP), MAX_COUNT)
         self._given[key] = self._last_stamp
         self._given.move_to_end(key)
@@ -50,11 +50,11 @@ class Home:
         header = await self._latest(key, avoid, use)
         if header is None or header.gone:
             return None
-        if (avoid or not self.settled) and not await self._collect_marks(key, avoid):
-            header = replace(header, doubted=True)
-        return header if header.revision >= self._stock.floor(key) else None
+        if (avoid or not self.settled) and not await self._collect_tombstones(key, avoid):
+            header = replace(header, revalidate=True)
+        return header if header.revision >= self._store.floor(key) else None
 
-    async def _collect_marks(self, key: bytes, avoid: Collection[str]) -> bool:
+    async def _collect_tombstones(self, key: bytes, avoid: Collection[str]) -> bool:
         """From every leaf, since a write's nearest Stations may be far down the line by now.
 
         False if we asked, and nobody answered.
@@ -62,7 +62,7 @@ class Home:
         answers = await self._ask_nearest(2 * SIDE + 1, key, avoid, m.FloorQuery(key))
         floors = [answer.stamp for answer in answers if isinstance(answer, m.Floor)]
         if any(floors):
-            await self._stock.put(mark_key(key), Mark(key, max(floors)))
+            await self._store.put(tombstone_key(key), Tombstone(key, max(floors)))
         return bool(floors) or not answers
 
     async def _ask_nearest(
@@ -76,15 +76,15 @@ class Home:
     async def _latest(self, key: bytes, avoid: Collection[str], use: bool = False) -> Header | None:
         """The latest header, which may say that the object is gone."""
         found: list[Item | None] = []
-        if avoid or not self.settled or (self._stock.last_write_failed and not self._stock.has(key)):
+        if avoid or not self.settled or (self._store.last_write_failed and not self._store.has(key)):
             answers = await self._ask_nearest(SIDE, key, avoid, m.Fetch(key))
             found += [answer.item for answer in answers if isinstance(answer, m.Here)]
-        found.append(await self._stock.get(key, use))  # last, since it may be handed to us meanwhile
+        found.append(await self._store.get(key, use))  # last, since it may be handed to us meanwhile
         headers = [
-            item for item in found if isinstance(item, Header) and item.revision >= self._stock.floor(key)
+            item for item in found if isinstance(item, Header) and item.revision >= self._store.floor(key)
         ]
         self._last_stamp = max([self._last_stamp, *(header.revision for header in headers)])
-        return max(headers, key=lambda header: (header.revision, not header.doubted), default=None)
+        return max(headers, key=lambda header: (header.revision, not header.revalidate), default=None)
 
     async def apply(self, change: m.Change) -> Message:
         async with self._locks.setdefault(change.key, asyncio.Lock()):
@@ -98,7 +98,7 @@ class Home:
                 return m.Done(False)
             match change:
                 case m.Refresh():
-                    new = replace(old, reply=change.reply, revision=change.stamp, doubted=False)
+                    new = replace(old, reply=change.reply, revision=change.stamp, revalidate=False)
                     return m.Done(await self._save(old, new, change.avoid))
                 case m.Drop():
                     return m.Done(await self._drop(old, change.avoid))
@@ -117,12 +117,12 @@ class Home:
 
     async def _invalidate(self, old: Header | None, change: m.Invalidate) -> int:
         spared = change.spares if change.spares == self._given.get(change.key) else None
-        stamp = max(change.before or spared or self.new_stamp(change.key), self._stock.floor(change.key))
-        key, mark = mark_key(change.key), Mark(change.key, stamp)
+        stamp = max(change.before or spared or self.new_stamp(change.key), self._store.floor(change.key))
+        key, tombstone = tombstone_key(change.key), Tombstone(change.key, stamp)
         for peer in self._copies.others(key, self._copies.most):
             if peer in change.avoid:  # it may be only slow, and go on answering others
-                self._transport.send(peer, m.Put(key, mark))
-        await self._copies.store(key, mark, change.avoid)
+                self._transport.send(peer, m.Put(key, tombstone))
+        await self._copies.store(key, tombstone, change.avoid)
         if old and not old.gone and old.revision < stamp:
             self.unlist(old)
             self._cluster.background.start(self._discard_blocks(old))
@@ -132,12 +132,12 @@ class Home:
         new = commit.header
         if new.key != commit.key or new.gone:
             return False
-        if new.revision < self._stock.floor(new.key) or (old and new.revision <= old.revision):
+        if new.revision < self._store.floor(new.key) or (old and new.revision <= old.revision):
             return False  # a write or a later download has overtaken this one
         # The same bytes again: keep the blocks, which others may be reading.
         keep = old is not None and old.in_blocks and old.content == new.content
         if old and keep:
-            renewed = replace(old, reply=new.reply, proxy=new.proxy, revision=new.revision, doubted=False)
+            renewed = replace(old, reply=new.reply, proxy=new.proxy, revision=new.revision, revalidate=False)
             saved = await self._save(old, renewed, commit.avoid)
         else:
             saved = await self._supersede(old, new, commit.avoid)

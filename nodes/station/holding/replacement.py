@@ -5,8 +5,8 @@ from itertools import takewhile
 
 from nodes.peer import PeerError
 from nodes.station.holding.home import Home
-from nodes.station.holding.shelf import Kind
-from nodes.station.holding.stock import Stock
+from nodes.station.holding.lru import Kind
+from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import Cluster
 from nodes.station.objects.index import Index
@@ -18,10 +18,12 @@ RELEASED_SECONDS = 30.0
 
 
 class Replacement:
-    def __init__(self, stock: Stock, home: Home, cluster: Cluster, routes: Routes, orphan_age: float) -> None:
-        self._stock, self._home, self._cluster, self._routes = stock, home, cluster, routes
+    def __init__(
+        self, store: ItemStore, home: Home, cluster: Cluster, routes: Routes, orphan_age: float
+    ) -> None:
+        self._store, self._home, self._cluster, self._routes = store, home, cluster, routes
         self._orphan_age = orphan_age
-        stock.on_eviction = self._evicted
+        store.on_eviction = self._evicted
 
     async def _evicted(self, key: bytes, item: Item) -> None:
         if isinstance(item, Block):
@@ -35,14 +37,14 @@ class Replacement:
 
     async def audit(self) -> None:
         """Check the blocks of one object, and go on to the next for as long as orphans turn up."""
-        shelf, now = self._stock.shelf, asyncio.get_running_loop().time()
-        lingered = takewhile(lambda item: item[1].used < now - RELEASED_SECONDS, shelf.of_kind(Kind.RELEASED))
+        lru, now = self._store.lru, asyncio.get_running_loop().time()
+        lingered = takewhile(lambda item: item[1].used < now - RELEASED_SECONDS, lru.of_kind(Kind.RELEASED))
         for key, _ in list(lingered):
-            self._stock.remove(key)
+            self._store.remove(key)
         # A download's blocks have no header until it ends, so young blocks are left alone.
         old = now - self._orphan_age
         by_object: dict[tuple[bytes, bytes], list[bytes]] = {}
-        unread = takewhile(lambda item: item[1].used < old, shelf.of_kind(Kind.BLOCK))
+        unread = takewhile(lambda item: item[1].used < old, lru.of_kind(Kind.BLOCK))
         for key, slot in sorted(unread, key=lambda item: item[1].audited):
             if slot.audited < old:
                 by_object.setdefault((slot.label.object_key, slot.label.version), []).append(key)
@@ -57,11 +59,11 @@ class Replacement:
     async def _reclaim(self, keys: list[bytes], header: Header | None, now: float) -> int:
         index, orphans = header and Index(self._cluster, header), 0
         for key in keys:
-            if slot := self._stock.shelf.slots.get(key):
+            if slot := self._store.lru.slots.get(key):
                 slot.audited = now
                 pointer = await index.pointer(slot.label.position) if index else None
                 if pointer is None or pointer.key != key:
-                    self._stock.remove(key)
+                    self._store.remove(key)
                     orphans += 1
         self._cluster.counters["orphans_reclaimed"] += orphans
         return orphans

@@ -61,7 +61,7 @@ class Cluster:
         await self.change(m.Drop(version, key=sha1(url)))
 
     async def invalidate(self, key: bytes, before: int | None = None, spares: int | None = None) -> int:
-        """The stamp of the mark that the home has left."""
+        """The stamp of the tombstone that the home has left."""
         arrival = await self._at_home(m.Invalidate(before, spares, key=key))
         if not isinstance(arrival.answer, m.Floor):
             raise PeerError(f"{arrival.peer} did not take the invalidation")

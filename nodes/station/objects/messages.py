@@ -174,7 +174,7 @@ class Done(Message):
 
 
 class Floor(Message):
-    """The stamp of the object's mark, or 0."""
+    """The stamp of the object's tombstone, or 0."""
 
     stamp: Count
 

@@ -1,4 +1,4 @@
-"""What the cluster stores: headers, blocks and marks.
+"""What the cluster stores: headers, blocks and tombstones.
 
 As in a Unix inode without direct pointers, a header's three roots are a single, a double and a
 triple indirect index. Every block names its URL, its object's version and its position, and all
@@ -69,7 +69,7 @@ class Header(Struct, tag=True, array_like=True, frozen=True):
     moves: Count = 0  # chances used
     proxy: str = ""  # whose summary to keep informed
     gone: bool = False
-    doubted: bool = False  # its holder may have missed a write, so the origin must confirm it
+    revalidate: bool = False  # its holder may have missed a write, so the origin must confirm it
 
     @property
     def key(self) -> bytes:
@@ -83,7 +83,7 @@ class Header(Struct, tag=True, array_like=True, frozen=True):
         return number * self.block_size, min(self.size, (number + 1) * self.block_size)
 
 
-class Mark(Struct, tag=True, array_like=True, frozen=True):
+class Tombstone(Struct, tag="Mark", array_like=True, frozen=True):
     """A write or a reload has outdated the object's headers with a revision before `stamp`.
 
     It has no URL: that of a write may hold a secret, and was never meant for a cache.
@@ -93,11 +93,11 @@ class Mark(Struct, tag=True, array_like=True, frozen=True):
     stamp: Count
 
 
-Item = Header | Block | Mark
+Item = Header | Block | Tombstone
 
 
-def mark_key(object_key: bytes) -> bytes:
-    """Next to the object's key: it has the same holders, and a new header does not replace the mark."""
+def tombstone_key(object_key: bytes) -> bytes:
+    """Next to the object's key: it has the same holders, and a new header does not replace the tombstone."""
     return object_key[:-1] + bytes([object_key[-1] ^ 1])
 
 

@@ -68,7 +68,7 @@ class Ring:
                 if tries:
                     self._send_probe(peer)
         if self._short:
-            self._mend_leaves()
+            self._repair_leaves()
         beat, tick = divmod(self._ticks + self._phase, TICKS_PER_BEAT)
         if not self.joined:
             self._send(self._seeds[self._ticks % len(self._seeds)], Join(self.address))
@@ -120,7 +120,7 @@ class Ring:
                 self._probe(peer)
 
     def greet(self, peers: Iterable[str]) -> None:
-        """Probe the neighbours of our last run, which mends the ring sooner than their search for us."""
+        """Probe the neighbours of our last run, which repairs the ring sooner than their search for us."""
         for peer in peers:
             self._probe(peer)
 
@@ -189,7 +189,7 @@ class Ring:
             if not join.member:  # the joiner's next try must not meet the same dead end
                 self._probe(peer)
 
-    def _mend_leaves(self) -> None:
+    def _repair_leaves(self) -> None:
         news, self._news, self._short = self._news, [], False
         for peer in self.routes.leaves:
             self._probing.setdefault(peer, 0)

@@ -43,7 +43,7 @@ class ClusterStore(Store):
         if header is None or (entry := self._entries.judged(header, query)) is None:
             return None
         entry.handle = _Held(header, found.stamp, query)
-        return entry.doubted() if header.doubted else entry
+        return entry.as_stale() if header.revalidate else entry
 
     def may_join(self, query: Query, leader: Query) -> bool:
         ours, theirs = FOUND.get(query), FOUND.get(leader)

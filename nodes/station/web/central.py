@@ -156,7 +156,7 @@ class Central(Store):
                 await asyncio.sleep(0)
 
     async def _tell_the_ring(self, key: bytes, stamp: int) -> None:
-        """Our ledger is enough for all who ask us, so a silent Station must not hold the client up."""
+        """Our own log is enough for all who ask us, so a silent Station must not hold the client up."""
         self._directory.forget(key)
         await asyncio.wait([self._entries.invalidations.announce(key, stamp)], timeout=RING_PATIENCE_S)
 

@@ -37,7 +37,7 @@ class Entries:
         room: SpoolRoom,
     ) -> None:
         self.cluster, self._upstream, self.settings = cluster, upstream, settings
-        self.invalidations, self._ledger = invalidations, invalidations.ledger
+        self.invalidations, self._invalidation_log = invalidations, invalidations.log
         self.room = room
         self.last_store_failed = False  # then Cache-Status does not promise the next
         self._on_loopback = is_loopback(parse_address(cluster.router.address)[0])
@@ -51,14 +51,14 @@ class Entries:
         return not any(name in _CREDENTIALS and value is not None for name, value in meta.selector)
 
     def is_outdated(self, url: bytes, stamp: int) -> bool:
-        return stamp < self._ledger.floor(sha1(url))
+        return stamp < self._invalidation_log.floor(sha1(url))
 
     def judged(self, header: Header | None, query: Query) -> Entry | None:
         """The entry, as far as it stands after the invalidations that this node has made."""
         if header is None or self.is_outdated(header.url, header.revision):
             return None
         entry = self.entry(header, query)
-        return entry.doubted() if entry and self._ledger.doubts(header.revision) else entry
+        return entry.as_stale() if entry and self._invalidation_log.may_lack(header.revision) else entry
 
     def entry(self, header: Header | None, query: Query, meta: Meta | None = None) -> Entry | None:
         """None unless it is the variant that the query asks for."""

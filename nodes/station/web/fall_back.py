@@ -38,7 +38,7 @@ class ParentWatch:
         self._heartbeat, self._background = heartbeat, background
         self._invalidations, self._notary = invalidations, notary
         invalidations.tell_proxy = self._tell
-        if invalidations.ledger.owed:
+        if invalidations.log.owed:
             self.lost()
 
     @property

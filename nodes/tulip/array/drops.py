@@ -30,7 +30,7 @@ def as_key(name: bytes) -> bytes:
     return name if is_key else drop_key(name)
 
 
-class DropLog:
+class PurgeLog:
     def __init__(self, limit: int = MAX_DROPS) -> None:
         self.head = 0  # how many were ever added
         self.horizon = 0.0  # the latest time among those forgotten

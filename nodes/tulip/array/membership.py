@@ -1,9 +1,9 @@
 """One server's view of the others, from their heartbeats, and where it sends a request. No I/O.
 
 The rules that keep a dropped object from coming back:
-- A server gets no request until it has read our drop log.
+- A server gets no request until it has read our purge log.
 - After a start or a pause, we use nothing stored until each peer has been read to its end or found down.
-- If one was down, what we stored before stays in doubt for as long as it may know of a drop that we lack.
+- If one was down, what we stored before is revalidated while it may know of a drop that we lack.
 """
 
 import time
@@ -13,12 +13,12 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from nodes.tulip.array.doubt import Doubt
-from nodes.tulip.array.drops import DropLog
+from nodes.tulip.array.drops import PurgeLog
 from nodes.tulip.array.plan import Plan
+from nodes.tulip.array.revalidation import Revalidation
 from nodes.tulip.array.ring import MAX_SERVERS
 from nodes.tulip.array.scheme import Scheme
-from nodes.tulip.messages import Beat, Card
+from nodes.tulip.messages import Beat, ServerInfo
 
 BEATS_TO_MISS = 6
 
@@ -26,9 +26,9 @@ BEATS_TO_MISS = 6
 @dataclass
 class Peer:
     heard: float
-    card: Card | None = None
+    info: ServerInfo | None = None
     up: bool = False
-    applied: int = 0  # how far it has read our drop log
+    applied: int = 0  # how far it has read our purge log
     read: int = 0  # how far we have read its
     head: int = 0  # and where that ends
     informed: bool = False  # since it came up, it has read ours to the end
@@ -40,7 +40,7 @@ class Peer:
 
     @property
     def usable(self) -> bool:
-        return self.up and self.informed and self.card is not None and self.card.http is not None
+        return self.up and self.informed and self.info is not None and self.info.http is not None
 
 
 class Membership:
@@ -49,20 +49,20 @@ class Membership:
     def __init__(
         self,
         address: str,
-        card: Card,
+        info: ServerInfo,
         scheme: Scheme,
-        drops: DropLog,
+        drops: PurgeLog,
         dead_after: float,
         now: float,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        self.address, self.card, self.scheme, self.drops = address, card, scheme, drops
+        self.address, self.info, self.scheme, self.drops = address, info, scheme, drops
         self.dead_after = dead_after
         self.interval = dead_after / BEATS_TO_MISS
         self.plan: Plan | None = None
         self.peers: dict[str, Peer] = {}
         self._contacts: list[str] = []
-        self.doubt = Doubt(drops, clock)
+        self.revalidation = Revalidation(drops, clock)
         self._ticked = self._away_at = self._back_at = now
         self._unsure = True
 
@@ -83,11 +83,11 @@ class Membership:
     def beat_for(self, address: str) -> Beat:
         peer, drops = self.peers[address], self.drops
         batch, position = drops.since(peer.applied)
-        life = b"" if peer.card is None else peer.card.life
+        life = b"" if peer.info is None else peer.info.life
         # A server of the first release cannot tell which URL a key means, so it is made to drop them all.
         horizon = max(drops.whole_since, 0.0 if peer.keyed else drops.latest)
         return Beat(
-            self.card,
+            self.info,
             self.plan,
             life,
             peer.read,
@@ -97,7 +97,7 @@ class Membership:
             drops.head,
             horizon,
             True,
-            self.doubt.until,
+            self.revalidation.until,
         )
 
     def admits(self, address: str) -> bool:
@@ -107,16 +107,16 @@ class Membership:
         """Call it once the beat's drops are applied. Returns whether the peer is new or back."""
         self._notice_pause(now)
         peer = self.peers.setdefault(address, Peer(now))
-        reborn = peer.card is None or peer.card.life != beat.card.life
+        reborn = peer.info is None or peer.info.life != beat.info.life
         back = reborn or not peer.up
         if reborn:
             peer.applied = peer.read = peer.head = 0
             peer.followed = False
         elif peer.followed and beat.position - len(beat.drops) > peer.read:
-            self.doubt.miss(beat.horizon)
-        peer.card, peer.up, peer.heard, peer.head = beat.card, True, now, max(peer.head, beat.head)
+            self.revalidation.miss(beat.horizon)
+        peer.info, peer.up, peer.heard, peer.head = beat.info, True, now, max(peer.head, beat.head)
         peer.keyed = beat.keyed
-        if beat.your_life == self.card.life:  # else it takes us to have read what our former self did
+        if beat.your_life == self.info.life:  # else it takes us to have read what our former self did
             peer.applied = max(peer.applied, min(beat.applied, self.drops.head))
             peer.read = max(peer.read, beat.position)
             peer.owes_us = beat.owing
@@ -126,7 +126,7 @@ class Membership:
         return back
 
     def _has_read_ours(self, peer: Peer, beat: Beat) -> bool:
-        return beat.your_life == self.card.life and peer.applied == self.drops.head
+        return beat.your_life == self.info.life and peer.applied == self.drops.head
 
     def answered(self, address: str, beat: Beat, asked_at: float, now: float) -> None:
         """The beat just heard is the answer to one of ours, and so is no older than `asked_at`."""
@@ -134,15 +134,15 @@ class Membership:
         if asked_at < self._away_at or peer.read < peer.head:
             return
         peer.unsure, peer.followed = False, True
-        self.doubt.logs_read[address] = beat.horizon
+        self.revalidation.logs_read[address] = beat.horizon
         if self.sure(now):
-            self._lift_doubt_by_all()
+            self._lift_revalidation_by_all()
             if asked_at >= self._back_at:
-                self.doubt.lift_by_one(address, beat.doubted_until)
+                self.revalidation.lift_by_one(address, beat.revalidate_until)
 
-    def _lift_doubt_by_all(self) -> None:
+    def _lift_revalidation_by_all(self) -> None:
         if self.plan is not None:
-            self.doubt.lift_by_all(server for server in self.plan.servers if server != self.address)
+            self.revalidation.lift_by_all(server for server in self.plan.servers if server != self.address)
 
     def in_step(self, address: str) -> bool:
         peer = self.peers[address]
@@ -164,16 +164,16 @@ class Membership:
         for address in silent:
             if address not in wanted and address not in lost:
                 del self.peers[address]
-        if self.card.warming and self.sure(now) and not any(p.up and p.owes_us for p in self.peers.values()):
-            self.card = replace(self.card, warming=False)
+        if self.info.warming and self.sure(now) and not any(p.up and p.owes_us for p in self.peers.values()):
+            self.info = replace(self.info, warming=False)
         return lost
 
     def _notice_pause(self, now: float) -> None:
         """If we stood still, the silence was our own, and the others may have given us up."""
         if now - self._ticked > self.dead_after / 2:
             self._ticked, self._away_at, self._unsure = now, now, True
-            self.doubt.begin()
-            self.card = replace(self.card, warming=True)
+            self.revalidation.begin()
+            self.info = replace(self.info, warming=True)
             for peer in self.peers.values():  # one that was down may have come back meanwhile
                 peer.heard, peer.unsure = now, True
 
@@ -182,20 +182,20 @@ class Membership:
         self._notice_pause(now)
         if self._unsure and not any(peer.unsure for peer in self.peers.values()):
             self._unsure, self._back_at = False, now
-            self.doubt.come_back()
-            self._lift_doubt_by_all()
+            self.revalidation.come_back()
+            self._lift_revalidation_by_all()
         return not self._unsure
 
     @property
     def up(self) -> set[str]:
         return {self.address, *(address for address, peer in self.peers.items() if peer.up)}
 
-    def card_of(self, address: str) -> Card | None:
+    def info_of(self, address: str) -> ServerInfo | None:
         """None unless it can be given a request."""
         if address == self.address:
-            return self.card
+            return self.info
         peer = self.peers.get(address)
-        return peer.card if peer is not None and peer.usable else None
+        return peer.info if peer is not None and peer.usable else None
 
     def holders(self, url: bytes) -> set[str]:
         """Those that should have a copy: now, or once the move under way is over."""
@@ -215,17 +215,17 @@ class Membership:
 
     def fetches_alone(self, url: bytes) -> bool:
         """Whether all requests for the URL come to us."""
-        return not (self.card.warming or self.card.shed) and self._usable(url)[:1] == [self.address]
+        return not (self.info.warming or self.info.shed) and self._usable(url)[:1] == [self.address]
 
     def _ranking(self, url: bytes) -> tuple[str, ...]:
         return () if self.plan is None else self.scheme.ranking(self.plan.ring, url)
 
     def _usable(self, url: bytes) -> list[str]:
-        return [server for server in self._ranking(url) if self.card_of(server) is not None]
+        return [server for server in self._ranking(url) if self.info_of(server) is not None]
 
     def _spare(self, route: list[str], url: bytes, client: str) -> bool:
         """Whether the secondary should answer though the primary is up."""
-        primary, secondary = self.card_of(route[0]), self.card_of(route[1])
+        primary, secondary = self.info_of(route[0]), self.info_of(route[1])
         assert primary is not None and secondary is not None
         if primary.warming != secondary.warming:
             return primary.warming
@@ -237,6 +237,6 @@ class Membership:
 
     def bear(self, overloaded: bool) -> None:
         """Call it once an interval: the share to shed climbs under overload, and sinks without."""
-        shed = min(1.0, max(0.0, self.card.shed + (0.1 if overloaded else -0.025)))
-        if shed != self.card.shed:
-            self.card = replace(self.card, shed=shed)
+        shed = min(1.0, max(0.0, self.info.shed + (0.1 if overloaded else -0.025)))
+        if shed != self.info.shed:
+            self.info = replace(self.info, shed=shed)

@@ -62,7 +62,7 @@ class ClusterStore:
         self.disk.held = True
         return [place.item for place in found.places]
 
-    def mend(self) -> None:
+    def repair(self) -> None:
         self._released.file.retry()
 
     async def close(self) -> None:

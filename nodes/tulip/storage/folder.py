@@ -1,4 +1,4 @@
-"""A server's cache directory: its version mark, its lock, and the small files beside the clusters."""
+"""A server's cache directory: its version file, its lock, and the small files beside the clusters."""
 
 import contextlib
 import time
@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from nodes.errors import RunError, UsageError
 from nodes.files import read_json
 from nodes.store.directory import Directory
-from nodes.tulip.array.drops import Drop, DropLog, as_key
+from nodes.tulip.array.drops import Drop, PurgeLog, as_key
 from nodes.tulip.array.plan import Plan
 from nodes.tulip.storage.clusters import ClusterStore
 from nodes.tulip.storage.disk import Disk
@@ -50,27 +50,27 @@ class Folder:
 
     def __init__(self, root: Path, geometry: Geometry) -> None:
         self.root, self._geometry = root, geometry
-        self._mark, self._draft = mark, draft = root / "tulip.json", root / "tulip.new"
+        self._marker, self._draft = marker, draft = root / "tulip.json", root / "tulip.new"
         if root.exists() and not root.is_dir():
             raise UsageError(f"cannot use {root} as the cache directory: it is not a directory")
-        self._marked = mark.exists() and _check_mark(mark, geometry) == VERSION
-        if not mark.exists() and not draft.exists():
+        self._marked = marker.exists() and _check_marker(marker, geometry) == VERSION
+        if not marker.exists() and not draft.exists():
             if strangers := [
                 name for name in ("clusters", "files", "spool", "plan") if (root / name).exists()
             ]:
-                raise UsageError(f"{root} has {strangers[0]!r} but no {mark.name}; give another directory")
+                raise UsageError(f"{root} has {strangers[0]!r} but no {marker.name}; give another directory")
             try:
                 root.mkdir(parents=True, exist_ok=True)
-                draft.touch()  # it claims the directory, even on a disk too full for the mark
+                draft.touch()  # it claims the directory, even on a disk too full for the marker
             except OSError as error:
                 raise UsageError(f"cannot use {root} as the cache directory: {error.strerror}") from None
         self.spool = Directory(root / "spool")  # it holds the lock
-        if not mark.exists():
+        if not marker.exists():
             (root / "released").unlink(missing_ok=True)  # its clusters may be of any size, so none is kept
-        self._write_mark()
+        self._write_marker()
         for number, _ in self.spool.scan():
             self.spool.remove(number)
-        self.drops = DropLog()
+        self.drops = PurgeLog()
         self._drops = Journal[Drop](root / "drops", Drop, self._kept_drops)
         self._read_drops()
         self._drops.open()
@@ -78,16 +78,16 @@ class Folder:
         self.plan: Plan | None = next(reversed(self._plan.read()[0]), None)
         self._plan.open()
 
-    def _write_mark(self) -> None:
+    def _write_marker(self) -> None:
         if not self._marked:
             with contextlib.suppress(OSError):
                 self._draft.write_bytes(msgspec.json.encode(self._geometry) + b"\n")
-                self._draft.replace(self._mark)
+                self._draft.replace(self._marker)
                 self._marked = True
                 (self.root / "in-step").unlink()  # of format 1
 
     def open_clusters(self, size: int, profile: str) -> ClusterStore:
-        disk = Disk(profile, self._mark if self._mark.exists() else self._draft)
+        disk = Disk(profile, self._marker if self._marker.exists() else self._draft)
         cluster_size = self._geometry.cluster_size
         kind = ClusterFile if self._geometry.layout == "clusters" else ObjectFiles
         try:
@@ -142,7 +142,7 @@ class Folder:
         if self.drops.lost_until != self._kept_lost_until:
             self._kept_lost_until = self.drops.lost_until
             self._drops.append((_LOST, self.drops.lost_until))
-        self._write_mark()
+        self._write_marker()
         self._drops.file.retry()
         self._plan.file.retry()
 
@@ -152,16 +152,16 @@ class Folder:
         self.spool.close()
 
 
-def _check_mark(mark: Path, wanted: Geometry) -> int:
+def _check_marker(marker: Path, wanted: Geometry) -> int:
     """The directory's format."""
-    if (found := read_json(mark, _Versioned).format) > VERSION:
+    if (found := read_json(marker, _Versioned).format) > VERSION:
         raise UsageError(
-            f"{mark.parent} holds a Tulip store in format {found}, and this cachebed reads up to format "
+            f"{marker.parent} holds a Tulip store in format {found}, and this cachebed reads up to format "
             f"{VERSION}; upgrade, or give another directory"
         )
-    if (held := read_json(mark, Geometry)) != replace(wanted, format=found):
+    if (held := read_json(marker, Geometry)) != replace(wanted, format=found):
         raise UsageError(
-            f"{mark.parent} holds {held}, and these flags ask for {wanted}; "
+            f"{marker.parent} holds {held}, and these flags ask for {wanted}; "
             "keep --scheme and --cluster-size as they were, or give an empty directory"
         )
     return found

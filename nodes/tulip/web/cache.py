@@ -31,7 +31,7 @@ class ArrayCache(Store):
     def __init__(self, server: "TulipServer") -> None:
         self._server, self._store, self._lending = server, server.store, server.lending
         self._gossip, self._invalidator = server.gossip, server.invalidator
-        self._doubt = server.members.doubt
+        self._revalidation = server.members.revalidation
 
     def peek(self, query: Query) -> Entry | None:
         if not self._gossip.sure():
@@ -68,8 +68,8 @@ class ArrayCache(Store):
             return None
         _LOOKED_UP_AT.set(query, now := time.time())
         entry.handle = _Handle(item, now)
-        if self._doubt.covers(entry.meta.requested_at):
-            return entry.doubted()
+        if self._revalidation.covers(entry.meta.requested_at):
+            return entry.as_stale()
         self._lend(query, item, entry)
         return entry
 
@@ -78,8 +78,8 @@ class ArrayCache(Store):
             self._lending.lend(borrower.decode(), item)
 
     def may_join(self, query: Query, leader: Query) -> bool:
-        """A fetch that began before a pause is in doubt like anything stored then."""
-        return (began := _LOOKED_UP_AT.get(leader)) is not None and not self._doubt.covers(began)
+        """A fetch that began before a pause is revalidated like anything stored then."""
+        return (began := _LOOKED_UP_AT.get(leader)) is not None and not self._revalidation.covers(began)
 
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         return self._store.table.vary_names(url)

@@ -10,7 +10,7 @@ from nodes.proxy.access import is_loopback
 from nodes.proxy.backend import Backend
 from nodes.proxy.context import Settings
 from nodes.proxy.front import Front, Work
-from nodes.proxy.journal import Journal
+from nodes.proxy.request_log import RequestLog
 from nodes.store.base import Query
 from nodes.tulip.array.drops import drop_key
 from nodes.tulip.web.tickets import BORROWER, REFUSED, ROUTE, TICKET, verified
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 class ArrayFront(Front):
     """GET and HEAD go to their URL's server. Other methods go straight to the origin."""
 
-    def __init__(self, server: "TulipServer", settings: Settings, backend: Backend, journal: Journal) -> None:
-        super().__init__(settings, backend, journal)
+    def __init__(
+        self, server: "TulipServer", settings: Settings, backend: Backend, request_log: RequestLog
+    ) -> None:
+        super().__init__(settings, backend, request_log)
         self._server, self._members = server, server.members
-        self._key = server.secret + server.members.card.life
+        self._key = server.secret + server.members.info.life
         self._now = asyncio.get_running_loop().time
         # Each host has a loopback of its own, and no client may reach another host's.
         self._apart = server.spans_hosts and settings.reverse is None

@@ -27,7 +27,7 @@ class Lending:
         self.local = local
         self.lent_bytes = 0
         self._store, self._transport = store, transport
-        self._drops, self._doubt = members.drops, members.doubt
+        self._drops, self._revalidation = members.drops, members.revalidation
         self._lent: OrderedDict[tuple[str, Key], float] = OrderedDict()
 
     def lend(self, borrower: str, item: Item) -> None:
@@ -36,7 +36,9 @@ class Lending:
             self._lent.popitem(last=False)
         if (borrower, item.key) in self._lent:
             return
-        cluster = [each for each in self._store.cluster_of(item) if not self._doubt.covers(each.requested_at)]
+        cluster = [
+            each for each in self._store.cluster_of(item) if not self._revalidation.covers(each.requested_at)
+        ]
         if not cluster:
             return
         self._lent.update(
@@ -62,7 +64,7 @@ class Lending:
         borrowed = self.local.by_key.get(drop_key(query.url))
         if borrowed is None or not _FOR_THE_HOLDER.isdisjoint(query.fields):
             return None
-        if self._doubt.covers(borrowed.requested_at):
+        if self._revalidation.covers(borrowed.requested_at):
             return None
         entry = borrowed.record.entry(source, borrowed)
         fresh = time.time() + _FRESH_MARGIN_S < entry.freshness.fresh_until

@@ -36,10 +36,10 @@ class Relay:
 
     async def fetch(self, fetch: Fetch) -> Answer:
         for server in fetch.query.request.fields.get(ROUTE, b"").decode().split():
-            card = self._members.card_of(server)
-            if card is not None and card.http is not None:
+            info = self._members.info_of(server)
+            if info is not None and info.http is not None:
                 try:
-                    return await self._forward(fetch, server, card.http, card.life)
+                    return await self._forward(fetch, server, info.http, info.life)
                 except (HttpError, TimeoutError):
                     self.counts["rerouted"] += 1
         return await self._origins.fetch(fetch)
