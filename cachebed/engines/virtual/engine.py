@@ -36,7 +36,8 @@ class VirtualEngine:
     def run(
         self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
-        command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside"]
+        # The folder only names the process, for `ps` and for the search's watch on its CPU time.
+        command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside", str(folder.resolve())]
         program = Program(command, own_environment() | {"PYTHONHASHSEED": "0"})
         return run_session(arm, folder, program, interrupted, tick)
 
