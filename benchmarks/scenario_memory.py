@@ -2,7 +2,8 @@
 
     python -m benchmarks.scenario_memory FOLDER [SCENARIO]...
 
-A scenario may have flags, as in "tulip --arm=dm-lc". The results stay in FOLDER. All the scenarios take about an hour.
+A scenario may have flags, as in "tulip --arm=dm-lc".
+The results stay in FOLDER. All the scenarios take about an hour.
 """
 
 import subprocess

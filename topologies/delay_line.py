@@ -114,7 +114,7 @@ class _Direction:
     bucket_s: float = 0.0
     free_at: float = 0.0
     queues: bool = False
-    bottleneck: Bottleneck = field(default_factory=Bottleneck)
+    bottleneck: Bottleneck[bytes] = field(default_factory=Bottleneck)
     last_came: float = 0.0
     last_due: float = 0.0
     lost: int = 0

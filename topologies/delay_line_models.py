@@ -1,9 +1,10 @@
-"""What the delay line does to frames, and how it keeps time. Time is an argument; nothing does I/O."""
+"""What a link does to frames, on the delay line and in virtual time. Time is an argument; there is no I/O."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from random import Random
+from typing import Generic, TypeVar
 
 from topologies.rate_schedule import FRAME_BYTES, Capacity
 from topologies.shape import Shape
@@ -11,6 +12,7 @@ from topologies.shape import Shape
 TARGET_S, INTERVAL_S = 0.005, 0.1
 _STEP_S, _LONGEST_STEP_S = 0.001, 0.004
 _COUNTING_S = 0.05  # frames are counted for this long, to choose whether to move them in steps
+_Frame = TypeVar("_Frame", bound=Sized)
 
 
 class Losses:
@@ -80,12 +82,12 @@ class CoDel:
         return True
 
 
-class Bottleneck:
+class Bottleneck(Generic[_Frame]):
     """A queue and the transmitter behind it. Call `sent_by` with the present time before each `offer`."""
 
     def __init__(self) -> None:
         self.backlog_bytes = self.dropped = self.dropped_bytes = 0
-        self.waiting: deque[tuple[float, bytes]] = deque()
+        self.waiting: deque[tuple[float, _Frame]] = deque()
         self.free_at = 0.0
         self.time_zero = math.inf  # of a rate schedule; until then the link has the mean rate
         self._codel: CoDel | None = None
@@ -95,14 +97,14 @@ class Bottleneck:
         self._capacity = Capacity(shape.schedule) if shape.schedule else None
         self._codel = (self._codel or CoDel()) if shape.aqm == "codel" else None
 
-    def offer(self, now: float, frame: bytes) -> None:
+    def offer(self, now: float, frame: _Frame) -> None:
         if len(self.waiting) < self._limit:
             self.waiting.append((now, frame))
             self.backlog_bytes += len(frame)
         else:
             self._drop(frame)
 
-    def sent_by(self, now: float) -> Iterator[tuple[float, bytes]]:
+    def sent_by(self, now: float) -> Iterator[tuple[float, _Frame]]:
         """The frames whose turn has come, each with the time at which its last bit leaves."""
         while self.waiting and (start := max(self.free_at, self.waiting[0][0])) <= now:
             arrived, frame = self.waiting.popleft()
@@ -113,12 +115,16 @@ class Bottleneck:
                 self.free_at = self._end(start, 8 * len(frame))
                 yield self.free_at, frame
 
+    def take_all(self) -> list[_Frame]:
+        """What waits, for another queue to take over."""
+        return [frame for _, frame in self.waiting]
+
     def _end(self, start: float, bits: int) -> float:
         if not self._capacity or start < self.time_zero:
             return start + bits / self._rate
         return self.time_zero + self._capacity.time_of(self._capacity.bits_by(start - self.time_zero) + bits)
 
-    def _drop(self, frame: bytes) -> None:
+    def _drop(self, frame: _Frame) -> None:
         self.dropped += 1
         self.dropped_bytes += len(frame)
 

@@ -107,7 +107,7 @@ def _cpu(run: ArmRun) -> tuple[bool, str]:
 
 
 def _network_model(run: ArmRun) -> tuple[bool, str]:
-    """The virtual engine has no congestion control, so it is right only where none is needed."""
+    """Only an older result has strains. Its engine had no TCP, and was right only where none was needed."""
     none = Strain(0, 0, 0)
     warm = next((s.strains for s in reversed(run.samples) if s.at_s <= run.plan.warmup_s), {})
     found = [
@@ -117,8 +117,8 @@ def _network_model(run: ArmRun) -> tuple[bool, str]:
         if (count := getattr(strain, key) - getattr(warm.get(link, none), key))
     ]
     if found:
-        return False, f"{max(found)[1]}. Virtual time cannot tell what TCP does then; use --engine mininet"
-    return True, "after the warm-up no queue would have overflowed or stayed full, and no link lost a packet"
+        return False, f"{max(found)[1]}. The release that made this result had no model of TCP; run it again"
+    return True, "nothing happened on a link that the model leaves out"
 
 
 def _processes(run: ArmRun) -> tuple[bool, str]:

@@ -148,7 +148,7 @@ class LinkSample(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Strain(msgspec.Struct, frozen=True):
-    """Packets so far whose fate on a link the virtual engine cannot follow."""
+    """Packets so far whose fate on a link an older virtual engine could not follow."""
 
     overflowed: int  # a real queue would have dropped them
     kept_waiting: int  # in a queue that had not been empty for seconds
@@ -165,7 +165,7 @@ class Sample(msgspec.Struct, frozen=True):
     links: dict[str, tuple[LinkSample, LinkSample]]
     stolen: float = 0.0  # the part of `cpu` that a hypervisor gave to others
     round_trips: list[tuple[float, float]] = []  # the probe's new answers: when it was sent, and its seconds
-    strains: dict[str, Strain] = {}  # by link; only in virtual time
+    strains: dict[str, Strain] = {}  # by link; only from virtual time before it had TCP
     lab_cpu: float | None = None  # the part of `cpu` that was the lab's own
     waited_s: float = 0.0  # by all nodes together for a core, since the last sample
     stalls: int = 0  # so far: how often a sleeping thread woke over 5 ms late,

@@ -79,6 +79,7 @@ class Loop(asyncio.BaseEventLoop):
         super().__init__()
         self.set_debug(False)
         self.clock = clock
+        self.read_s = self.byte_s = 0.0
         self.sleepers: dict[greenlet, None] = {}  # collecting one would run its `finally` blocks
         self.executors: dict[object, Threads] = {}
         self._callbacks: deque[Handle] = deque()
@@ -155,6 +156,10 @@ class Loop(asyncio.BaseEventLoop):
             if not self._in_line:
                 self._in_line = True
                 self.clock.runnable.append(self)
+
+    def after_work(self, size: int, handle: Handle) -> None:
+        """Runs it once a real process would have woken, and dealt with so many bytes."""
+        self.clock.at(self.clock.now + self.read_s + size * self.byte_s, self.enqueue, handle)
 
     def _close_generator(self, generator: AsyncGenerator[Any, Any]) -> None:
         self.call_soon(self.create_task, generator.aclose())

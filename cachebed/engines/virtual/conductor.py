@@ -13,7 +13,8 @@ from typing import Any
 from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
 from cachebed.engines.virtual.clock import JOB_S
 from cachebed.engines.virtual.huge_pages import move_heap_to_huge_pages
-from cachebed.engines.virtual.network import Network, Train
+from cachebed.engines.virtual.network import Network
+from cachebed.engines.virtual.packets import Packet, ignore
 from cachebed.engines.virtual.process import START_S
 from cachebed.engines.virtual.supervisor import Supervisor
 from cachebed.faults.actions import Action, Cut, Fill, Flood, Order, Reshape, Signal
@@ -39,12 +40,12 @@ from nodes.units import format_duration
 from topologies.shape import FRAME_BYTES
 
 WHOLE_LAB = "all nodes together"
-_FLOOD_STEP_S = 0.002
+_FLOOD_STEP_S = 0.0005
 _PING_GAP_S, _PING_BYTES = 0.1, 58
 _TURNS_TO_A_COLLECTION = 25_000
 _LEAST_FREE = 16 << 20
 _CONDITIONS = {
-    "Network model": "delay, rate, handshakes and slow start; no congestion control",
+    "Network model": "packets, queues, loss, and TCP as Linux 6.12 does it",
     "Modelled times": (
         f"{format_duration(START_S)} to start a process; {format_duration(JOB_S)} for a job on a thread, "
         "such as reading a file; none for the CPU"
@@ -81,7 +82,7 @@ class Conductor:
         self._zero = start.monotonic
         for wires in self._network.wires.values():
             for wire in wires:
-                wire.zero = start.monotonic
+                wire.start_schedule(start.monotonic)
         self._record(Started(start.monotonic, start.wall))
         gc.freeze()
         starting_cpu_s = time.process_time()  # as on Mininet, starting up is not part of the run
@@ -119,14 +120,14 @@ class Conductor:
             at_s += SAMPLE_EVERY_S
 
     def _sample(self, at_s: float) -> Sample:
-        network, now = self._network, self._clock.now
+        network, since = self._network, self._clock.now - SAMPLE_EVERY_S
         links = {
-            name: (forward.sample(now, now - SAMPLE_EVERY_S), back.sample(now, now - SAMPLE_EVERY_S))
+            name: (forward.sample(since), back.sample(since))
             for name, (forward, back) in network.wires.items()
             if network.layout.links[name].watched
         }
         answers, self._round_trips = self._round_trips, []
-        return Sample(at_s, 0.0, "", 0.0, 0, 0, links, round_trips=answers, strains=network.strains())
+        return Sample(at_s, 0.0, "", 0.0, 0, 0, links, round_trips=answers)
 
     def _tidy(self) -> None:
         # Left to itself, the collector would run finalisers at moments that differ from run to run.
@@ -168,28 +169,26 @@ class Conductor:
                 self._in_background(self._flood(action))
 
     async def _flood(self, flood: Flood) -> None:
-        way, packet_s = self._network.way(flood.source, flood.sink), FRAME_BYTES * 8 / flood.rate
-        assert way
-        packets = max(1, int(_FLOOD_STEP_S / packet_s))
-        for sent in range(0, round(flood.duration_s / packet_s), packets):
-            await self._until(flood.at_s + sent * packet_s)
-            self._network.send(way, Train(packets, packets * FRAME_BYTES, lambda _: None))
+        route, packet_s = self._network.route(flood.source, flood.sink), FRAME_BYTES * 8 / flood.rate
+        assert route
+        for sent in range(round(flood.duration_s / packet_s)):
+            if self._zero + (at_s := flood.at_s + sent * packet_s) > self._clock.now + _FLOOD_STEP_S:
+                await self._until(at_s)
+            route.send(Packet(FRAME_BYTES, ignore))
 
     async def _ping(self, sender: str, receiver: str) -> None:
-        there, back = self._network.way(sender, receiver), self._network.way(receiver, sender)
+        there, back = self._network.route(sender, receiver), self._network.route(receiver, sender)
 
-        def ask(sent_at: float) -> None:
-            def note(_: Train) -> None:
-                self._round_trips.append(
-                    (round(sent_at - self._zero, 4), round(self._clock.now - sent_at, 6))
-                )
+        def note(answer: Packet) -> None:
+            sent_at = answer.load
+            self._round_trips.append((round(sent_at - self._zero, 4), round(self._clock.now - sent_at, 6)))
 
-            if there and back:
-                answer = Train(1, _PING_BYTES, note)
-                self._network.send(there, Train(1, _PING_BYTES, lambda _: self._network.send(back, answer)))
+        def answer(ping: Packet) -> None:
+            if back:
+                back.send(Packet(_PING_BYTES, note, ping.load))
 
-        while True:
-            ask(self._clock.now)
+        while there:
+            there.send(Packet(_PING_BYTES, answer, self._clock.now))
             await asyncio.sleep(_PING_GAP_S)
 
     def _record(self, event: Event) -> None:

@@ -8,13 +8,11 @@ from pathlib import Path
 
 from cachebed.engines.description import describe_machine
 from cachebed.engines.session import Program, own_environment, run_session
-from cachebed.faults.actions import Reshape
+from cachebed.engines.virtual.tcp.congestion import ALGORITHMS
 from cachebed.scenario.plan import Plan
 from cachebed.scenario.planning import Runnable
 from cachebed.scenario.system import ADMIN_ADDRESS, Service, node_command
 from nodes.errors import RunError, UsageError
-
-_WINDOWED = ("cubic", "reno")  # they start as the model does
 
 
 class VirtualEngine:
@@ -45,11 +43,8 @@ def _beyond_it(plan: Plan) -> Iterator[str]:
     yield from (f"the outside program {each.name}" for each in plan.services if not _is_a_node(each))
     if plan.captures:
         yield "a packet capture (--pcap)"
-    if plan.tcp not in _WINDOWED:
+    if plan.tcp not in ALGORITHMS:
         yield f"the congestion control {plan.tcp}"
-    shapes = [(name, link.shapes) for name, link in plan.layout.links.items()]
-    shapes += ((each.link, each.shapes) for each in plan.timeline.actions if isinstance(each, Reshape))
-    yield from (f"{each.aqm} on link {name}" for name, both in shapes for each in both if each.aqm != "fifo")
 
 
 def _is_a_node(service: Service) -> bool:

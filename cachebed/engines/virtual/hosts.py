@@ -7,22 +7,26 @@ from itertools import count
 from typing import Any
 
 from cachebed.engines.virtual.clock import Loop
-from cachebed.engines.virtual.network import Network, Train, Way
+from cachebed.engines.virtual.network import Network
+from cachebed.engines.virtual.packets import Packet
 from cachebed.engines.virtual.sockets import Address, Descriptor, Socket, os_error
-from cachebed.engines.virtual.streams import Stream
+from cachebed.engines.virtual.tcp.congestion import ALGORITHMS, INITIAL_WINDOW
+from cachebed.engines.virtual.tcp.connection import Connection
+from cachebed.engines.virtual.tcp.timers import Timer
 from nodes.errors import RunError
 
 _ANY, _LOOPBACK = "0.0.0.0", "127.0.0.1"
 _SYN_BYTES = 74
-_SYN_WAITS_S = (1, 1, 1, 1, 1, 2, 4, 8, 16, 32, 64)  # Linux's, from 6.5 on
+_SYN_WAITS_S = (1, 1, 1, 1, 1, 2, 4, 8, 16, 32, 64)  # tcp_syn_linear_timeouts, then TCP_SYN_RETRIES
+_SYN_ACK_WAITS_S = (1, 2, 4, 8, 16)  # TCP_SYNACK_RETRIES
 _Factory = Callable[[], asyncio.BaseProtocol]
 
 
 class Hosts:
     """What the hosts' kernels know."""
 
-    def __init__(self, network: Network, names: dict[str, str]) -> None:
-        self.network, self.names = network, names
+    def __init__(self, network: Network, names: dict[str, str], tcp: str) -> None:
+        self.network, self.names, self.new_window = network, names, ALGORITHMS[tcp]
         self.by_address = {node.address: node.name for node in network.layout.nodes.values() if node.address}
         self.listeners: dict[tuple[str, str, int], Listener] = {}  # by host, address and port
         self._ports = count()
@@ -120,45 +124,65 @@ class _Call:
     def __init__(self, loop: HostLoop, target: Address) -> None:
         self._loop, self._hosts, self._network = loop, loop.hosts, loop.hosts.network
         self._target, self._host = target, loop.owner_of(target[0])
-        way, back = self._network.way(loop.host, self._host), None
-        if way is None or (back := self._network.way(self._host, loop.host)) is None:
+        there, back = self._network.route(loop.host, self._host), self._network.route(self._host, loop.host)
+        if there is None or back is None:
             raise os_error(errno.ENETUNREACH)
-        self._way, self._back = way, back
+        self._there, self._back = there, back
         local = target[0].startswith("127.")
         self._own = (_LOOPBACK if local else self._network.layout.address(loop.host), self._hosts.new_port())
-        self._waits = iter(_SYN_WAITS_S)
+        self._syns = self._syn_acks = self._syn_ack_time_outs = 0
+        self._syn_timer, self._syn_ack_timer = (
+            Timer(loop.clock, self._ask),
+            Timer(loop.clock, self._offer_again),
+        )
+        self._trip_there_s = 0.0
         self.answered: asyncio.Future[Socket] = loop.create_future()
-        self._ask(None)
+        self._ask()
 
-    def _send(self, way: Way, arrive: Callable[[Train], object], load: object = None) -> None:
-        self._network.send(way, Train(1, _SYN_BYTES, arrive, self._lost, load))
-
-    def _ask(self, _: None) -> None:
-        if not self.answered.done():
-            self._asked_at = self._loop.time()
-            self._send(self._way, self._heard)
-
-    def _lost(self, _: Train) -> None:
-        if (wait := next(self._waits, None)) is not None:
-            self._loop.clock.at(self._asked_at + wait, self._ask)
-        elif not self.answered.done():
-            self.answered.set_exception(os_error(errno.ETIMEDOUT))
-
-    def _heard(self, _: Train) -> None:
-        self._send(self._back, self._answer, self._hosts.serving(self._host, self._target))
-
-    def _answer(self, train: Train) -> None:
+    def _ask(self) -> None:
         if self.answered.done() or self._loop.has_ended:
             return
-        if not isinstance(listener := train.load, Listener):
+        if self._syns == len(_SYN_WAITS_S):
+            self.answered.set_exception(os_error(errno.ETIMEDOUT))
+            return
+        self._syn_timer.set(_SYN_WAITS_S[self._syns])
+        self._syns += 1
+        self._there.send(Packet(_SYN_BYTES, self._heard, self._loop.time()))
+
+    def _heard(self, syn: Packet) -> None:
+        self._trip_there_s = self._loop.time() - syn.load
+        self._offer()
+
+    def _offer(self) -> None:
+        listener = self._hosts.serving(self._host, self._target)
+        if listener and self._syn_ack_time_outs < len(_SYN_ACK_WAITS_S):
+            self._syn_ack_timer.set(_SYN_ACK_WAITS_S[self._syn_ack_time_outs])
+        self._syn_acks += 1
+        self._back.send(Packet(_SYN_BYTES, self._answer, (listener, self._loop.time())))
+
+    def _offer_again(self) -> None:
+        self._syn_ack_time_outs += 1
+        self._offer()
+
+    def _answer(self, packet: Packet) -> None:
+        self._syn_timer.cancel()
+        self._syn_ack_timer.cancel()
+        if self.answered.done() or self._loop.has_ended:
+            return
+        listener, sent_at = packet.load
+        if listener is None:
             self.answered.set_exception(os_error(errno.ECONNREFUSED))
             return
         own = Socket(self._loop, self._loop.sockets, self._own, self._target)
         other = Socket(listener.loop, listener.loop.sockets, self._target, self._own)
-        own.outgoing = other.incoming = Stream(self._network, self._way, self._back, own, other)
-        own.incoming = other.outgoing = Stream(self._network, self._back, self._way, other, own)
+        rtt = self._trip_there_s + self._loop.time() - sent_at
+        for socket, route, tries in ((own, self._there, self._syns), (other, self._back, self._syn_acks)):
+            window = self._hosts.new_window(1 if tries > 2 else INITIAL_WINDOW)  # tcp_init_transfer
+            socket.connection = Connection(self._loop.clock, route, socket, window, rtt)
+        own.connection.peer, other.connection.peer = other.connection, own.connection
+        own.connection.send_ack()
         self.answered.set_result(own)
-        listener.loop.call_later(self._way.delay, _accept, listener, other)
+        listener.loop.call_later(self._there.delay, _accept, listener, other)
         if not listener.is_serving():
             other.abort()
 

@@ -36,7 +36,7 @@ def _run(folder: Path, scratch: Path, lifeline: int) -> None:
     lines = map(str.split, (scratch / HOSTS_FILE).read_text().splitlines())
     names = {name.lower(): address for address, name in lines}
     network = Network(clock, plan.layout, plan.seed)
-    supervisor = Supervisor(plan, Hosts(network, names), scratch, folder / LOGS)
+    supervisor = Supervisor(plan, Hosts(network, names, plan.tcp), scratch, folder / LOGS)
     conductor = Conductor(plan, network, supervisor, folder, scratch, stop)
     gc.disable()
     with stand_ins.installed(clock, names, disks_fill=bool(plan.timeline.filled_hosts())):

@@ -10,7 +10,7 @@ from contextvars import copy_context
 from typing import Any
 
 from cachebed.engines.virtual.clock import Handle, Loop
-from cachebed.engines.virtual.streams import Mark, Stream
+from cachebed.engines.virtual.tcp.connection import Connection, Flag
 
 Address = tuple[str, int]
 _HIGH_WATER, _RECEIVE_BUFFER, _MOST_READ = 64 << 10, 128 << 10, 256 << 10
@@ -37,8 +37,7 @@ class Descriptor:
 
 
 class Socket(asyncio.Transport):
-    outgoing: Stream
-    incoming: Stream
+    connection: Connection
 
     def __init__(self, loop: Loop, table: dict["Socket", None], own: Address, other: Address) -> None:
         """`table` has its process's open sockets."""
@@ -47,12 +46,13 @@ class Socket(asyncio.Transport):
         self._loop, self._table = loop, table
         table[self] = None
         self._protocol: Any = None
-        self._unread: deque[bytes | Mark] = deque()
+        self._unread: deque[bytes | Flag] = deque()
         self._unread_bytes = 0
         self._high, self._low = _HIGH_WATER, _HIGH_WATER // 4
         self._reading = True
         self._reader = Handle(self._read, (), copy_context(), 0.0)
-        self._read_is_due = self._write_paused = self._ended = self._closing = self._was_reset = False
+        self._read_is_due = self._write_paused = False
+        self._ending = self._ended = self._closing = self._was_reset = False
 
     def serve(self, protocol: asyncio.BaseProtocol) -> None:
         self._protocol = protocol
@@ -79,7 +79,7 @@ class Socket(asyncio.Transport):
         self._read_soon()
 
     def get_write_buffer_size(self) -> int:
-        return self.outgoing.unaccepted
+        return self.connection.sender.unaccepted
 
     def get_write_buffer_limits(self) -> tuple[int, int]:
         return self._low, self._high
@@ -89,13 +89,13 @@ class Socket(asyncio.Transport):
         self._low = self._high // 4 if low is None else low
 
     def write(self, data: Any) -> None:
-        if self not in self._table or self._ended or not data:
+        if self not in self._table or self._ending or not data:
             return
         if self._was_reset:
             self._close(os_error(errno.EPIPE))
             return
-        self.outgoing.write(bytes(data))
-        if not self._write_paused and self.outgoing.unaccepted > self._high:
+        self.connection.sender.write(bytes(data))
+        if not self._write_paused and self.connection.sender.unaccepted > self._high:
             self._write_paused = True
             self._protocol.pause_writing()
 
@@ -106,13 +106,13 @@ class Socket(asyncio.Transport):
         return True
 
     def write_eof(self) -> None:
-        if not self._ended and not self._was_reset:
-            self._ended = True
-            self.outgoing.write(Mark.END)
+        self._ending = True
+        if not self.connection.sender.unaccepted:
+            self._finish()
 
     def close(self) -> None:
         self._closing = True
-        if not self.outgoing.unaccepted:
+        if not self.connection.sender.unaccepted:
             self._close(None)
 
     def abort(self) -> None:
@@ -121,20 +121,17 @@ class Socket(asyncio.Transport):
     def is_full(self) -> bool:
         return self._unread_bytes >= _RECEIVE_BUFFER
 
-    def receive(self, data: bytes | Mark) -> None:
-        if data is Mark.RESET:
+    def receive(self, data: bytes | Flag) -> None:
+        if data is Flag.RESET:
             self._was_reset = True
-            self.outgoing.forget(everything=True)
             self.has_room()
         if self in self._table:
             self._unread.append(data)
-            self._unread_bytes += 0 if isinstance(data, Mark) else len(data)
+            self._unread_bytes += 0 if isinstance(data, Flag) else len(data)
             self._read_soon()
-        elif not isinstance(data, Mark):
-            self._reset()
 
     def has_room(self) -> None:
-        if (self._write_paused or self._closing) and self in self._table:
+        if (self._write_paused or self._closing or self._fin_waits) and self in self._table:
             self._loop.call_soon(self._drained)
 
     def break_off(self, error: OSError) -> None:
@@ -146,25 +143,27 @@ class Socket(asyncio.Transport):
             return
         if self._was_reset:
             self._close(os_error(errno.ECONNRESET))
-        elif self._closing and not self.outgoing.unaccepted:
+        elif self._closing and not self.connection.sender.unaccepted:
             self._close(None)
-        elif self._write_paused and self.outgoing.unaccepted <= self._low:
+        elif self._fin_waits and not self.connection.sender.unaccepted:
+            self._finish()
+        elif self._write_paused and self.connection.sender.unaccepted <= self._low:
             self._write_paused = False
             self._protocol.resume_writing()
 
     def _read_soon(self) -> None:
         if self._unread and self._reading and self._protocol and not self._read_is_due:
             self._read_is_due = True
-            self._loop.enqueue(self._reader)
+            self._loop.after_work(self._unread_bytes, self._reader)
 
     def _read(self) -> None:
         self._read_is_due = False
         if not self._reading or self._closing:
             return
         try:
-            if (first := self._unread[0]) is Mark.RESET:
+            if (first := self._unread[0]) is Flag.RESET:
                 self._close(os_error(errno.ECONNRESET))
-            elif first is Mark.END:
+            elif first is Flag.FIN:
                 self._unread.popleft()
                 if not self._protocol.eof_received():
                     self.close()
@@ -177,20 +176,24 @@ class Socket(asyncio.Transport):
 
     def _take(self) -> bytes:
         unread, pieces, size, was_full = self._unread, [], 0, self._unread_bytes >= _RECEIVE_BUFFER
-        while unread and size < _MOST_READ and not isinstance(piece := unread[0], Mark):
+        while unread and size < _MOST_READ and not isinstance(piece := unread[0], Flag):
             unread.popleft()
             pieces.append(piece)
             size += len(piece)
         self._unread_bytes -= size
         if was_full:
-            self.incoming.window_opened()
+            self.connection.open_window()
         return b"".join(pieces)
 
-    def _reset(self) -> None:
-        if not self._was_reset:
-            self._was_reset = True
-            self.outgoing.forget(everything=True)
-            self.outgoing.write(Mark.RESET)
+    @property
+    def _fin_waits(self) -> bool:
+        return self._ending and not self._ended
+
+    def _finish(self) -> None:
+        if not self._ended and not self._was_reset:
+            self._ended = True
+            self.connection.sender.finish()
+            self.has_room()
 
     def _close(self, error: Exception | None) -> None:
         """As a kernel does: what it has taken is still sent, unless there was input left unread."""
@@ -200,15 +203,14 @@ class Socket(asyncio.Transport):
         self._closing = True
         self._reader.cancel()
         if self._unread_bytes or self._descriptor.resets:
-            self._reset()
+            self.connection.reset()
         else:
-            if self.outgoing.unaccepted:
-                self.outgoing.forget(everything=False)
-                self._ended = False
-            self.write_eof()
+            self.connection.is_orphan = True
+            self._finish()
+        if self.is_full():
+            self.connection.open_window()
         self._unread.clear()
         self._unread_bytes = 0
-        self.incoming.window_opened()
         if self._protocol:
             self._loop.call_soon(self._lost, error)
 
