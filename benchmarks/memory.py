@@ -16,7 +16,7 @@ import psutil
 
 from cachebed.results.jsonl import Tail
 from cachebed.results.records import SAMPLES, Sample
-from cachebed.simulation.cores import usable_cores
+from nodes.cores import usable_cores
 
 CASES = {
     "proxy": "policies --arm lru --set duration=1000s",

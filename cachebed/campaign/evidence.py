@@ -18,7 +18,8 @@ from cachebed.report.engines import WHERE
 from cachebed.results.folder import read_stored, write_json
 from cachebed.results.records import EVENTS, EVIDENCE, MANIFEST, PAPER, Manifest
 from cachebed.scenario.plan import MININET
-from cachebed.simulation.cores import outcomes, usable_cores
+from cachebed.simulation.cores import outcomes
+from nodes.cores import usable_cores
 
 _Wanted = Mapping[str, Collection[str]]
 _KEPT = "kept-figures.json"

@@ -60,7 +60,7 @@ def set_up(choices: Choices) -> Experiment:
                 )
     if choices.pcap or choices.pcap_links:
         arms = [arm.capturing(choices.pcap_links) for arm in arms]
-    everything = [arm.on(choices.engine) for arm in (*arms, *twins.values())]
+    everything = [arm.on(choices.engine, choices.free_cpu) for arm in (*arms, *twins.values())]
     for each in everything:
         engine.check(each)
     usual = script.settings_type(choices.scale).written

@@ -15,7 +15,7 @@ from cachebed.results.machines import this_machine
 from cachebed.results.records import Machine
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.planning import PreparedArm
-from cachebed.simulation.cores import usable_cores
+from nodes.cores import usable_cores
 
 _MEMORY_FOR_A_JOB = 2**29
 

@@ -31,10 +31,9 @@ def needs_of(arm: PreparedArm) -> Needs:
     """A cache is taken to fill, as far as the workload has objects for it."""
     plan, schedule = arm.plan, arm.site.schedule
     storable = sum(each.size for each in schedule.objects() if each.lifetime_s is not None)
-    asked = sum(request.wanted.size for request in schedule.requests)
 
     def held(flag: str, services: Iterable[Service]) -> int:
-        return min(asked, sum(min(storable, _size_in(service, flag)) for service in services))
+        return min(plan.asked_bytes, sum(min(storable, _size_in(service, flag)) for service in services))
 
     is_real = plan.engine == MININET
     filled = set(plan.timeline.filled_hosts()) if is_real else set()

@@ -98,7 +98,7 @@ def _continued(earlier: Reproduced, latest: Reproduced) -> Reproduced:
 
 def _campaign_of(paper: Paper, run: LabRun, common: Choices) -> Campaign:
     changes = [f"{key}={value}".replace(",", "\\,") for key, value in run.settings.items()]
-    campaign = Campaign(replace(common, scenario=run.scenario, arms=run.arms, changes=changes))
+    campaign = Campaign(replace(common, scenario=run.scenario, arms=run.arms, changes=changes, free_cpu=True))
     (outline,) = campaign.outlines
     of_run = [
         figure(used.arm.partition("/")[2], used.path)

@@ -14,7 +14,8 @@ from cachebed.campaign.reproduction import Request
 from cachebed.papers.model import Paper, SimulatorRun
 from cachebed.results.folder import read_stored, write_json
 from cachebed.results.records import FORMAT, PAPERS
-from cachebed.simulation.cores import outcomes, usable_cores
+from cachebed.simulation.cores import outcomes
+from nodes.cores import usable_cores
 from nodes.errors import UsageError
 
 _BYTES_FOR_A_SEED = 2**30

@@ -62,9 +62,9 @@ def command(
 ) -> None:
     """Compare replacement policies and cache sizes on a trace, with no network."""
     from cachebed.simulation import RequestLog, sweep
-    from cachebed.simulation.cores import usable_cores
     from cachebed.traces import read_trace
     from cachebed.traces.columns import parse_mapping
+    from nodes.cores import usable_cores
     from nodes.policies import find
 
     # A print() in a user's policy must not end up in the JSON.

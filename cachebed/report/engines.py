@@ -13,15 +13,17 @@ WHERE = {
     SIMULATOR: "in the simulator",
 }
 
+_HOW_NEAR = "TODO"
+
 
 def engine_notes(summary: Summary) -> list[str]:
     if summary.engine == MININET:
         return []
-    note = "In virtual time the nodes are the real ones, but the network is a model and CPU time is free."
+    note = f"In virtual time the nodes are real, but the network and the CPU's time are models. {_HOW_NEAR}"
     values = (value for arm in summary.arms.values() for value in arm.values)
     if any(value.lacks_cpu(value.mean) for value in values) or any(c.without_cpu for c in summary.claims):
         note += (
-            f" Latencies under {FEW_MS:g} ms would be longer on a real machine; "
+            f" Latencies under {FEW_MS:g} ms depend on the CPU of a real machine; "
             f"{WITHOUT_CPU} marks them, and the claims that rest on them."
         )
     return [note]

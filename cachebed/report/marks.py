@@ -10,7 +10,7 @@ NOTES = {
     INTERVAL: "± is a 95% interval over the repeats.",
     "> ": "> marks a lower bound, such as a latency among requests that timed out.",
     "< ": "< marks an upper bound.",
-    WITHOUT_CPU: f"{WITHOUT_CPU} marks a latency under {FEW_MS:g} ms, which a real machine would lengthen.",
+    WITHOUT_CPU: f"{WITHOUT_CPU} marks a latency under {FEW_MS:g} ms, which depends on the real CPU.",
 }
 
 

@@ -29,6 +29,7 @@ class Choices:
     pcap_links: Sequence[str] = ()
     retries: int = RETRIES
     engine: str = MININET
+    free_cpu: bool = False  # in virtual time, as in the papers' simulators
 
     def command(self) -> str:
         words = ["cachebed", "run", self.scenario, "--scale", self.scale, "--seed", str(self.seed)]

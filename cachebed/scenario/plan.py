@@ -17,6 +17,16 @@ TUNNEL_RECORDS = ".tunnels.jsonl"  # likewise
 MININET, VIRTUAL = "mininet", "virtual"  # the engines
 
 
+class NodeCost(msgspec.Struct, frozen=True):
+    """In virtual time, how long a node takes over what it reads from a connection."""
+
+    read_s: float = 0.0
+    byte_s: float = 0.0
+
+
+MEASURED_COST = NodeCost(0.0004, 3e-9)  # on Mininet, by `python -m benchmarks.node_cost`
+
+
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
     """All that an engine needs to run one arm, and that analysis needs to judge it."""
 
@@ -43,3 +53,6 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     probe: tuple[str, str] | None = None
     engine: str = MININET
     replay: Account | None = None
+    node_cost: NodeCost = NodeCost()
+    asked_bytes: int = 0
+    distinct_bytes: int = 0  # of each object once

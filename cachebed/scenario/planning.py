@@ -11,7 +11,15 @@ import msgspec
 from cachebed.faults.timeline import build_timeline
 from cachebed.scenario.deploying import deployed
 from cachebed.scenario.model import Arm, Scenario
-from cachebed.scenario.plan import CLIENT_RECORDS, ORIGIN_LOG, TUNNEL_RECORDS, Plan
+from cachebed.scenario.plan import (
+    CLIENT_RECORDS,
+    MEASURED_COST,
+    ORIGIN_LOG,
+    TUNNEL_RECORDS,
+    VIRTUAL,
+    NodeCost,
+    Plan,
+)
 from cachebed.scenario.site import ORIGIN_PORT, Site
 from cachebed.scenario.system import INPUTS, LOGS, Deployment, Service, node_command
 from cachebed.scenario.tunnels import routed_tunnels
@@ -45,8 +53,9 @@ class PreparedArm:
     def noting(self, notes: Sequence[str]) -> "PreparedArm":
         return replace(self, plan=msgspec.structs.replace(self.plan, notes=[*notes, *self.plan.notes]))
 
-    def on(self, engine: str) -> "PreparedArm":
-        return replace(self, plan=msgspec.structs.replace(self.plan, engine=engine))
+    def on(self, engine: str, free_cpu: bool = False) -> "PreparedArm":
+        cost = MEASURED_COST if engine == VIRTUAL and not free_cpu else NodeCost()
+        return replace(self, plan=msgspec.structs.replace(self.plan, engine=engine, node_cost=cost))
 
     def capturing(self, patterns: Sequence[str]) -> "PreparedArm":
         """With these links captured; by default the named links and those of the first cache."""
@@ -121,6 +130,8 @@ def prepare(scenario: Scenario, arm: Arm, workload: Workload, schedule: Schedule
         notes=schedule.notes,
         load=replayed.load if replayed else workload.load,
         requests=len(schedule.requests),
+        asked_bytes=sum(request.wanted.size for request in schedule.requests),
+        distinct_bytes=sum(each.size for each in schedule.objects()),
         duration_s=schedule.duration_s,
         warmup_s=schedule.warmup_s,
         latency=scenario.latency,

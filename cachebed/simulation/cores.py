@@ -13,10 +13,6 @@ T = TypeVar("T")
 _tasks: Sequence[Callable[[], Any]] = ()  # in a worker
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def outcomes(tasks: Sequence[Callable[[], T]], jobs: int, bytes_each: int) -> Iterator[Iterator[T]]:
     """In the order of `tasks`, of which at most `jobs` run at once, and no more than the memory holds."""

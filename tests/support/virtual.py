@@ -8,8 +8,8 @@ from cachebed.scenario.plan import VIRTUAL
 from cachebed.scenario.planning import prepare
 
 
-def run_virtually(scenario, folder, seed=1):
+def run_virtually(scenario, folder, seed=1, free_cpu=False):
     """The records of the scenario's first arm."""
     arm = prepare(scenario, scenario.arms[0], scenario.workload, scenario.workload.schedule(seed), seed)
-    VirtualEngine().run(arm.on(VIRTUAL), folder, threading.Event(), lambda: None)
+    VirtualEngine().run(arm.on(VIRTUAL, free_cpu), folder, threading.Event(), lambda: None)
     return read_arm(folder)

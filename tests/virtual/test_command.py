@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +12,7 @@ from cachebed.results.reading import read_result
 from tests.support.labs import CACHEBED, cachebed, run_sound, summary_of, write_scenario
 from tests.support.stolen import watch_stolen
 
+ROOT = Path(__file__).parents[2]
 SMALL = """
 def scenario():
     return Scenario(
@@ -83,15 +85,36 @@ def test_resume_does_not_mix_the_engines(finished):
     ("changes", "flags", "named"),
     [
         ({"system": "Command('sleep 9')"}, [], "outside program"),
-        ({"uplink": {"aqm": "codel"}}, [], "codel on link uplink"),
         ({"tcp": "bbr"}, [], "bbr"),
         ({}, ["--pcap"], "--pcap"),
     ],
 )
 def test_what_needs_mininet_is_refused_by_name_before_the_run(tmp_path, changes, flags, named):
-    done = cachebed("run", small(tmp_path, **changes), "--engine=virtual", "--out", tmp_path / "out", *flags)
+    done = cachebed("run", small(tmp_path, **changes), "--engine=virtual", "--dry-run", *flags)
     assert done.returncode == 2 and named in done.stderr and "--engine mininet" in done.stderr
-    assert not (tmp_path / "out").exists()
+
+
+def test_it_needs_nothing_that_only_linux_has(tmp_path):
+    """In a copy of the code, whose folder is on every process's path, so that it can have a start-up file."""
+    for package in ("cachebed", "nodes", "scenarios", "topologies"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    shutil.copy(Path(__file__).with_name("like_macos.py"), tmp_path / "sitecustomize.py")
+    scenario = EVERY_SYSTEM.replace("arms=[", "faults=[DiskFull(2, 'proxy', 1)], arms=[").replace(
+        "100, 5", "30, 4"
+    )
+    command = [
+        *CACHEBED,
+        "run",
+        write_scenario(tmp_path, scenario),
+        "--engine=virtual",
+        "--out",
+        tmp_path / "out",
+    ]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Darwin" in (tmp_path / "out/report.html").read_text()
 
 
 @pytest.mark.lab

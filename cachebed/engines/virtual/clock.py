@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from greenlet import getcurrent, greenlet
 
+from cachebed.scenario.plan import NodeCost
 from nodes.errors import RunError
 
 # A real clock never stands still, and a loop that spins must not stop the world.
@@ -79,7 +80,7 @@ class Loop(asyncio.BaseEventLoop):
         super().__init__()
         self.set_debug(False)
         self.clock = clock
-        self.read_s = self.byte_s = 0.0
+        self.cost = NodeCost()
         self.sleepers: dict[greenlet, None] = {}  # collecting one would run its `finally` blocks
         self.executors: dict[object, Threads] = {}
         self._callbacks: deque[Handle] = deque()
@@ -159,7 +160,7 @@ class Loop(asyncio.BaseEventLoop):
 
     def after_work(self, size: int, handle: Handle) -> None:
         """Runs it once a real process would have woken, and dealt with so many bytes."""
-        self.clock.at(self.clock.now + self.read_s + size * self.byte_s, self.enqueue, handle)
+        self.clock.at(self.clock.now + self.cost.read_s + size * self.cost.byte_s, self.enqueue, handle)
 
     def _close_generator(self, generator: AsyncGenerator[Any, Any]) -> None:
         self.call_soon(self.create_task, generator.aclose())

@@ -3,12 +3,13 @@
 import asyncio
 import gc
 import posix
-import re
 import threading
 import time
 from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
 from cachebed.engines.virtual.clock import JOB_S
@@ -44,13 +45,6 @@ _FLOOD_STEP_S = 0.0005
 _PING_GAP_S, _PING_BYTES = 0.1, 58
 _TURNS_TO_A_COLLECTION = 25_000
 _LEAST_FREE = 16 << 20
-_CONDITIONS = {
-    "Network model": "packets, queues, loss, and TCP as Linux 6.12 does it",
-    "Modelled times": (
-        f"{format_duration(START_S)} to start a process; {format_duration(JOB_S)} for a job on a thread, "
-        "such as reading a file; none for the CPU"
-    ),
-}
 
 
 class Conductor:
@@ -68,11 +62,12 @@ class Conductor:
         self._background: list[asyncio.Task[None]] = []
         self._round_trips: list[tuple[float, float]] = []
         self._zero = 0.0
-        self._collections = self._collect_at = 0
+        self._collections = self._collect_at = self._peak_memory = 0
+        self._own_process = psutil.Process()
 
     async def run(self) -> None:
         plan, supervisor = self._plan, self._supervisor
-        self._record(Modelled(_CONDITIONS))
+        self._record(Modelled(_conditions(plan)))
         self._record(Phase("starting"))
         await supervisor.start_all(
             [s for s in plan.services if s.role == "client" or s.host not in plan.timeline.absent]
@@ -97,7 +92,8 @@ class Conductor:
         self._record(Phase("stopping"))
         self._record(Metrics("end", await supervisor.read_metrics()))
         hanging = await supervisor.stop_all()
-        used = Usage(round(time.process_time() - starting_cpu_s, 2), _peak_memory())
+        self._note_memory()
+        used = Usage(round(time.process_time() - starting_cpu_s, 2), self._peak_memory)
         self._record(Ended(ended_at, interrupted, {WHOLE_LAB: used}, hanging))
 
     async def _until(self, at_s: float) -> None:
@@ -134,12 +130,17 @@ class Conductor:
         if self._clock.turns > self._collect_at:
             self._collect_at = self._clock.turns + _TURNS_TO_A_COLLECTION
             self._collections += 1
+            self._note_memory()
             gc.collect(2 if self._collections % 100 == 0 else 1 if self._collections % 10 == 0 else 0)
             if self._collections % 100 == 10:  # a short run would not earn back the copying
                 move_heap_to_huge_pages()
             space = posix.statvfs(self._scratch)
             if space.f_bavail * space.f_frsize < _LEAST_FREE:
                 raise RunError(f"{self._scratch.parents[1]} is full; name a larger disk in CACHEBED_SCRATCH")
+
+    def _note_memory(self) -> None:
+        """The peak that getrusage gives starts at that of the process that started ours."""
+        self._peak_memory = max(self._peak_memory, self._own_process.memory_info().rss)
 
     async def _note_warm(self) -> None:
         await self._until(self._plan.warmup_s)
@@ -198,7 +199,15 @@ class Conductor:
         self._background.append(asyncio.create_task(work))
 
 
-def _peak_memory() -> int:
-    """Not getrusage's, which starts at that of the process that started ours."""
-    (kib,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return 1024 * int(kib)
+def _conditions(plan: Plan) -> dict[str, str]:
+    cost = plan.node_cost
+    work = (
+        f"{format_duration(cost.read_s)} for each read from a connection, and {cost.byte_s * 1e9:g} ms a MB"
+    )
+    return {
+        "Network model": f"packets, queues and loss; TCP with {plan.tcp}, as in Linux 6.12",
+        "Modelled times": (
+            f"{format_duration(START_S)} to start a process; {format_duration(JOB_S)} for a job on a thread, "
+            f"such as reading a file; {work if cost.read_s else 'none for the CPU'}"
+        ),
+    }

@@ -19,6 +19,7 @@ class Disk:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.free_pages: int | None = None  # None while there is room
+        self._descriptors: set[int] = set()  # those that were last opened on this disk
         self._with_holes: set[int] = set()  # files that were given a length without the space for it
 
     def set_full(self, full: bool) -> None:
@@ -68,9 +69,14 @@ class Disk:
             if not length:
                 self._with_holes.discard(status.st_ino)
 
+    def note_open(self, descriptor: int, place: Place) -> None:
+        """`place` is its path, or a descriptor on the same disk."""
+        (self._descriptors.add if self._holds(place) else self._descriptors.discard)(descriptor)
+
     def _holds(self, place: Place) -> bool:
-        path = posix.readlink(f"/proc/self/fd/{place}") if isinstance(place, int) else os.fsdecode(place)
-        return path.startswith(f"{self.folder}/")
+        if isinstance(place, int):
+            return place in self._descriptors
+        return f"{os.fsdecode(place)}/".startswith(f"{self.folder}/")
 
 
 def _pages(length: int) -> int:

@@ -1,6 +1,6 @@
 """Running one arm in virtual time, in a process of its own."""
 
-import platform
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -25,8 +25,8 @@ class VirtualEngine:
             )
 
     def require(self) -> None:
-        if platform.system() != "Linux":
-            raise RunError("the nodes need Linux, in virtual time too. Use `vagrant up`.")
+        if os.name != "posix":
+            raise RunError("the nodes need Linux or macOS, in virtual time too. Use `vagrant up`.")
 
     def describe(self) -> dict[str, str]:
         return describe_machine("greenlet")
@@ -34,7 +34,8 @@ class VirtualEngine:
     def run(
         self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
-        command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside"]
+        # The folder only names the process, for `ps` and for the search's watch on its CPU time.
+        command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside", str(folder.resolve())]
         program = Program(command, own_environment() | {"PYTHONHASHSEED": "0"})
         return run_session(arm, folder, program, interrupted, tick)
 

@@ -44,7 +44,7 @@ def _run(folder: Path, scratch: Path, lifeline: int) -> None:
 
 
 def main() -> NoReturn:
-    folder, scratch, lifeline = sys.argv[1:]
+    folder, scratch, lifeline = sys.argv[-3:]
     status = status_of(lambda: _run(Path(folder), Path(scratch), int(lifeline)), Path(folder))
     sys.stderr.flush()
     os._exit(status)  # no node's finaliser may run

@@ -56,7 +56,7 @@ def installed(clock: Clock, names: dict[str, str], disks_fill: bool) -> Iterator
 
 def _replace(owner: object, **stand_ins: object) -> None:
     for name, stand_in in stand_ins.items():
-        _replaced.append((owner, name, getattr(owner, name)))
+        _replaced.append((owner, name, getattr(owner, name, None)))  # macOS lacks a few
         setattr(owner, name, stand_in)
 
 
@@ -125,14 +125,19 @@ def _names(names: dict[str, str]) -> None:
 
 
 def _files() -> None:
-    def opened(descriptor: int) -> int:
+    direct = getattr(os, "O_DIRECT", 0)
+
+    def opened(descriptor: int, place: Place) -> int:
         _process().descriptors[descriptor] = None
+        _process().disk.note_open(descriptor, place)
         return descriptor
 
     def open_file(path: Any, flags: int, mode: int = 0o777, *, dir_fd: int | None = None) -> int:
         if flags & os.O_TRUNC:
             _process().disk.resize(path, 0)
-        return opened(posix.open(path, flags & ~os.O_DIRECT, mode, dir_fd=dir_fd))
+        return opened(
+            posix.open(path, flags & ~direct, mode, dir_fd=dir_fd), path if dir_fd is None else dir_fd
+        )
 
     def close(descriptor: int) -> None:
         _process().descriptors.pop(descriptor, None)
@@ -149,10 +154,12 @@ def _files() -> None:
     def space(_: Place) -> Any:
         return _process().disk.space()
 
-    _replace(os, open=open_file, close=close, dup=lambda descriptor: opened(posix.dup(descriptor)))
+    _replace(
+        os, open=open_file, close=close, dup=lambda descriptor: opened(posix.dup(descriptor), descriptor)
+    )
     _replace(os, replace=replace, posix_fallocate=allocate, statvfs=space, fstatvfs=space)
     _replace(page_cache, read_start=lambda path, buffer: 0)  # what the kernel holds differs from run to run
-    _replace(os, fsync=lambda _: None, fdatasync=lambda _: None)
+    _replace(os, fsync=lambda _: None, fdatasync=lambda _: None, O_DIRECT=direct)
 
 
 def _writes() -> None:
@@ -180,6 +187,7 @@ def _writes() -> None:
         if "w" in mode:
             _process().disk.resize(file, 0)
         raw = File(file, mode.replace("t", ""))
+        _process().disk.note_open(raw.fileno(), file)
         if not buffering:
             return raw
         buffered = io.BufferedRandom(raw) if "+" in mode else io.BufferedWriter(raw)

@@ -112,6 +112,7 @@ class Supervisor:
         self._starts[service.name] += 1
         seed = f"{self._plan.seed}/{service.name}/{self._starts[service.name]}"
         child.process = Process(self._hosts, service.host, disk, self._logs / f"{service.name}.log", seed)
+        child.process.cost = self._plan.node_cost
         child.process.start([filled(word, places) for word in service.command[1:]], service.environment)
         child.may_end = False
         return child.process
