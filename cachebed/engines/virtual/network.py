@@ -27,10 +27,11 @@ class Route:
         self._queues = [wire for wire in self._wires[1:] if wire.shape.rate]
 
     def longest_segment(self) -> int:
+        longest = self._longest_run
         for wire in self._queues:
             if wire.crowded_until > self._clock.now:
-                return 1
-        return self._longest_run
+                longest = min(longest, wire.crowded_run)
+        return longest
 
     def send(self, packet: Packet) -> float:
         if self.is_cut:

@@ -18,9 +18,10 @@ from topologies.delay_line_models import Bottleneck, Jitter, Losses
 from topologies.rate_schedule import Capacity
 from topologies.shape import FRAME_BYTES, Shape
 
-# Packets travel in runs only where that can hardly change which are dropped: a run takes a few
-# milliseconds and a small part of the queue, and none is made while the queue has lately been in use.
-_RUN_S, _LONGEST_RUN, _CROWDED_SHARE, _CROWDED_FOR_S = 0.004, 128, 0.25, 2.0
+# Packets travel in runs only where that can hardly change which are dropped. A run takes a few milliseconds,
+# and a quarter of the queue at most. While more than that has lately waited, it takes under 1%.
+_RUN_S, _LONGEST_RUN = 0.004, 128
+_CROWDED_SHARE, _CROWDED_FOR_S, _CROWDED_RUN_SHARE = 0.25, 2.0, 1 / 128
 
 
 class Wire:
@@ -99,6 +100,7 @@ class Wire:
         if shape.rate:
             fits = min(shape.rate * _RUN_S / 8 / FRAME_BYTES, shape.queue * _CROWDED_SHARE, self.longest_run)
             self.longest_run = max(1, int(fits))
+        self.crowded_run = max(1, int(shape.queue * _CROWDED_RUN_SHARE))
 
     def _queue(self, packet: Packet) -> bool:
         head, count, limit = packet.head, packet.count, self.shape.queue
