@@ -24,7 +24,7 @@ class NodeCost(msgspec.Struct, frozen=True):
     byte_s: float = 0.0
 
 
-MEASURED_COST = NodeCost(0.0004, 3e-9)  # on Mininet, by `python -m benchmarks.node_cost`
+MEASURED_COST = NodeCost(0.0006, 7.9e-9)  # on Mininet, by `python -m benchmarks.node_cost`
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):

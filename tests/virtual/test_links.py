@@ -49,7 +49,7 @@ def test_each_read_costs_the_stated_time(tmp_path):
     scenario = fetching(1000, {"rate": "1Gbit", "delay": "5ms"}, Load.steady(1, 10))
     free, charged = (run_virtually(scenario, tmp_path / str(each), free_cpu=each) for each in (True, False))
     extra_ms = charged.requests[-1].total_ms - free.requests[-1].total_ms
-    assert extra_ms == pytest.approx(2000 * MEASURED_COST.read_s, abs=0.02)
+    assert extra_ms == pytest.approx(2000 * MEASURED_COST.read_s, abs=0.03)
 
 
 @pytest.mark.parametrize(
