@@ -11,7 +11,7 @@ from cachebed.analysis.assessment import assess
 from cachebed.analysis.validity import is_spoilt_by_timing
 from cachebed.campaign.engines import engine_named
 from cachebed.campaign.experiment import Experiment, date_and_time
-from cachebed.campaign.forecast import VIRTUAL_REQUESTS_PER_S, guess_s
+from cachebed.campaign.forecast import guess_s
 from cachebed.campaign.jobs import Batch, Job
 from cachebed.campaign.needs import needs_of
 from cachebed.campaign.studies import find_study
@@ -39,7 +39,7 @@ class Outline:
         self.own_studies, self.warnings = experiment.own_studies, experiment.warnings
         self.prepared: Experiment | None = None
         self.group = experiment.manifest.scenario  # a failed job ends the results of its group
-        self.requests_per_s = VIRTUAL_REQUESTS_PER_S
+        self.requests_per_s: float | None = None
 
 
 class Repeats:

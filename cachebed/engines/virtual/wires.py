@@ -24,6 +24,17 @@ _RUN_S, _LONGEST_RUN = 0.004, 128
 _CROWDED_SHARE, _CROWDED_FOR_S, _CROWDED_RUN_SHARE = 0.25, 2.0, 1 / 128
 
 
+def longest_run(shape: Shape) -> int:
+    if shape.loss or _needs_bottleneck(shape):
+        return 1
+    fits = min(shape.rate * _RUN_S / 8 / FRAME_BYTES, shape.queue * _CROWDED_SHARE) if shape.rate else inf
+    return max(1, int(min(fits, _LONGEST_RUN)))
+
+
+def _needs_bottleneck(shape: Shape) -> bool:
+    return bool(shape.rate and (shape.schedule or shape.aqm != "fifo"))
+
+
 class Wire:
     def __init__(self, clock: Clock, shape: Shape, chance: Random) -> None:
         self._clock, self._chance, self._forward = clock, chance, partial(forward, clock)
@@ -92,14 +103,11 @@ class Wire:
         self.is_plain = bool(shape.queue) and not (shape.rate or shape.loss or shape.jitter)
         if shape.schedule:
             self._capacity = Capacity(shape.schedule)
-        if shape.rate and (shape.schedule or shape.aqm != "fifo"):
+        if _needs_bottleneck(shape):
             self._bottleneck = FlowQueues() if shape.aqm == "fq_codel" else Bottleneck()
             self._bottleneck.set(shape)
             self._bottleneck.time_zero, self._bottleneck.free_at = self._zero, self.free_at
-        self.longest_run = 1 if self._bottleneck or shape.loss else _LONGEST_RUN
-        if shape.rate:
-            fits = min(shape.rate * _RUN_S / 8 / FRAME_BYTES, shape.queue * _CROWDED_SHARE, self.longest_run)
-            self.longest_run = max(1, int(fits))
+        self.longest_run = longest_run(shape)
         self.crowded_run = max(1, int(shape.queue * _CROWDED_RUN_SHARE))
 
     def _queue(self, packet: Packet) -> bool:
