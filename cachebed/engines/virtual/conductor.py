@@ -3,17 +3,19 @@
 import asyncio
 import gc
 import posix
-import re
 import threading
 import time
 from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
 from cachebed.engines.virtual.clock import JOB_S
 from cachebed.engines.virtual.huge_pages import move_heap_to_huge_pages
-from cachebed.engines.virtual.network import Network, Train
+from cachebed.engines.virtual.network import Network
+from cachebed.engines.virtual.packets import Packet, ignore
 from cachebed.engines.virtual.process import START_S
 from cachebed.engines.virtual.supervisor import Supervisor
 from cachebed.faults.actions import Action, Cut, Fill, Flood, Order, Reshape, Signal
@@ -39,17 +41,10 @@ from nodes.units import format_duration
 from topologies.shape import FRAME_BYTES
 
 WHOLE_LAB = "all nodes together"
-_FLOOD_STEP_S = 0.002
+_FLOOD_STEP_S = 0.0005
 _PING_GAP_S, _PING_BYTES = 0.1, 58
 _TURNS_TO_A_COLLECTION = 25_000
 _LEAST_FREE = 16 << 20
-_CONDITIONS = {
-    "Network model": "delay, rate, handshakes and slow start; no congestion control",
-    "Modelled times": (
-        f"{format_duration(START_S)} to start a process; {format_duration(JOB_S)} for a job on a thread, "
-        "such as reading a file; none for the CPU"
-    ),
-}
 
 
 class Conductor:
@@ -67,11 +62,12 @@ class Conductor:
         self._background: list[asyncio.Task[None]] = []
         self._round_trips: list[tuple[float, float]] = []
         self._zero = 0.0
-        self._collections = self._collect_at = 0
+        self._collections = self._collect_at = self._peak_memory = 0
+        self._own_process = psutil.Process()
 
     async def run(self) -> None:
         plan, supervisor = self._plan, self._supervisor
-        self._record(Modelled(_CONDITIONS))
+        self._record(Modelled(_conditions(plan)))
         self._record(Phase("starting"))
         await supervisor.start_all(
             [s for s in plan.services if s.role == "client" or s.host not in plan.timeline.absent]
@@ -81,7 +77,7 @@ class Conductor:
         self._zero = start.monotonic
         for wires in self._network.wires.values():
             for wire in wires:
-                wire.zero = start.monotonic
+                wire.start_schedule(start.monotonic)
         self._record(Started(start.monotonic, start.wall))
         gc.freeze()
         starting_cpu_s = time.process_time()  # as on Mininet, starting up is not part of the run
@@ -96,7 +92,8 @@ class Conductor:
         self._record(Phase("stopping"))
         self._record(Metrics("end", await supervisor.read_metrics()))
         hanging = await supervisor.stop_all()
-        used = Usage(round(time.process_time() - starting_cpu_s, 2), _peak_memory())
+        self._note_memory()
+        used = Usage(round(time.process_time() - starting_cpu_s, 2), self._peak_memory)
         self._record(Ended(ended_at, interrupted, {WHOLE_LAB: used}, hanging))
 
     async def _until(self, at_s: float) -> None:
@@ -119,26 +116,31 @@ class Conductor:
             at_s += SAMPLE_EVERY_S
 
     def _sample(self, at_s: float) -> Sample:
-        network, now = self._network, self._clock.now
+        network, since = self._network, self._clock.now - SAMPLE_EVERY_S
         links = {
-            name: (forward.sample(now, now - SAMPLE_EVERY_S), back.sample(now, now - SAMPLE_EVERY_S))
+            name: (forward.sample(since), back.sample(since))
             for name, (forward, back) in network.wires.items()
             if network.layout.links[name].watched
         }
         answers, self._round_trips = self._round_trips, []
-        return Sample(at_s, 0.0, "", 0.0, 0, 0, links, round_trips=answers, strains=network.strains())
+        return Sample(at_s, 0.0, "", 0.0, 0, 0, links, round_trips=answers)
 
     def _tidy(self) -> None:
         # Left to itself, the collector would run finalisers at moments that differ from run to run.
         if self._clock.turns > self._collect_at:
             self._collect_at = self._clock.turns + _TURNS_TO_A_COLLECTION
             self._collections += 1
+            self._note_memory()
             gc.collect(2 if self._collections % 100 == 0 else 1 if self._collections % 10 == 0 else 0)
             if self._collections % 100 == 10:  # a short run would not earn back the copying
                 move_heap_to_huge_pages()
             space = posix.statvfs(self._scratch)
             if space.f_bavail * space.f_frsize < _LEAST_FREE:
                 raise RunError(f"{self._scratch.parents[1]} is full; name a larger disk in CACHEBED_SCRATCH")
+
+    def _note_memory(self) -> None:
+        """The peak that getrusage gives starts at that of the process that started ours."""
+        self._peak_memory = max(self._peak_memory, self._own_process.memory_info().rss)
 
     async def _note_warm(self) -> None:
         await self._until(self._plan.warmup_s)
@@ -168,28 +170,26 @@ class Conductor:
                 self._in_background(self._flood(action))
 
     async def _flood(self, flood: Flood) -> None:
-        way, packet_s = self._network.way(flood.source, flood.sink), FRAME_BYTES * 8 / flood.rate
-        assert way
-        packets = max(1, int(_FLOOD_STEP_S / packet_s))
-        for sent in range(0, round(flood.duration_s / packet_s), packets):
-            await self._until(flood.at_s + sent * packet_s)
-            self._network.send(way, Train(packets, packets * FRAME_BYTES, lambda _: None))
+        route, packet_s = self._network.route(flood.source, flood.sink), FRAME_BYTES * 8 / flood.rate
+        assert route
+        for sent in range(round(flood.duration_s / packet_s)):
+            if self._zero + (at_s := flood.at_s + sent * packet_s) > self._clock.now + _FLOOD_STEP_S:
+                await self._until(at_s)
+            route.send(Packet(FRAME_BYTES, ignore))
 
     async def _ping(self, sender: str, receiver: str) -> None:
-        there, back = self._network.way(sender, receiver), self._network.way(receiver, sender)
+        there, back = self._network.route(sender, receiver), self._network.route(receiver, sender)
 
-        def ask(sent_at: float) -> None:
-            def note(_: Train) -> None:
-                self._round_trips.append(
-                    (round(sent_at - self._zero, 4), round(self._clock.now - sent_at, 6))
-                )
+        def note(answer: Packet) -> None:
+            sent_at = answer.load
+            self._round_trips.append((round(sent_at - self._zero, 4), round(self._clock.now - sent_at, 6)))
 
-            if there and back:
-                answer = Train(1, _PING_BYTES, note)
-                self._network.send(there, Train(1, _PING_BYTES, lambda _: self._network.send(back, answer)))
+        def answer(ping: Packet) -> None:
+            if back:
+                back.send(Packet(_PING_BYTES, note, ping.load))
 
-        while True:
-            ask(self._clock.now)
+        while there:
+            there.send(Packet(_PING_BYTES, answer, self._clock.now))
             await asyncio.sleep(_PING_GAP_S)
 
     def _record(self, event: Event) -> None:
@@ -199,7 +199,15 @@ class Conductor:
         self._background.append(asyncio.create_task(work))
 
 
-def _peak_memory() -> int:
-    """Not getrusage's, which starts at that of the process that started ours."""
-    (kib,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return 1024 * int(kib)
+def _conditions(plan: Plan) -> dict[str, str]:
+    cost = plan.node_cost
+    work = (
+        f"{format_duration(cost.read_s)} for each read from a connection, and {cost.byte_s * 1e9:g} ms a MB"
+    )
+    return {
+        "Network model": f"packets, queues and loss; TCP with {plan.tcp}, as in Linux 6.12",
+        "Modelled times": (
+            f"{format_duration(START_S)} to start a process; {format_duration(JOB_S)} for a job on a thread, "
+            f"such as reading a file; {work if cost.read_s else 'none for the CPU'}"
+        ),
+    }
