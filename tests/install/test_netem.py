@@ -53,10 +53,10 @@ def test_the_network_is_as_asked(output_of, step):
     assert "skipped" not in output_of(step)
 
 
-def test_a_scenario_is_valid_and_its_claims_hold(output_of):
+def test_a_scenario_is_valid_and_has_the_verdicts_that_the_manual_gives(output_of):
     output = output_of("scenario")
     assert "The run is valid." in output
-    assert set(re.findall(r'"verdict": "(\w+)"', output)) == {"holds"}
+    assert re.findall(r'"verdict": "(\w+)"', output) == ["fails", *["holds"] * 4]
 
 
 def test_without_user_namespaces_it_explains_and_uses_sudo(output_of):
