@@ -155,7 +155,7 @@ class _Carrier:
                 if self._deliver(ahead=step / 2) and step:
                     self._take_all()  # what the kernel forwards or answers comes now, not in mid-step
 
-    def _wait(self, wake: float, watched: Sequence[select.epoll]) -> float:
+    def _wait(self, wake: float, watched: "Sequence[select.epoll]") -> float:
         """Returns the time at which it woke."""
         now = time.monotonic()
         if not self._unread:

@@ -3,13 +3,13 @@
 import asyncio
 import gc
 import posix
+import re
+import resource
 import threading
 import time
 from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
 from cachebed.engines.virtual.clock import JOB_S
@@ -62,8 +62,7 @@ class Conductor:
         self._background: list[asyncio.Task[None]] = []
         self._round_trips: list[tuple[float, float]] = []
         self._zero = 0.0
-        self._collections = self._collect_at = self._peak_memory = 0
-        self._own_process = psutil.Process()
+        self._collections = self._collect_at = 0
 
     async def run(self) -> None:
         plan, supervisor = self._plan, self._supervisor
@@ -92,8 +91,7 @@ class Conductor:
         self._record(Phase("stopping"))
         self._record(Metrics("end", await supervisor.read_metrics()))
         hanging = await supervisor.stop_all()
-        self._note_memory()
-        used = Usage(round(time.process_time() - starting_cpu_s, 2), self._peak_memory)
+        used = Usage(round(time.process_time() - starting_cpu_s, 2), _peak_memory())
         self._record(Ended(ended_at, interrupted, {WHOLE_LAB: used}, hanging))
 
     async def _until(self, at_s: float) -> None:
@@ -130,17 +128,12 @@ class Conductor:
         if self._clock.turns > self._collect_at:
             self._collect_at = self._clock.turns + _TURNS_TO_A_COLLECTION
             self._collections += 1
-            self._note_memory()
             gc.collect(2 if self._collections % 100 == 0 else 1 if self._collections % 10 == 0 else 0)
             if self._collections % 100 == 10:  # a short run would not earn back the copying
                 move_heap_to_huge_pages()
             space = posix.statvfs(self._scratch)
             if space.f_bavail * space.f_frsize < _LEAST_FREE:
                 raise RunError(f"{self._scratch.parents[1]} is full; name a larger disk in CACHEBED_SCRATCH")
-
-    def _note_memory(self) -> None:
-        """The peak that getrusage gives starts at that of the process that started ours."""
-        self._peak_memory = max(self._peak_memory, self._own_process.memory_info().rss)
 
     async def _note_warm(self) -> None:
         await self._until(self._plan.warmup_s)
@@ -211,3 +204,11 @@ def _conditions(plan: Plan) -> dict[str, str]:
             f"such as reading a file; {work if cost.read_s else 'none for the CPU'}"
         ),
     }
+
+
+def _peak_memory() -> int:
+    """On Linux, getrusage's starts at that of the process that started ours."""
+    try:
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    except OSError:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # in bytes, on macOS
