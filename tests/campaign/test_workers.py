@@ -22,19 +22,26 @@ def test_a_killed_and_a_cut_off_worker_cost_only_their_jobs(tmp_path):
 
         def harm():
             if killed in unharmed and killed.labs():
+                dead_ends.update(port_of(at) for at in killed.listening())
                 killed.do("kill $(cat /run/sshd.pid)")  # or the worker would be started again
                 killed.processes("cachebed", "worker")[0].kill()
                 unharmed.remove(killed)
             if cut_off in unharmed and cut_off.labs():
+                dead_ends.update(port_of(at) for at in cut_off.listening())
                 cut_off.do("ip link set eth0 down")
                 unharmed.remove(cut_off)
             assert run.poll() is None, run.communicate()[1]
             return not unharmed
 
-        unharmed = {killed, cut_off}
+        def port_of(address):
+            return address.rpartition(":")[2]
+
+        unharmed, dead_ends = {killed, cut_off}, {"22"}  # a tunnel has its worker's port
         wait_for(harm)
-        doors = [(each, at) for each in (head, sound) for at in each.listening() if not at.endswith(":22")]
-        assert len(doors) >= 4  # the scheduler, the worker and a tunnel to each
+        doors = [
+            (each, at) for each in (head, sound) for at in each.listening() if port_of(at) not in dead_ends
+        ]
+        assert len(doors) == 4  # the scheduler, the worker and a tunnel to each
         assert all(at.startswith("127.") and "Request CERT" in each.answer_of(at) for each, at in doors)
         said = run.communicate()[1]
         assert run.returncode == 0, said
