@@ -36,9 +36,8 @@ def _runs_of_packets(plan: Plan, has_cache: bool) -> float:
         return 0
     most = (slowest.rate or 0) / 8 * (plan.duration_s + plan.browser.timeout)
     carried = min(plan.distinct_bytes if has_cache else plan.asked_bytes, most)
-    return (
-        carried / FRAME_BYTES / pow(longest_run(slowest), 0.75)
-    )  # runs are shorter while its queue is in use
+    # Runs are shorter while its queue is in use.
+    return carried / FRAME_BYTES / pow(longest_run(slowest), 0.75)
 
 
 def time_to_end(lengths_s: Iterable[float], slots: int) -> float:

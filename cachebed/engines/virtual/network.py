@@ -4,12 +4,10 @@ from random import Random
 
 from cachebed.engines.virtual.clock import Clock
 from cachebed.engines.virtual.packets import Packet
-from cachebed.engines.virtual.wires import Wire, forward
+from cachebed.engines.virtual.wires import LONGEST_RUN, Wire, forward
 from topologies.layout import Layout
 from topologies.paths import Paths
 from topologies.shape import Shape
-
-_ON_LOOPBACK = 128  # packets in a run
 
 
 class Route:
@@ -23,7 +21,7 @@ class Route:
     def measure(self) -> None:
         """After a link has changed."""
         self.delay = sum(wire.delay for wire in self._wires)
-        self._longest_run = min((wire.longest_run for wire in self._wires), default=_ON_LOOPBACK)
+        self._longest_run = min((wire.longest_run for wire in self._wires), default=LONGEST_RUN)
         self._queues = [wire for wire in self._wires[1:] if wire.shape.rate]
 
     def longest_segment(self) -> int:

@@ -175,7 +175,7 @@ class Socket(asyncio.Transport):
         self._read_soon()
 
     def _take(self) -> bytes:
-        unread, pieces, size, was_full = self._unread, [], 0, self._unread_bytes >= _RECEIVE_BUFFER
+        unread, pieces, size, was_full = self._unread, [], 0, self.is_full()
         while unread and size < _MOST_READ and not isinstance(piece := unread[0], Flag):
             unread.popleft()
             pieces.append(piece)

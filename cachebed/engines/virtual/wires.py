@@ -20,7 +20,7 @@ from topologies.shape import FRAME_BYTES, Shape
 
 # Packets travel in runs only where that can hardly change which are dropped. A run takes a few milliseconds,
 # and a quarter of the queue at most. While more than that has lately waited, it takes under 1%.
-_RUN_S, _LONGEST_RUN = 0.004, 128
+_RUN_S, LONGEST_RUN = 0.004, 128
 _CROWDED_SHARE, _CROWDED_FOR_S, _CROWDED_RUN_SHARE = 0.25, 2.0, 1 / 128
 
 
@@ -28,7 +28,7 @@ def longest_run(shape: Shape) -> int:
     if shape.loss or _needs_bottleneck(shape):
         return 1
     fits = min(shape.rate * _RUN_S / 8 / FRAME_BYTES, shape.queue * _CROWDED_SHARE) if shape.rate else inf
-    return max(1, int(min(fits, _LONGEST_RUN)))
+    return max(1, int(min(fits, LONGEST_RUN)))
 
 
 def _needs_bottleneck(shape: Shape) -> bool:
@@ -45,7 +45,6 @@ class Wire:
         self._waiting_packets = 0
         self._bottleneck: Bottleneck[Packet] | None = None
         self._turn_at = inf
-        self.shape = shape
         self._set(shape)
 
     def start_schedule(self, zero: float) -> None:
@@ -58,11 +57,8 @@ class Wire:
         waiting = self._take_waiting()
         self._set(shape)
         for packet in waiting:
-            packet.hop, packet.head, packet.tail = (
-                packet.wires.index(self) + 1,
-                self._clock.now,
-                self._clock.now,
-            )
+            packet.hop = packet.wires.index(self) + 1
+            packet.head = packet.tail = self._clock.now
             if self.carry(packet):
                 self._forward(packet)
 

@@ -2,8 +2,10 @@
 
 from math import inf
 
+from cachebed.engines.virtual.tcp.scoreboard import MSS
+
 INITIAL_WINDOW = 10  # RFC 6928
-WIDEST_WINDOW = (4 << 20) // 1448  # a sender's buffer holds no more: tcp_wmem
+WIDEST_WINDOW = (4 << 20) // MSS  # a sender's buffer holds no more: tcp_wmem
 # tcp_cubic.c, and RFC 9438
 _BETA, _C = 717 / 1024, 410 / 1024
 _RENO_GAIN = 3 * (1 - _BETA) / (1 + _BETA)  # packets a round trip, to take Reno's share
