@@ -74,6 +74,13 @@ def parse_share(value: str | float) -> float:
     return share
 
 
+def whole_number(name: str, value: object, least: int, most: int) -> int:
+    """A count that a scenario gives. `Setting.number` makes floats, so 3.0 will do."""
+    if isinstance(value, int | float) and least <= value <= most and value == int(value):
+        return int(value)
+    raise UsageError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+
+
 def _scaled(value: float, step: int, units: tuple[str, ...]) -> str:
     index = 0
     while abs(value) >= step and index < len(units) - 1:

@@ -1,6 +1,7 @@
 """What every part of the front end works with, and the messages it passes upstream and back."""
 
 import os
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from nodes.http.caching.directives import SURROGATE_NAME
@@ -10,6 +11,7 @@ from nodes.http.target import Site
 from nodes.proxy.access import LOOPBACK_NETWORKS, Network
 from nodes.proxy.backend import Answer, Backend, Fetch
 from nodes.proxy.request_log import RequestLog
+from nodes.proxy.shedding import FetchLimit
 
 _REQUEST_DROPPED = HOP_BY_HOP | {b"host", b"content-length"}
 _REPLY_DROPPED = HOP_BY_HOP | {b"content-length"}
@@ -23,6 +25,10 @@ class Settings:
     connect_ports: frozenset[int] = frozenset({443})
     max_stale_s: float = 86400.0  # of a reply that stands in for an origin that cannot be reached
     max_wait_s: float = 5.0  # for the head of another request's fetch
+    collapse: bool = True  # concurrent misses share one fetch
+    finish_abandoned: bool = False  # a fetch goes on when its clients have left, so that it can be stored
+    max_fetches: int | None = None
+    fetch_queue_s: float = 0.25  # the longest wait for a place among them
 
 
 class Context:
@@ -32,6 +38,9 @@ class Context:
         self.store = backend.store
         self.request_log = request_log
         self.gateway = settings.reverse is not None
+        self._fetch: Callable[[Fetch], Awaitable[Answer]] = backend.upstream.fetch
+        if settings.max_fetches is not None:
+            self._fetch = FetchLimit(self._fetch, settings.max_fetches, settings.fetch_queue_s)
         self.name = settings.name.encode()
         # Loops are found by this token and not by the name, which two proxies in a chain may share.
         self.loop_token = b"(%b)" % os.urandom(5).hex().encode()
@@ -57,7 +66,7 @@ class Context:
     async def fetch(self, fetch: Fetch) -> Answer:
         """The answer, with only the headers that are passed on."""
         self.request_log.upstream_requests += 1
-        answer = await self.backend.upstream.fetch(fetch)
+        answer = await self._fetch(fetch)
         connection = answer.fields.get(b"connection", b"")
         answer.headers = end_to_end(answer.headers, answer.fields, _REPLY_DROPPED)
         if b"date" not in answer.fields or b"date" in connection.lower():  # RFC 9110 section 6.6.1

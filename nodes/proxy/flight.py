@@ -101,7 +101,10 @@ class Flight:
             self._has_leader = False
             if self.fetched.answer is not None:
                 self.fetched.answer.close()
-        if not self.users and not self._unattended and self.task is not None:
+        goes_on = self._unattended or (
+            self._may_store and self.context.settings.finish_abandoned and self.fetch.method == b"GET"
+        )
+        if not self.users and not goes_on and self.task is not None:
             self._joinable = False
             self.task.cancel()
 

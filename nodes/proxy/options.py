@@ -95,6 +95,25 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         type=duration,
         default="5s",
     )
+    parser.add_argument("--no-collapse", action="store_true", help="give each miss a fetch of its own")
+    parser.add_argument(
+        "--finish-abandoned",
+        action="store_true",
+        help="go on with a fetch whose clients have left, and store it",
+    )
+    add(
+        "--max-fetches",
+        "N",
+        "most fetches at once; more queue, and then get 503 (no limit)",
+        type=_whole_number(1, 1_000_000),
+    )
+    add(
+        "--fetch-queue",
+        "TIME",
+        "longest wait for one of --max-fetches (%(default)s)",
+        type=checked(parse_duration),
+        default="250ms",
+    )
 
 
 def settings(options: argparse.Namespace) -> Settings:
@@ -105,6 +124,10 @@ def settings(options: argparse.Namespace) -> Settings:
         connect_ports=frozenset(options.connect_port or Settings.connect_ports),
         max_stale_s=options.max_stale,
         max_wait_s=options.max_wait,
+        collapse=not options.no_collapse,
+        finish_abandoned=options.finish_abandoned,
+        max_fetches=options.max_fetches,
+        fetch_queue_s=options.fetch_queue,
     )
 
 

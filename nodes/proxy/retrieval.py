@@ -16,6 +16,7 @@ from nodes.proxy.delivery import PARTIAL_AND_CONDITIONAL, deliver, relay
 from nodes.proxy.flight import Flight
 from nodes.proxy.flights import Flights
 from nodes.proxy.reload import Reload, is_reload
+from nodes.proxy.shedding import Overloaded
 from nodes.proxy.visit import Visit
 from nodes.store.base import Query
 from nodes.store.entry import Entry, Unreadable
@@ -126,7 +127,7 @@ class Retrieval:
 
     def _flight_to_join(self) -> Flight | None:
         """A Range does not wait for a whole download to reach its bytes."""
-        flight = self.flights.find(self.query, self.names)
+        flight = self.flights.find(self.query, self.names) if self.context.settings.collapse else None
         if flight is None or not self.waits_left or is_reload(self.asked) or self._wants_a_part():
             return None
         return flight if flight.ready.is_set() or not self.flights.is_solitary(self.query.url) else None
@@ -227,7 +228,8 @@ class Retrieval:
         if error is None and flight.fetched.status not in ERROR_STATUSES:
             return False
         if stale is not None and not isinstance(error, AddressRefused):
-            disconnected = error is not None and not isinstance(error, BadMessage)  # RFC 9111 section 4.2.4
+            # RFC 9111 section 4.2.4
+            disconnected = error is not None and not isinstance(error, BadMessage | Overloaded)
             default_s = self.context.settings.max_stale_s if disconnected else 0
             if stale.freshness.usable_on_error(self.asked, now, default_s):
                 visit.result = b"TCP_REFRESH_FAIL_OLD"

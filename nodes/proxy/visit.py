@@ -7,6 +7,7 @@ from nodes.http.message import Headers, end_to_end, index
 from nodes.http.reply import Reply
 from nodes.proxy.context import Context
 from nodes.proxy.request_log import NO_ROUTE
+from nodes.proxy.shedding import RETRY_AFTER_S, Overloaded
 
 
 class Visit:
@@ -34,12 +35,13 @@ class Visit:
     def inform(self, status: int, headers: Headers) -> None:
         self.reply.inform(status, end_to_end(headers, index(headers)))
 
-    def refuse(self, status: int, text: str, error: bytes) -> None:
+    def refuse(self, status: int, text: str, error: bytes, *more: tuple[bytes, bytes]) -> None:
         """Answer with an error of our own. `error` is its type in Proxy-Status (RFC 9209)."""
         self.content_type = b"text/plain"
         headers = [
             (b"Cache-Control", b"no-store"),
             (b"Proxy-Status", b"%b; error=%b" % (self.context.name, error)),
+            *more,
         ]
         self.reply.send_text(status, text, headers + self.own_headers())
 
@@ -50,6 +52,8 @@ class Visit:
         if isinstance(error, AddressRefused):
             self.result = b"TCP_DENIED"
             self.refuse(403, str(error), b"destination_ip_prohibited")
+        elif isinstance(error, Overloaded):
+            self.refuse(503, str(error), b"connection_limit_reached", (b"Retry-After", b"%d" % RETRY_AFTER_S))
         elif isinstance(error, TimedOut):
             kind = b"connection_timeout" if isinstance(error, ConnectFailed) else b"http_response_timeout"
             self.refuse(504, str(error), kind)

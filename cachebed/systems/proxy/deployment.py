@@ -10,7 +10,8 @@ from cachebed.scenario.system import (
 )
 from cachebed.workloads.load import Amount
 from nodes.policies.registry import from_anywhere
-from nodes.units import format_size, parse_size
+from nodes.proxy.context import Settings
+from nodes.units import format_duration, format_size, parse_duration, parse_size, whole_number
 
 PROMISE = Promise(writes="same-cache", reloads="same-cache")
 
@@ -24,13 +25,34 @@ class Proxy:
     policy: str = "lru"
     hosts: Sequence[str] = ("proxy",)
     fall_back: bool = False
+    collapse: bool = True
+    finish_abandoned: bool = False
+    max_fetches: int | None = None
+    fetch_queue: Amount = Settings.fetch_queue_s
 
     def deploy(self, site: Site) -> Deployment:
         hosts = site.proxies(self.hosts)
         memory, disk = parse_size(self.memory), parse_size(self.disk)
-        policy = from_anywhere(self.policy)
-        services = [site.node("proxy", host, memory=memory, disk=disk, policy=policy) for host in hosts]
+        most, queue_s = self.max_fetches, parse_duration(self.fetch_queue)
+        flags = {
+            "memory": memory,
+            "disk": disk,
+            "policy": from_anywhere(self.policy),
+            "no_collapse": not self.collapse,
+            "finish_abandoned": bool(self.finish_abandoned),
+            "max_fetches": None if most is None else whole_number("max_fetches", most, 1, 1_000_000),
+            "fetch_queue": most and queue_s,
+        }
+        services = [site.node("proxy", host, stage=1, **flags) for host in hosts]
         description = f"caching proxy: {format_size(memory)} memory, {format_size(disk)} disk, {self.policy}"
+        if not self.collapse:
+            description += "; no collapsed forwarding"
+        if self.finish_abandoned:
+            description += "; a fetch goes on when its client leaves"
+        if most:
+            description += (
+                f"; {most:,} fetches at once, and 503 after {format_duration(queue_s)} in the queue"
+            )
         if self.fall_back:
             description += "; clients go direct while it is down"
         routes = site.routes(hosts, fall_back=self.fall_back)
