@@ -12,15 +12,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cachebed.cli.reading import memory_explained, progress, reading_shown
-from cachebed.cli.trace import AsJson, Columns, Sample, TraceFiles, Window, print_note, smaller_part
+from cachebed.cli.trace import (
+    AsJson,
+    Columns,
+    LogFormat,
+    Sample,
+    TraceFiles,
+    Window,
+    print_note,
+    smaller_part,
+)
 from nodes.errors import RunError, UsageError
-from nodes.units import parse_share, parse_size
+from nodes.units import format_size, parse_share, parse_size
 
 if TYPE_CHECKING:
     from cachebed.simulation import RequestLog, Result
     from cachebed.traces import Trace
 
 DEFAULT_SIZES = "0.3%,1%,3%,10%"
+_LEAST_SLICE = 4096
 
 
 def command(
@@ -59,9 +69,15 @@ def command(
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one for each core.")
     ] = None,
+    log_format: LogFormat = None,
+    slice_size: Annotated[
+        str,
+        typer.Option("--slice", metavar="SIZE", help="Ranges are kept in slices of this size; 0 keeps none."),
+    ] = "1MiB",
 ) -> None:
     """Compare replacement policies and cache sizes on a trace, with no network."""
-    from cachebed.simulation import RequestLog, sweep
+    from cachebed.simulation import sweep
+    from cachebed.simulation.sliced import load_sliced
     from cachebed.traces import read_trace
     from cachebed.traces.columns import parse_mapping
     from nodes.cores import usable_cores
@@ -76,16 +92,23 @@ def command(
         sizes = _items("--size", size or [DEFAULT_SIZES])
         _in_bytes(sizes, all_bytes=sys.maxsize)
         split_bytes, warmup_share = parse_size(split), parse_share(warmup)
+        if 0 < (slice_bytes := parse_size(slice_size)) < _LEAST_SLICE:
+            raise UsageError(f"--slice must be 0, or at least {format_size(_LEAST_SLICE)}; got {slice_size}")
         if warmup_share == 1:
             raise UsageError("--warmup must leave some requests to count; give a share like 10%")
         if out:
             _check_unused(out)
 
-        trace = read_trace(files, parse_mapping(column or []), sample=sample, window=window)
+        columns = parse_mapping(column or [])
+        trace = read_trace(files, columns, sample=sample, window=window, log_format=log_format)
         advice = smaller_part(trace.selection.sample)
         with reading_shown(advice):
-            log = RequestLog.load(trace, warmup_share)
-        notes = trace.all_notes() + _delay_notes(log, all_policies=not policies)
+            log = load_sliced(trace, warmup_share, slice_bytes)
+        notes = (
+            trace.all_notes()
+            + _range_notes(trace, log, slice_bytes)
+            + _delay_notes(log, all_policies=not policies)
+        )
         for note in notes:
             print_note(note)
 
@@ -138,13 +161,26 @@ def _policies_for(log: "RequestLog") -> list[str]:
     return [name for name in NAMES if log.has_delays or not find(name).uses_delay]
 
 
+def _range_notes(trace: "Trace", log: "RequestLog", slice_bytes: int) -> list[str]:
+    if not (count := trace.objects.ranges):
+        return []
+    if not slice_bytes:
+        return [f"requests for a range: {count:,}. With --slice 0, each is a miss"]
+    return [
+        f"requests for a range: {count:,}. Their files are kept in slices of {format_size(slice_bytes)}, and "
+        f"a miss fetches whole ones: an infinite cache fetches {sum(log.sizes) / trace.objects.bytes:.2f} "
+        "times the bytes asked for"
+    ]
+
+
 def _delay_notes(log: "RequestLog", all_policies: bool) -> list[str]:
+    from cachebed.simulation.sliced import SlicedLog
+
     if not log.has_delays:
         return ["the trace has no download times, so the delay policies are left out"] * all_policies
     if log.untimed_objects:
-        return [
-            f"{log.untimed_objects:,} of {len(log.sizes):,} objects have no download time; it counts as 0"
-        ]
+        what = "objects and slices" if isinstance(log, SlicedLog) else "objects"
+        return [f"{log.untimed_objects:,} of {len(log.sizes):,} {what} have no download time; it counts as 0"]
     return []
 
 

@@ -25,8 +25,14 @@ Columns = Annotated[
     typer.Option(
         "--column",
         metavar="FIELD=COLUMN",
-        help="The trace's column for url, size, time, client, site, method, status, cache or delay, by "
-        "header or by number. A unit may follow: delay=Wait:ms.",
+        help="The trace's column for url, size, time, client, site, method, status, cache, range or delay, "
+        "by header or by number. A unit may follow: delay=Wait:ms.",
+    ),
+]
+LogFormat = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LINE", help="The log's format, as it stands in the configuration of nginx, Apache or Squid."
     ),
 ]
 Sample = Annotated[
@@ -48,6 +54,7 @@ def command(
     as_json: AsJson = False,
     sample: Sample = "100%",
     window: Window = None,
+    log_format: LogFormat = None,
 ) -> None:
     """Show what is in a trace, and which lines are skipped."""
     from cachebed.traces import read_trace
@@ -55,7 +62,9 @@ def command(
     from cachebed.traces.log_file import quote
     from cachebed.traces.summary import summarise
 
-    trace = read_trace(files, parse_mapping(column or []), sample=sample, window=window)
+    trace = read_trace(
+        files, parse_mapping(column or []), sample=sample, window=window, log_format=log_format
+    )
     with reading_shown(smaller_part(trace.selection.sample)):
         summary = summarise(trace)
     if as_json:
@@ -94,6 +103,9 @@ def _rows(summary: "TraceSummary", all_bytes: int) -> Iterator[tuple[str, str]]:
     if summary.unused_columns:
         yield "not used", ", ".join(ascii(title[:40]) for title in summary.unused_columns)
     yield "requests", f"{summary.requests:,}, for {format_size(summary.bytes)} ({summary.bytes:,} bytes)"
+    if summary.range_requests:
+        in_ranges = summary.range_bytes / summary.bytes
+        yield "ranges", f"{summary.range_requests:,} of the requests, with {in_ranges:.2%} of the bytes"
     once = summary.objects_requested_once / summary.objects
     yield "objects", f"{summary.objects:,}, of {format_size(summary.unique_bytes)}; {once:.1%} requested once"
     yield "clients", f"{summary.clients:,}" if summary.clients else "not logged"

@@ -11,6 +11,7 @@ import numpy as np
 
 from cachebed.traces import Trace, TraceRequest
 from cachebed.traces.batch import Array
+from cachebed.traces.reader import RangeRequest
 from cachebed.traces.selection import Tally
 from nodes.policies import Policy
 
@@ -48,19 +49,24 @@ class RequestLog:
 
     @classmethod
     def load(cls, requests: Iterable[TraceRequest], warmup_share: float = 0.0) -> Self:
+        """The requests for whole objects. `load_sliced` takes the ranges too."""
         order, sizes, delays = array("I"), array("q"), array("d")
         sample, left_out = 1.0, Tally()
         if isinstance(requests, Trace):
-            for _, numbers in requests.batches():
-                order.frombytes(numbers.astype(np.uint32).tobytes())
+            for batch, numbers in requests.batches():
+                order.frombytes(numbers[batch.lengths == 0].astype(np.uint32).tobytes())
             sizes, delays = requests.objects.sizes, requests.objects.delays
             sample, left_out = requests.selection.sample, requests.selection.outside_sample
         else:
-            for _, _, _, size, delay_s, number in requests:
-                order.append(number)
+            for request in requests:
+                _, _, _, size, delay_s, number = request
                 if number == len(sizes):
-                    sizes.append(size)
+                    sizes.append(0)
                     delays.append(np.nan)
+                if isinstance(request, RangeRequest):
+                    continue
+                order.append(number)
+                sizes[number] = sizes[number] or size
                 if delay_s is not None:  # an object's first requests may have been logged as hits
                     delays[number] = delay_s
         untimed = int(np.isnan(delays).sum())
@@ -97,13 +103,21 @@ class RequestLog:
         the misses are scaled up, and the rest of the whole trace's requests are the hits.
         """
         sizes, counted = np.asarray(self.sizes, float), len(self.order) - self.warmup
-        past_warmup = counted / (len(self.order) or 1)
-        requests = counted + round(self.left_out.requests * past_warmup)
-        all_bytes = float((sizes * self._counts).sum()) + self.left_out.bytes * past_warmup
-        hits = max(requests - round(int(np.sum(misses)) / self.sample), 0)
-        hit_bytes = max(all_bytes - float((sizes * misses).sum()) / self.sample, 0)
-        delay_s = fsum(np.multiply(misses, self.delays).tolist()) / self.sample if self.has_delays else None
-        return Figures.of(requests, hits, all_bytes, hit_bytes, delay_s)
+        asked = counted, float((sizes * self._counts).sum())
+        missed = int(np.sum(misses)), float((sizes * misses).sum())
+        delay_s = fsum(np.multiply(misses, self.delays).tolist()) if self.has_delays else 0.0
+        return self._scaled(asked, missed, delay_s, counted / (len(self.order) or 1))
+
+    def _scaled(
+        self, asked: tuple[int, float], missed: tuple[int, float], delay_s: float, past_warmup: float
+    ) -> Figures:
+        """From the sample's counts, each a pair of requests and bytes."""
+        requests = asked[0] + round(self.left_out.requests * past_warmup)
+        all_bytes = asked[1] + self.left_out.bytes * past_warmup
+        hits = max(requests - round(missed[0] / self.sample), 0)
+        hit_bytes = max(all_bytes - missed[1] / self.sample, 0)
+        scaled_s = delay_s / self.sample if self.has_delays else None
+        return Figures.of(requests, hits, all_bytes, hit_bytes, scaled_s)
 
     @cached_property
     def _order(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cachebed.traces.rules import Logged, Uncacheable
+from cachebed.traces.rules import Logged, Ranged, Uncacheable
 
 Array = NDArray[Any]
 
@@ -23,6 +23,9 @@ class Batch(NamedTuple):
     uncacheable: Array
     """The line's `Uncacheable`, or None for a request."""
     is_request: Array
+    starts: Array
+    lengths: Array
+    """These two as in `Ranged`, and 0 for any other line."""
 
     @classmethod
     def of_requests(
@@ -44,11 +47,15 @@ class Batch(NamedTuple):
             nothing if results is None else _objects(results),
             nothing,
             np.ones(len(sizes), bool),
+            *np.zeros((2, len(sizes)), np.int64),
         )
 
     @classmethod
     def of_lines(cls, lines: Sequence[Logged]) -> Self:
         times, clients, urls, sizes, delays, *_ = zip(*lines, strict=False)
+        parts = np.zeros((2, len(lines)), np.int64)
+        if ranged := {row: line[5:7] for row, line in enumerate(lines) if type(line) is Ranged}:
+            parts[:, list(ranged)] = np.array(list(ranged.values())).T
         return cls(
             np.array(times, float),
             _objects(clients),
@@ -58,6 +65,7 @@ class Batch(NamedTuple):
             _objects(line[-1] for line in lines),
             _objects(line if isinstance(line, Uncacheable) else None for line in lines),
             np.array([not isinstance(line, Uncacheable) for line in lines]),
+            *parts,
         )
 
     @classmethod

@@ -32,6 +32,10 @@ _USUAL_NAMES = {
     "saction responsestate respheaderscachestatus respheadersxcache",
     "aborted": "aborted requestcompletion scwin32status",
     "count": "opcount",
+    "range": "contentrange senthttpcontentrange respheaderscontentrange downstreamcontentrange "
+    "httprange range requestrange csrange requestheadersrange scrangestart rangestart",
+    "range_end": "scrangeend rangeend",
+    "service": "cacheidentifier",
 }
 FIELDS = tuple(_USUAL_NAMES)
 NO_COLUMN = "-"

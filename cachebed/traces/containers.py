@@ -65,6 +65,8 @@ def _har_request(entry: Any) -> dict[str, object]:
     sizes = [response.get("bodySize"), response.get("_transferSize"), response.get("content", {}).get("size")]
     if entry.get("_fromCache"):
         sizes = [0]
+    headers = [*request.get("headers", ()), *response.get("headers", ())]
+    ranges = [each["value"] for each in headers if each["name"].lower() in ("range", "content-range")]
     return {
         "time": entry.get("startedDateTime"),
         "method": request["method"],
@@ -72,5 +74,6 @@ def _har_request(entry: Any) -> dict[str, object]:
         "status": response["status"],
         "size": next((size for size in sizes if size is not None and size >= 0), None),
         "delay_ms": entry.get("time"),
+        "range": ranges[-1] if ranges else None,
         "aborted": bool(response.get("_error")),
     }

@@ -5,7 +5,9 @@ from contextlib import suppress
 from copy import deepcopy
 
 from cachebed.traces import logs
+from cachebed.traces.apt_cacher import AptCacher
 from cachebed.traces.columns import NO_COLUMN, is_number, match_columns
+from cachebed.traces.configured import LANCACHE, Configured
 from cachebed.traces.envelopes import Enveloped, unwrapped
 from cachebed.traces.formats import Format
 from cachebed.traces.json_lines import JsonLines
@@ -13,11 +15,13 @@ from cachebed.traces.rules import MALFORMED, NOT_DATA
 from cachebed.traces.table import (
     FIELDS_LINE,
     LONGEST_HEADER,
+    SEPARATOR_NAMES,
     SEPARATORS,
     Numbered,
     Table,
     all_words,
     header_titles,
+    separator_of,
 )
 from nodes.errors import UsageError
 
@@ -35,7 +39,7 @@ def detect(sample: Sequence[str], mapping: Mapping[str, str]) -> Format | None:
         candidates += [*_json(sample, mapping), *map(Enveloped, _programs_logs(bare, mapping))]
     candidates += _programs_logs(sample, mapping)
     if mapping:
-        candidates += _numbered(sample, mapping, "".join(SEPARATORS))
+        candidates += _by_number(sample, mapping)
     # Under a header that we cannot read, columns of numbers may come in any order.
     elif table or not _is_header(sample[0]):
         candidates += [logs.TimeIdSize(), logs.Twitter(), *[logs.Lrb()] * logs.Lrb.fits(sample)]
@@ -44,6 +48,15 @@ def detect(sample: Sequence[str], mapping: Mapping[str, str]) -> Format | None:
         return candidates[scores.index(max(scores))]
     # Any prose may have "file" and "size" among its words.
     return table if table and table.name != SEPARATORS[" "] else None
+
+
+def fitted(given: Format, sample: Sequence[str]) -> Format | None:
+    """The format that the user gave, if it reads any of the lines, as they are or unwrapped."""
+    candidates = [deepcopy(given)]
+    if any(unwrapped(line) != line for line in sample):
+        candidates.insert(0, Enveloped(deepcopy(given)))
+    best = max(candidates, key=lambda each: _score(each, sample))
+    return best if _score(best, sample) else None
 
 
 def possible_headers(sample: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
@@ -97,18 +110,35 @@ def _json(sample: Sequence[str], mapping: Mapping[str, str]) -> Iterator[Format]
 
 def _programs_logs(sample: Sequence[str], mapping: Mapping[str, str]) -> Iterator[Format]:
     yield from _json(sample, mapping)
+    if any(line[0] == "[" for line in sample) and not any(map(is_number, mapping.values())):
+        with suppress(UsageError):
+            yield Configured(LANCACHE, mapping, "lancache")
     if not mapping:
-        yield from (logs.Squid(), logs.Common(sample), logs.HaProxy(sample))
+        yield from (logs.Squid(), logs.Common(sample), logs.HaProxy(sample), AptCacher())
     elif not mapping.keys() & {"url", "size"}:  # one more column of a Common log
         yield from _numbered(sample, {**logs.Common(sample).numbers, **mapping}, " ")
 
 
-def _numbered(sample: Sequence[str], mapping: Mapping[str, str], separators: str) -> Iterator[Format]:
+def _by_number(sample: Sequence[str], mapping: Mapping[str, str]) -> Iterator[Format]:
+    """Counted as a refusal shows the columns. In another way only if that reads far more, and with a note."""
+    usual = separator_of(sample)
+    forms = {by: form for by in SEPARATORS for form in _numbered(sample, mapping, by)}
+    scores = {by: _score(form, sample) * (2 if by == usual else 1) for by, form in forms.items()}
+    if forms:
+        best = max(scores, key=lambda by: (scores[by], by == usual))
+        if best != usual:
+            names = SEPARATOR_NAMES[best], SEPARATOR_NAMES[usual]
+            forms[best].rows.notes.append(
+                "the columns are counted by {}, since by {} they do not fit".format(*names)
+            )
+        yield forms[best]
+
+
+def _numbered(sample: Sequence[str], mapping: Mapping[str, str], separator: str) -> Iterator[Numbered]:
     if all(is_number(wanted) or wanted == NO_COLUMN for wanted in mapping.values()):
-        for separator in separators:
-            with suppress(UsageError):
-                if (form := Numbered(sample, separator, mapping)).rows.is_usable:
-                    yield form
+        with suppress(UsageError):
+            if (form := Numbered(sample, separator, mapping)).rows.is_usable:
+                yield form
 
 
 def _is_header(line: str) -> bool:

@@ -10,8 +10,9 @@ import numpy as np
 
 from cachebed.traces import refusals
 from cachebed.traces.batch import Batch
+from cachebed.traces.configured import Configured
 from cachebed.traces.containers import ORACLE_GENERAL, oracle_general_records
-from cachebed.traces.detect import detect
+from cachebed.traces.detect import detect, fitted
 from cachebed.traces.formats import Format, sift
 from cachebed.traces.rules import (
     BINARY,
@@ -37,8 +38,8 @@ Lines = Iterable[tuple[int, str]]  # each with its number
 
 
 class LogFile:
-    def __init__(self, path: str, mapping: Mapping[str, str]) -> None:
-        self._mapping = mapping
+    def __init__(self, path: str, mapping: Mapping[str, str], given: Configured | None = None) -> None:
+        self._mapping, self._given = mapping, given
         self._start(path)
 
     def _start(self, path: str) -> None:
@@ -49,6 +50,7 @@ class LogFile:
         self.first_skipped: dict[str, tuple[int, str]] = {}  # reason -> line number and text
         self.advice: str | None = None  # for a file in no known format
         self.lines_read = 0
+        self.without_range = 0  # 206 replies
         self._unterminated: int | None = None  # the number of the last line, if no break follows it
 
     @property
@@ -76,7 +78,9 @@ class LogFile:
 
     def refusal(self) -> NotATraceError:
         parts = [f"{self.source.name} has no usable request (a GET with status 200 and a size above 0)"]
-        if self.form and self.form.columns and "size" not in self.form.columns:
+        if self.without_range:
+            parts.append("its 206 replies do not say which part they held; log the Content-Range header")
+        elif self.form and self.form.columns and "size" not in self.form.columns:
             parts.append(refusals.on_missing_size(self.form.columns, self.form.unused_columns))
         elif self.form:
             for field, reason in (("method", NOT_GET), ("status", NOT_200)):
@@ -92,7 +96,8 @@ class LogFile:
         else:
             parts.append("it has a header and no rows" if self.form else "it is empty")
         notes = self.notes[-1:] if self.source.cut_short else []
-        return NotATraceError("\n  ".join([*parts, *notes, f"formats known: {refusals.KNOWN_FORMATS}"]))
+        known = [] if self._given else [f"formats known: {refusals.KNOWN_FORMATS}"]
+        return NotATraceError("\n  ".join([*parts, *notes, *known]))
 
     def _from_records(self, chunks: Iterator[bytes]) -> Iterator[Batch]:
         self.form = Format()
@@ -158,6 +163,7 @@ class LogFile:
             if isinstance(parsed, tuple):
                 if isinstance(parsed, Uncacheable):
                     self._skip(parsed.why, number, line, parsed.size)
+                    self.without_range += parsed.status == "206" and parsed.why == NOT_200
                 yield number, parsed
             elif isinstance(parsed, str):
                 self._skip(parsed, number, line)
@@ -181,15 +187,19 @@ class LogFile:
             if not (sample := list(islice(lines, _SAMPLE_LINES))):
                 break
             texts = [line for _, line in sample]
-            if form := detect(texts, self._mapping):
+            if form := fitted(self._given, texts) if self._given else detect(texts, self._mapping):
                 self.form = form
                 return form, sample[form.heading_lines :]
             if attempt == 0:
-                is_binary = self.skipped[BINARY] > len(sample)
-                self.advice = "it seems to be binary" if is_binary else refusals.advice(texts, self._mapping)
+                self.advice = self._advice(texts)
             for number, line in sample:
                 self._skip(MALFORMED, number, line)
         raise self.refusal()
+
+    def _advice(self, sample: list[str]) -> str | None:
+        if self.skipped[BINARY] > len(sample):
+            return "it seems to be binary"
+        return self._given.misfit(sample) if self._given else refusals.advice(sample, self._mapping)
 
     def _skip(self, reason: str, number: int, line: str, size: int = 0) -> None:
         if reason != NOT_DATA:

@@ -17,6 +17,7 @@ from cachebed.traces.formats import (
     whole_numbers,
 )
 from cachebed.traces.hosts import client_and_site, first_client, is_domain, on_site, places, words_of
+from cachebed.traces.ranges import range_in
 from cachebed.traces.rules import CACHE_RESULT, MALFORMED, Logged, judge
 from cachebed.traces.table import log_cells
 from cachebed.traces.values import epoch_seconds, read_date, read_number
@@ -70,7 +71,8 @@ def parse_squid(line: str) -> Logged | str:
     delay_s = None if elapsed[0] == "-" else float(elapsed) / 1000
     seconds = epoch_seconds(float(time.replace(",", ".")))
     client = first_client(client) if "," in client else client
-    return judge(seconds, client, url, _size(size), delay_s, result, method, status)
+    part = range_in(line[match.end() :]) if status == "206" else ""
+    return judge(seconds, client, url, _size(size), delay_s, result, method, status, part)
 
 
 class Squid(Format):
@@ -127,7 +129,8 @@ class Common(Format):
             result = _result_in(names, line[match.end() :]) or ("" if self._has_results else None)
         method, url = _method_and_url(request)
         client, site = client_and_site(names)
-        return judge(read_date(time), client, on_site(site, url), _size(size), None, result, method, status)
+        url, part = on_site(site, url), range_in(line[match.end() :]) if status == "206" else ""
+        return judge(read_date(time), client, url, _size(size), None, result, method, status, part)
 
     def read_plain(self, cells: Cells) -> Batch:
         names = list(map(client_and_site, cells["names"]))
@@ -155,7 +158,7 @@ def _note_on_further_names(match: re.Match[str]) -> str:
     # The last two are the user's names.
     if all(word == "-" for at, word in enumerate(words[:-2]) if at not in (client, site)):
         return ""
-    advice = "--column client=NUMBER names another"
+    advice = "--log-format or --column client=NUMBER names another"
     return f"of {' '.join(words)[:80]!a}, the client is read as {words[client][:40]!a}; {advice}"
 
 
@@ -173,9 +176,9 @@ def _note_on_further_columns(match: re.Match[str]) -> str:
     further = [
         f"{number}={cell[:30]!a}"
         for number, cell in cells[2 if rest.lstrip().startswith('"') else 0 :][:10]
-        if cell not in ("", "-") and not _RESULT.match(f" {cell}")
+        if cell not in ("", "-") and not _RESULT.match(f" {cell}") and not range_in(cell)
     ]
-    advice = "name one that holds the site, client, delay or cache, as in --column site=NUMBER"
+    advice = "give --log-format, or name one by number, as in --column site=NUMBER"
     return f"the last columns are not used ({', '.join(further)}); {advice}" if further else ""
 
 
@@ -199,7 +202,8 @@ class HaProxy(Format):
         sent = None if size[0] == "+" else int(size)
         delay_s = None if total_ms[0] == "-" else int(total_ms) / 1000
         url = on_site(_captured_site(captured), url)
-        return judge(read_date(time), first_client(client), url, sent, delay_s, result, method, status)
+        part = range_in(re.sub("[{|}]", " ", line[match.end(7) : match.start(9)])) if status == "206" else ""
+        return judge(read_date(time), first_client(client), url, sent, delay_s, result, method, status, part)
 
 
 def _captured_site(headers: str | None) -> str:

@@ -11,10 +11,11 @@ import numpy as np
 
 from cachebed.traces.batch import Array, Batch, total, with_nones
 from cachebed.traces.columns import check_fields
+from cachebed.traces.configured import Configured
 from cachebed.traces.log_file import LogFile, describe_skipped
 from cachebed.traces.memory import check_room
 from cachebed.traces.merging import find_files, merged
-from cachebed.traces.objects import Objects
+from cachebed.traces.objects import Objects, download_times
 from cachebed.traces.period import Period
 from cachebed.traces.rules import CONNECT, MISSING, PASSED, Uncacheable, is_hit, was_passed
 from cachebed.traces.selection import Selection
@@ -42,6 +43,27 @@ class TraceRequest(NamedTuple):
     delay_s: float | None
     object_number: int
 
+    @property
+    def start(self) -> int | None:
+        """The first byte of a range. None if the whole object is asked for."""
+        return None
+
+
+class RangeRequest(TraceRequest):
+    """`size` and `delay_s` are the line's own. It unpacks like any other request."""
+
+    _start: int
+
+    @classmethod
+    def of(cls, request: TraceRequest, start: int) -> "RangeRequest":
+        ranged = cls(*request)
+        ranged._start = start
+        return ranged
+
+    @property
+    def start(self) -> int:
+        return self._start
+
 
 class Trace:
     """Iterate for the requests. The attributes describe what has been read so far."""
@@ -53,10 +75,12 @@ class Trace:
         *,
         sample: str | float = 1.0,
         window: str | None = None,
+        log_format: str | None = None,
     ) -> None:
         self.selection = Selection(sample, window)
         self._mapping = {field: str(column) for field, column in (columns or {}).items()}
         check_fields(self._mapping)
+        self._given = None if log_format is None else Configured(log_format, self._mapping)
         self.paths = path_list(path)
         if not self.paths:
             raise UsageError("a trace needs at least one file")
@@ -186,15 +210,16 @@ class Trace:
             for row in np.flatnonzero(batch.is_request & is_passed):
                 time, delay_s = with_nones(np.array([batch.times[row], batch.delays[row]]))
                 client, url, size = batch.clients[row], batch.urls[row], int(batch.sizes[row])
-                result = batch.results[row]
-                lines[row] = Uncacheable(time, client, url, size, delay_s, PASSED, "GET", "200", result)
+                result, status = batch.results[row], "206" if batch.lengths[row] else "200"
+                lines[row] = Uncacheable(time, client, url, size, delay_s, PASSED, "GET", status, result)
             cacheable = batch.take(~lines.astype(bool))
             requests = self._one_by_one(cacheable, self.objects.add(cacheable))
             yield from (line or next(requests) for line in lines)
 
     def _read(self) -> Iterator[Batch]:
         self._start()
-        self.files = [LogFile(path, self._mapping) for path in find_files(self.paths, self._file_notes)]
+        paths = find_files(self.paths, self._file_notes)
+        self.files = [LogFile(path, self._mapping, self._given) for path in paths]
         batches = self.files[0].batches() if len(self.files) == 1 else merged(self.files, self._file_notes)
         for count, batch in enumerate(map(self.selection.in_window, batches), 1):
             self._count_results(batch.results[batch.is_request].tolist())
@@ -221,8 +246,15 @@ class Trace:
 
     def _one_by_one(self, requests: Batch, numbers: Array) -> Iterator[TraceRequest]:
         sizes, delays = self.objects.sizes_of(numbers), self.objects.delays_so_far(numbers)
+        if has_ranges := (is_range := requests.lengths > 0).any():
+            sizes = np.where(is_range, requests.sizes, sizes)
+            delays = np.where(is_range, download_times(requests), delays)
         columns = (requests.clients, requests.urls, sizes.tolist(), with_nones(delays), numbers.tolist())
-        return map(TraceRequest._make, zip(with_nones(requests.times), *columns, strict=True))
+        made = map(TraceRequest._make, zip(with_nones(requests.times), *columns, strict=True))
+        if not has_ranges:
+            return made
+        rows = zip(made, requests.starts.tolist(), is_range.tolist(), strict=True)
+        return (RangeRequest.of(each, start) if ranged else each for each, start, ranged in rows)
 
     def _format_notes(self) -> Iterator[str]:
         """A note that holds for only one of several files names it."""
@@ -249,6 +281,11 @@ class Trace:
                 f"objects logged with several sizes: {self.objects_with_several_sizes:,}. Each keeps its "
                 f"first, so the requests count as {self.objects.bytes:,} bytes, and were logged as "
                 f"{self.logged_bytes:,}"
+            )
+        if count := sum(file.without_range for file in self.files):
+            yield (
+                "206 replies that are skipped, as their lines do not say which one part they held: "
+                f"{count:,}. The Content-Range header says so, if it is logged"
             )
         all_bytes = self.all_bytes
         if self.logged_bytes and self.skipped_bytes >= _MUCH_SKIPPED * all_bytes:
@@ -281,11 +318,12 @@ def read_trace(
     *,
     sample: str | float = 1.0,
     window: str | None = None,
+    log_format: str | None = None,
 ) -> Trace:
     """The trace in a file, a folder or a list of them, or on standard input for "-".
 
     Reading it raises UsageError if it is unusable. `columns` names columns by header or by number:
     {"url": "Address", "delay": "4:ms"}. `sample` keeps a share of the objects, like "10%", and `window` a
-    stretch of time, like "2h..3h".
+    stretch of time, like "2h..3h". `log_format` is the format's line from nginx, Apache or Squid.
     """
-    return Trace(path, columns, sample=sample, window=window)
+    return Trace(path, columns, sample=sample, window=window, log_format=log_format)

@@ -7,13 +7,22 @@ from cachebed.traces.columns import is_number, match_columns
 from cachebed.traces.detect import possible_headers
 from cachebed.traces.envelopes import unwrapped
 from cachebed.traces.json_lines import flat_record, keys_of
-from cachebed.traces.table import FIELDS_LINE, all_words, header_titles, log_cells
+from cachebed.traces.table import (
+    FIELDS_LINE,
+    SEPARATOR_NAMES,
+    all_words,
+    header_titles,
+    log_cells,
+    separator_of,
+)
 from nodes.errors import UsageError
 
 KNOWN_FORMATS = (
-    "Squid native, Common or Combined Log Format, HAProxy, W3C, Zeek, JSON lines, HAR, CSV or TSV with a "
-    "header, 'time id size' lines, and the oracleGeneral, Twitter, Meta, Wikimedia and LRB traces"
+    "Squid native, Common or Combined Log Format, LanCache, apt-cacher-ng, HAProxy, W3C, Zeek, JSON lines, "
+    "HAR, CSV or TSV with a header, 'time id size' lines, and the oracleGeneral, Twitter, Meta, Wikimedia "
+    "and LRB traces"
 )
+_GIVE_THE_FORMAT = "if it is an nginx, Apache or Squid log in a format of its own, give --log-format LINE"
 _OTHER_FILES = {
     r"\d{4}/\d\d/\d\d [\d:.]+(?: kid\d+)?\|": "Squid's cache.log; the requests are in access.log",
     r"[\d.]+ +(?:SWAPOUT|SWAPIN|RELEASE|CREATE) ": "Squid's store.log; the requests are in access.log",
@@ -26,8 +35,7 @@ _OTHER_FILES = {
     r"(?i)<!doctype html|<html": "a web page, perhaps saved in place of a download",
     r"<\?xml": "an XML document",
     r"\[$|\[ ?\{": "a JSON array; read it with: jq -c '.[]' FILE | cachebed trace -",
-    r"(?:[\w.-]++:[^\t]*+\t){3}": "LTSV; take its labels off, and then name the columns by number: "
-    r"sed -E 's/(^|\t)[^:]*:/\1/g' FILE | cachebed trace -",
+    r"(?:[\w.-]++:[^\t]*+\t){3}": f"LTSV; {_GIVE_THE_FORMAT}",
     r'\{ ?"': "JSON that does not parse",
     r"\{$": "indented JSON, where one request a line is needed",
 }
@@ -52,7 +60,9 @@ def advice(sample: Sequence[str], mapping: Mapping[str, str]) -> str | None:
         _, titles = max(headers, key=lambda header: (header[0], len(header[1])))
         if any(len(header_titles(rows[-1], by)) == len(titles) for by in "\t,;| ") or mapping:
             return _on_titles("if it is a table with the headers", titles, mapping, "HEADER")
-    return _on_numbers(rows[len(rows) // 2], mapping) if rows else "it seems to be text, and not a log"
+    if not rows:
+        return "it seems to be text, and not a log"
+    return _on_numbers(rows[len(rows) // 2], separator_of(sample), mapping)
 
 
 def on_missing_size(columns: Mapping[str, str], unused: Sequence[str]) -> str:
@@ -82,18 +92,17 @@ def _on_titles(opening: str, titles: Sequence[str], mapping: Mapping[str, str], 
     return f"{opening} {_listed(titles)}, say which is which, if both are there: {flags}" if flags else None
 
 
-def _on_numbers(line: str, mapping: Mapping[str, str]) -> str | None:
-    cells = max((log_cells(line, separator) for separator in "\t,;| "), key=len)
+def _on_numbers(line: str, separator: str, mapping: Mapping[str, str]) -> str | None:
+    cells = log_cells(line, separator)
     if len(cells) < 2:
         return None
     if mapping.keys() >= {"url", "size"} and all(map(is_number, mapping.values())):
         problem = _on_titles("", [str(at + 1) for at in range(len(cells))], mapping, "NUMBER")
         opening = problem or "the column given for size holds no sizes"
     else:
-        what = "a Squid log with a logformat of its own" if "TCP_" in line else "a log"
         opening = (
-            f"if it is {what}, name its columns by number: --column url=NUMBER,size=NUMBER, "
+            f"{_GIVE_THE_FORMAT}. Or name its columns by number: --column url=NUMBER,size=NUMBER, "
             "and likewise time, client, site and delay"
         )
     numbered = " ".join(f"{number}={cell[:40]!a}" for number, cell in enumerate(cells[:40], 1))
-    return f"{opening}\n  the columns of one line: {numbered}"
+    return f"{opening}\n  the columns of one line, parted by {SEPARATOR_NAMES[separator]}: {numbered}"

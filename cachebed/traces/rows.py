@@ -21,6 +21,7 @@ from nodes.units import parse_duration, parse_size
 _GROUPED_BYTES = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
 _SIMPLE_NUMBERS = re.compile(r"(?:[0-9]{1,18}+(?:\.[0-9]{1,19}+)?\n)*")
 _FINISHED = {*MISSING, "0", "+", "false", "no"}
+_OF_THE_URL = ("site", "query", "service")
 _UNQUOTED = (ascii_letters + digits + punctuation).replace('"', "")
 
 
@@ -29,12 +30,20 @@ def _squeezed(text: str) -> str:
     return " ".join(text.split())
 
 
-def _whole_url(url: str, site: str, query: str) -> str:
+def _whole_url(url: str, site: str, query: str, service: str) -> str:
+    if service.lower() not in MISSING:  # LanCache's own key
+        return on_site(service, url.partition("?")[0])
     if site.lower() not in MISSING:
         url = on_site(site, url)
     if url and (query := query.lstrip("?")).lower() not in MISSING and "?" not in url[:-1]:
         url = f"{url.removesuffix('?')}?{query}"
     return url
+
+
+def _range_of(row: Mapping[str, str]) -> str:
+    """CloudFront has a column for the first byte, and one for the last."""
+    text, last = row.get("range", ""), row.get("range_end", "")
+    return f"{text}-{last if last.isdecimal() else ''}" if text.isdecimal() else text
 
 
 class Rows:
@@ -50,6 +59,11 @@ class Rows:
         self.titles, self._mapping, self._sample, self._separator = titles, mapping, sample, separator
         self.columns = match_columns(titles, mapping)
         self.notes = Guesses(self.columns, titles, mapping, sample).notes
+        if "service" in self.columns:
+            self.notes.append(
+                "as in LanCache, an object is a path of a service, whatever the host and the query; "
+                "--column service=- tells those apart"
+            )
         self._positions = {field: column.position for field, column in self.columns.items()}
         self.needed = 1 + max(self._positions.get(field, 0) for field in ("url", "size", "method", "status"))
         self._decimal_comma = {field: self._has_decimal_comma(field) for field in ("time", "size", "delay")}
@@ -69,7 +83,8 @@ class Rows:
         sample = [[record.get(title, "") for title in titles] for record in records]
         return Rows(titles, self._mapping, sample, self._separator)
 
-    def read(self, cells: Sequence[str]) -> Parsed:
+    def read(self, cells: Sequence[str], time: float | None = None) -> Parsed:
+        """`time` is for a format that reads that by itself."""
         if len(cells) < self.needed:
             return MALFORMED
         row = {field: cells[position] for field, position in self._positions.items() if position < len(cells)}
@@ -87,18 +102,12 @@ class Rows:
             status, result = code[2], code[1] or result
         if "aborted" in row and not self._has_finished(row["aborted"]):
             result = "ABORTED"
-        url = _whole_url(url, row.get("site", ""), row.get("query", ""))
+        url = _whole_url(url, row.get("site", ""), row.get("query", ""), row.get("service", ""))
         client, delay_s = first_client(row.get("client", "")), self._delay(row.get("delay", ""))
-        fields = judge(
-            self._time(row.get("time", ""), row.get("date")),
-            client,
-            url,
-            size,
-            delay_s,
-            result,
-            method,
-            status,
-        )
+        if "time" in row:
+            time = self._time(row["time"], row.get("date"))
+        part = _range_of(row) if status == "206" else ""
+        fields = judge(time, client, url, size, delay_s, result, method, status, part)
         count = row.get("count", "1").removesuffix(".0")
         if count == "1" or isinstance(fields, str | Uncacheable):
             return fields
@@ -129,8 +138,8 @@ class Rows:
 
     def read_plain(self, cells: Cells) -> Batch:
         urls, times, delays = cells["url"], None, None
-        if cells.keys() & {"site", "query"}:
-            urls = list(map(_whole_url, urls, cells.get("site", repeat("")), cells.get("query", repeat(""))))
+        if cells.keys() & _OF_THE_URL:
+            urls = list(map(_whole_url, urls, *(cells.get(field, repeat("")) for field in _OF_THE_URL)))
         if "time" in cells and ((times := self._numbers("time", cells)) is None or (times >= 1e11).any()):
             times = np.array(list(map(self._time, cells["time"], cells.get("date", repeat(None)))), float)
         if "delay" in cells and (delays := self._numbers("delay", cells)) is None:

@@ -4,6 +4,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from cachebed.traces.ranges import read_range
+
 ABORTED = "aborted"
 BINARY = "binary junk"
 CONNECT = "CONNECT"
@@ -51,8 +53,21 @@ class Uncacheable(NamedTuple):
         return self.why == CONNECT
 
 
-Logged = Fields | Uncacheable
-Parsed = Logged | list[Fields] | str
+class Ranged(NamedTuple):
+    """A request for `size` bytes from `start`, of a file that has at least `length`."""
+
+    time: float | None
+    client: str
+    url: str
+    size: int
+    delay_s: float | None
+    start: int
+    length: int
+    result: str | None  # last, as in `Fields`
+
+
+Logged = Fields | Ranged | Uncacheable
+Parsed = Logged | list[Fields | Ranged] | str
 """A request, a row that stands for several, or the reason that the line has none."""
 
 
@@ -65,13 +80,15 @@ def judge(
     result: str | None = None,
     method: str = "GET",
     status: str = "200",
+    logged_range: str = "",
 ) -> Logged | str:
     """The fields if this is a request that a cache could serve."""
+    part = None
     if result and "DENIED" in result:
         reason = DENIED
     elif method != "GET" and method.upper() not in READS:
         reason = CONNECT if method.upper() == "CONNECT" else NOT_GET
-    elif status != "200":
+    elif status != "200" and not (status == "206" and (part := read_range(logged_range, size or 1))):
         reason = NOT_200
     elif result and _is_aborted(result):
         reason = ABORTED
@@ -83,8 +100,12 @@ def judge(
         return MALFORMED
     elif not size:
         reason = ZERO_SIZE
-    else:
+    elif status == "200":
         return time, client, url, size, delay_s, result
+    elif part and part[2] <= LARGEST_SIZE:
+        return Ranged(time, client, url, part[1], delay_s, part[0], part[2], result)
+    else:
+        return MALFORMED
     size = size if size and 0 < size <= LARGEST_SIZE else 0
     return Uncacheable(time, client, url, size, delay_s, reason, method, status, result)
 

@@ -35,8 +35,9 @@ class Tally:
         return int(self._bytes.sum())
 
     def add(self, batch: Batch, rows: Array) -> None:
-        sizes = batch.sizes[rows & batch.is_request]
-        classes = np.searchsorted(_SIZES, sizes)
+        rows = rows & batch.is_request
+        sizes = batch.sizes[rows]
+        classes = np.searchsorted(_SIZES, np.maximum(sizes, batch.lengths[rows]))
         self._requests += np.bincount(classes, minlength=len(_SIZES))
         self._bytes += np.bincount(classes, sizes, len(_SIZES))
 

@@ -14,6 +14,7 @@ from cachebed.traces.rules import MALFORMED, NOT_DATA, Parsed
 from nodes.errors import UsageError
 
 SEPARATORS = {"\t": "tsv", ",": "csv", ";": "csv", "|": "csv", " ": "table"}
+SEPARATOR_NAMES = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars", " ": "spaces"}
 FIELDS_LINE = re.compile(r"#\s*fields[:\t]\s*", re.IGNORECASE)  # of W3C logs and of Zeek
 LONGEST_HEADER = 8192
 # A word, a "quotation", a [time] or a list of addresses. A label before it, as in rt=0.25, is left off.
@@ -21,6 +22,7 @@ _LOG_CELL = re.compile(
     r'(?:[a-z_]++=(?=["\dA-Z/]|[\w-]++\.))?'
     r'(?:"((?>(?:[^"\\]|\\.)*))"|\[([^\]\[]*+)\](?!\S)|((?:[\da-f.:]++, )*\S++))'
 )
+_QUOTATION = re.compile(r'"(?>(?:[^"\\]|\\.)*)"')
 
 
 def split_row(line: str, separator: str) -> list[str]:
@@ -40,6 +42,25 @@ def log_cells(line: str, separator: str = " ") -> list[str]:
     if separator != " ":
         return split_row(line, separator)
     return [quoted or bracketed or word for quoted, bracketed, word in _LOG_CELL.findall(line)]
+
+
+def separator_of(sample: Sequence[str]) -> str:
+    """What parts the columns of lines without a header. A refusal and `--column` both count by it."""
+    lines = [_QUOTATION.sub("x", line) for line in sample if line[0] != "#"] or [""]
+
+    def usual_count(text: str) -> int:
+        """What three lines in four reach."""
+        return sorted(line.count(text) for line in lines)[len(lines) // 4]
+
+    def columns_parted(mark: str) -> int:
+        """Where most spaces stand alone, a mark with one belongs to a value, such as a list of addresses."""
+        spaced = usual_count(f"{mark} ")
+        return usual_count(mark) - spaced * (2 * spaced < usual_count(" "))
+
+    if usual_count("\t"):
+        return "\t"
+    mark = max(",;|", key=columns_parted)
+    return mark if columns_parted(mark) >= max(min(usual_count(" "), 3), 1) else " "
 
 
 def header_titles(line: str, separator: str) -> list[str]:

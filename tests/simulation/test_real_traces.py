@@ -3,6 +3,7 @@
 import pytest
 
 from cachebed.simulation import RequestLog, replay
+from cachebed.simulation.sliced import load_sliced
 from cachebed.traces import read_trace
 from cachebed.traces.summary import summarise
 from nodes.policies import create
@@ -57,6 +58,15 @@ def test_boston_hit_ratios(boston, name, ratios):
 def test_boston_total_delay(boston, name, delays, tolerance):
     measured = tuple(replay(boston, create(name, mib * 2**20)).total_delay_s for mib in (8, 64))
     assert measured == pytest.approx(delays, rel=tolerance)
+
+
+def test_an_install_through_lancache():
+    trace = read_trace(real_trace("lancache-install-2025-07.log.gz"))
+    summary = summarise(trace)
+    assert (summary.requests, summary.objects, summary.bytes) == (1775, 421, 5_756_364_928)
+    assert summary.range_bytes / summary.bytes == pytest.approx(0.9997, abs=5e-5)
+    for slice_size, most in ((2**18, 1.04), (2**20, 1.12)):
+        assert 1 < sum(load_sliced(trace, slice_size=slice_size).sizes) / summary.bytes <= most
 
 
 def test_nasa():

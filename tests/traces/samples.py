@@ -27,6 +27,16 @@ def common_line(time, client, url, size, delay):
     return f'{client} - - [{moment:%d/%b/%Y:%H:%M:%S %z}] "GET {url} HTTP/1.1" 200 {size}'
 
 
+def lancache_line(
+    path, size, start=None, client="192.0.2.1", service="games", host="cdn.example", result="MISS"
+):
+    status, asked = (200, "-") if start is None else (206, f"bytes={start}-{start + size - 1}")
+    return (
+        f'[{service}] {client} / - - - [14/Nov/2023:22:13:20 +0000] "GET {path} HTTP/1.1" {status} {size} '
+        f'"-" "Launcher/1.0" "{result}" "{host}" "{asked}"'
+    )
+
+
 def table(separator):
     rows = [("time", "client", "url", "size", "delay_s"), *REQUESTS]
     return [separator.join(map(str, row)) for row in rows]
