@@ -36,9 +36,13 @@ def _lines(table: MetricTable) -> Iterator[str]:
     names = {metric.name for metric in table.metrics}
     for metric in table.metrics:
         stem, _, last = metric.name.rpartition(".")
-        if last not in Spread._fields[1:]:
+        if last not in Spread._fields[1:] and not stem.startswith("classes."):
             more = ", `p50`, `p95`, `p99`" * (f"{stem}.p99" in names)
             yield f"| `{metric.name}`{more} | {metric.label} | {metric.unit} | {metric.meaning} |\n"
+    if by_class := dict.fromkeys(
+        f"`{name.split('.')[2]}`" for name in sorted(names) if name.startswith("classes.")
+    ):
+        yield f"\nEach class of a `Mix` has these under `classes.CLASS` too: {', '.join(by_class)}.\n"
 
 
 if __name__ == "__main__":

@@ -34,9 +34,11 @@ from cachebed.systems.tulip.deployment import Tulip
 from cachebed.workloads.habits import Habits
 from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.load import Load
+from cachebed.workloads.mix import Mix
 from cachebed.workloads.replay import Replay
 from cachebed.workloads.schedule import Workload
 from cachebed.workloads.sizes import EqualSizes, HeavyTailedSizes
+from cachebed.workloads.users import Sessions, Users
 from cachebed.workloads.web import Web
 from nodes.client.records import Browser
 from topologies.cache_array import CacheArray
@@ -72,6 +74,7 @@ __all__ = [
     "Load",
     "Mesh",
     "Metric",
+    "Mix",
     "Nginx",
     "Operate",
     "Partition",
@@ -83,6 +86,7 @@ __all__ = [
     "Restart",
     "Scenario",
     "Service",
+    "Sessions",
     "Setting",
     "Settings",
     "Site",
@@ -90,6 +94,7 @@ __all__ = [
     "SquidCarp",
     "Study",
     "Tulip",
+    "Users",
     "Varnish",
     "Web",
     "Workload",

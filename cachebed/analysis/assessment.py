@@ -16,7 +16,7 @@ from cachebed.metrics.table import Metric, MetricTable
 from cachebed.results.integrity import DamagedError
 from cachebed.results.reading import ArmRun
 from cachebed.results.records import Manifest
-from topologies.layout import Layout
+from cachebed.scenario.plan import Plan
 
 _IN_GENERAL = (core.HIT_RATIO, core.BYTE_HIT_RATIO, core.ERRORS, core.LATENCY.p50, core.LATENCY.p95)
 OF_FAULTS = (core.RECOVERY_TIME, core.ERRORS)
@@ -44,10 +44,13 @@ class Assessment(NamedTuple):
     notes: list[str]
 
 
-def table_for(layout: Layout, studies: Iterable[StudyFigures]) -> MetricTable:
-    """Every metric that an arm on this network can have."""
+def table_for(plan: Plan, studies: Iterable[StudyFigures]) -> MetricTable:
+    """Every metric that the arm can have."""
+    layout = plan.layout
     links = [name for name, link in layout.links.items() if link.watched]
-    names = MetricTable(LINK=links, CAPTURE=list(layout.links), HOST=list(layout.nodes))
+    names = MetricTable(
+        LINK=links, CAPTURE=list(layout.links), HOST=list(layout.nodes), CLASS=list(plan.classes)
+    )
     return reduce(or_, [core.CORE, *(study.table for study in studies), names])
 
 

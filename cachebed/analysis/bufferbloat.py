@@ -1,25 +1,19 @@
 """The round trip, the queue and the pages while downloads fill a link."""
 
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Sequence
-from itertools import count
-
 import numpy as np
 
 from cachebed.analysis.figures import goodput_bps, ratio, spread
+from cachebed.analysis.pages import pages_of
 from cachebed.analysis.recovery.evidence import Flags
 from cachebed.analysis.series import LinkSeries, link_from_origins, link_series, toward_clients
 from cachebed.metrics.figures import Figures, number_in
 from cachebed.results.reading import ArmRun, Floats
-from cachebed.workloads.arrivals import delay_of
 from cachebed.workloads.downloads import DOWNLOAD_SITE
 from nodes.client.records import RequestRecord
 from topologies.paths import Paths
 from topologies.shape import FRAME_BYTES
 
 FILLING_SHARE = 0.25
-_SAME_S = 5e-6  # due times are stored to the microsecond
 
 
 def downloads(run: ArmRun) -> list[RequestRecord]:
@@ -48,32 +42,6 @@ def bottleneck_series(run: ArmRun) -> LinkSeries | None:
     return link_series(run, link, toward_clients(run, link)) if link else None
 
 
-def page_loads(requests: Sequence[RequestRecord], timeout_s: float) -> tuple[Floats, Floats, Flags]:
-    """When each page was due, the milliseconds until its last object had come, and whether one failed.
-
-    An object belongs to a page if the same client asked for it at the set time after that page.
-    """
-    by_client = defaultdict(list)
-    for request in sorted(requests, key=lambda request: -request.scheduled_s):
-        if not request.url.startswith(DOWNLOAD_SITE):
-            by_client[request.client].append(request)
-    pages = []
-    for left in by_client.values():  # the latest first, so that taking the earliest is cheap
-        while left:
-            parts = [left.pop()]
-            for index in count(1):
-                due = parts[0].scheduled_s + delay_of(index)
-                place = bisect_left(left, -due - _SAME_S, key=lambda request: -request.scheduled_s)
-                if place == len(left) or left[place].scheduled_s < due - _SAME_S:
-                    break
-                parts.append(left.pop(place))
-            end = max(part.scheduled_s + timeout_s if part.error else part.done_s for part in parts)
-            failed = any(part.error for part in parts)
-            pages.append((parts[0].scheduled_s, 1000 * (end - parts[0].scheduled_s), failed))
-    columns = np.array(sorted(pages), float).reshape(-1, 3)
-    return columns[:, 0], columns[:, 1], columns[:, 2] > 0
-
-
 def bufferbloat_figures(run: ArmRun) -> Figures:
     start, stop = under_load(run)
 
@@ -89,7 +57,7 @@ def bufferbloat_figures(run: ArmRun) -> Figures:
         "round_trip_ms": loaded(*round_trips(run)),
         "queue_delay_ms": queue,
         "queue_fill": None if (median := number_in(queue["p50"])) is None else ratio(median, full or 0),
-        "page_ms": loaded(*page_loads(run.requests, run.plan.browser.timeout)),
+        "page_ms": loaded(*pages_of(run)),
         "goodput_bps": _goodput_bps(run),
     }
 

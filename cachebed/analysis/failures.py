@@ -12,6 +12,7 @@ _CAUSES = {
     "timeout": "a time-out",
     "unreachable": "no connection",
     "broken": "a broken connection",
+    "abandoned": "a user who gave up",
     "corrupt": "a corrupt body",
 }
 

@@ -1,11 +1,12 @@
 """What each fault did to the clients."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cachebed.analysis.lateness import punctual_columns
 from cachebed.analysis.recovery.evidence import Flags
 from cachebed.analysis.recovery.normal import SYMPTOMS
-from cachebed.analysis.recovery.outcome import Outcome, Records, outcomes
+from cachebed.analysis.recovery.outcome import Outcome, Records, SymptomOutcome, outcomes
 from cachebed.faults.actions import FaultSpan
 from cachebed.metrics.figures import Figures
 from cachebed.results.reading import ArmRun, Columns, Floats
@@ -17,13 +18,23 @@ def fault_effects(run: ArmRun) -> list[Figures]:
     faults = [fault for fault in run.plan.timeline.faults if fault.at_s <= run.reached_s]
     if not faults:
         return []
-    twin, last_s = twin_columns(run), max(fault.at_s for fault in faults)
-    # The time before a fault says what is normal only while the load stays as it was.
-    level_s = run.plan.load.level_until(last_s)
-    end_s = level_s if twin is None and level_s > last_s else np.inf
-    requests = punctual_columns(run).between(0, end_s)
-    again = repeated(run)[: len(requests)]
-    effects = effects_in(Records(requests, twin, again, faults, run.plan.warmup_s, min(end_s, run.reached_s)))
+    places, last_s = _places_in_twin(run), max(fault.at_s for fault in faults)
+    requests, again, twin, end_s = punctual_columns(run), repeated(run), None, run.reached_s
+    if run.twin and places is not None:
+        paired = places >= 0
+        requests, again, twin = (
+            requests.where(paired),
+            again[paired],
+            punctual_columns(run.twin).where(list(places[paired])),
+        )
+    elif np.inf > (level_s := run.plan.load.level_until(last_s)) > last_s:
+        # The time before a fault says what is normal only while the load stays as it was.
+        requests, end_s = requests.between(0, level_s), min(end_s, level_s)
+    effects = effects_in(
+        Records(
+            requests, twin, again[: len(requests)], faults, run.plan.warmup_s, end_s, run.plan.closed_loop
+        )
+    )
     drifting = [twin is None and run.plan.load.level_until(fault.at_s) <= last_s for fault in faults]
     return [
         {**effect, "normal": "drifting-baseline"} if drifts else effect
@@ -39,11 +50,21 @@ def repeated(run: ArmRun) -> Flags:
 
 def twin_columns(run: ArmRun) -> Columns | None:
     """The twin's record of each of the arm's requests. None unless it has them all."""
+    places = _places_in_twin(run)
+    return (
+        None
+        if run.twin is None or places is None or -1 in places
+        else punctual_columns(run.twin).where(list(places))
+    )
+
+
+def _places_in_twin(run: ArmRun) -> NDArray[np.int_] | None:
+    """-1 for a request that the twin's user did not get to. None if the twin lacks any other."""
     if run.twin is None or not run.requests:
         return None
     places = {(request.id, request.url): place for place, request in enumerate(run.twin.requests)}
-    chosen = [places.get((request.id, request.url), -1) for request in run.requests]
-    return None if -1 in chosen else punctual_columns(run.twin).where(chosen)
+    chosen = np.array([places.get((request.id, request.url), -1) for request in run.requests])
+    return None if np.sum(chosen < 0) > min(run.plan.user_requests, len(chosen) // 2) else chosen
 
 
 def effects_in(records: Records) -> list[Figures]:
@@ -51,7 +72,7 @@ def effects_in(records: Records) -> list[Figures]:
 
 
 def _effect(fault: FaultSpan, outcome: Outcome) -> Figures:
-    watched, judged = outcome.watch.requests, outcome.case in ("recovered", "no-harm")
+    watched = outcome.watch.requests
     # What is still under way when the next fault comes is that one's, unless this one had harmed it.
     own = (watched.done_s < outcome.watched_until_s) | (watched.at_s <= outcome.harmed_until_s)
     touched = watched.where(own & (watched.done_s >= fault.at_s))
@@ -65,11 +86,22 @@ def _effect(fault: FaultSpan, outcome: Outcome) -> Figures:
         "failed": int(touched.failed.sum()),
         "retried": int(touched.retried.sum()),
         **_worst_window(fault, outcome),
-        "recovery": outcome.case,
-        "recovery_s": round(outcome.harmed_until_s - fault.at_s, 3) if judged else None,
+        **_recovery(fault, outcome),
+        "symptoms": {
+            name: {**_recovery(fault, own), "share_at_end": own.share_at_end}
+            for name, own in outcome.by_symptom.items()
+        },
         "shared": outcome.shared,
         "harm": {name: name in outcome.symptoms for name in SYMPTOMS},
         "smallest_harm": outcome.smallest_harm,
+    }
+
+
+def _recovery(fault: FaultSpan, outcome: Outcome | SymptomOutcome) -> Figures:
+    judged = outcome.case in ("recovered", "no-harm")
+    return {
+        "recovery": outcome.case,
+        "recovery_s": round(outcome.harmed_until_s - fault.at_s, 3) if judged else None,
     }
 
 

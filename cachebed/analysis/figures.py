@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.analysis.faults import fault_effects
+from cachebed.analysis.pages import pages_of
 from cachebed.analysis.series import link_from_origins, link_series, toward_clients
 from cachebed.analysis.violations import find_violations
 from cachebed.metrics.figures import Counts, Figures, LowerBound
@@ -44,31 +45,49 @@ def goodput_bps(requests: Columns, start_s: float, stop_s: float) -> float | Non
 
 
 def arm_figures(run: ArmRun) -> Figures:
-    columns, requests = run.measured, run.measured_requests
+    requests = run.measured_requests
     links = {name: _link_figures(run, name) for name, link in run.plan.layout.links.items() if link.watched}
     wire = link_from_origins(run)
     return {
-        "requests": len(columns),
-        "errors": int(columns.failed.sum()),
-        "corrupt": sum(request.error == "corrupt" for request in requests),
-        "retried": int(columns.retried.sum()),
+        **_service_figures(run),
+        "corrupt": sum(
+            each.error == "corrupt" and each.scheduled_s >= run.plan.warmup_s for each in run.attempts
+        ),
+        "retried": int(run.measured.retried.sum()),
         "outdated": sum(request.outdated for request in requests),
         "violations": len(find_violations(run)),
+        "wire_bytes": links[wire]["bytes"] if wire else None,
+        "outcomes": Counts(
+            Counter(r.error or f"{r.outcome} {r.detail}".strip() for r in requests).most_common()
+        ),
+        "classes": {name: _service_figures(run.of_class(name)) for name in run.plan.classes},
+        "links": links,
+        "faults": fault_effects(run),
+    }
+
+
+def _service_figures(run: ArmRun) -> Figures:
+    """Those that each class of traffic has too."""
+    columns, start_s, stop_s = run.measured, run.plan.warmup_s, run.reached_s
+    pages, seconds = pages_of(run).between(start_s, np.inf), max(0.0, stop_s - start_s)
+    attempts = [each for each in run.attempts if start_s <= each.scheduled_s < stop_s]
+    return {
+        "requests": len(columns),
+        "errors": int(columns.failed.sum()),
         "hit_ratio": ratio(columns.hit.sum(), len(columns)),
         "byte_hit_ratio": ratio(columns.size[columns.hit].sum(), columns.size.sum()),
         "latency_ms": spread(columns.latency_ms, columns.failed),
         "first_byte_ms": spread(columns.first_byte_ms, columns.failed),
         "completed_latency_ms": spread(columns.latency_ms[~columns.failed]),
-        "goodput_bps": goodput_bps(run.columns, run.plan.warmup_s, run.reached_s),
+        "pages": len(pages.at_s),
+        "failed_pages": ratio(pages.failed.sum(), len(pages.at_s)),
+        "page_ms": spread(pages.took_ms, pages.failed),
+        "offered_per_s": ratio(len(attempts), seconds),
+        "useful_per_s": ratio(sum(not each.error for each in attempts), seconds),
+        "goodput_bps": goodput_bps(run.columns, start_s, stop_s),
         "requested_bytes": int(columns.size.sum()),
         "saved_bytes": int(columns.size[columns.hit].sum()),
         **_origin_figures(run),
-        "wire_bytes": links[wire]["bytes"] if wire else None,
-        "outcomes": Counts(
-            Counter(r.error or f"{r.outcome} {r.detail}".strip() for r in requests).most_common()
-        ),
-        "links": links,
-        "faults": fault_effects(run),
     }
 
 

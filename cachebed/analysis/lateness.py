@@ -52,7 +52,7 @@ def punctual_columns(run: ArmRun) -> Columns:
 def hindered_requests(run: ArmRun) -> int:
     """Those after the warm-up that failed or failed over, and lost a long time to the machine."""
     columns, browser = run.columns, run.plan.browser
-    waited_ms = 1000 * np.where(columns.failed, browser.timeout, browser.connect_patience)
+    waited_ms = np.where(columns.failed, run.timeouts_ms, 1000 * browser.connect_patience)
     is_hindered = (columns.failed | columns.retried) & (_delays_ms(run, columns.done_s) > waited_ms / 3)
     return int((is_hindered & (columns.at_s >= run.plan.warmup_s)).sum())
 

@@ -19,6 +19,7 @@ SLOWER = 0.2  # by how much congested requests differ between quiet runs
 _BY_CHANCE = {
     "links.*.queue_delay_ms.*": (0.3, 0.0),  # the queue is read only twice a second
     "*.smallest_harm.*": (0.3, 0.0),
+    "*.share_at_end": (0.3, 0.0),
     "*.p99": (0.1, 0.2),  # a few requests decide it
     "*.recovery_s": (0.05, 0.3),
     "*_ms*": (0.03, 0.05),
@@ -47,16 +48,16 @@ def congested(run: ArmRun) -> Flags:
 
 
 def with_slower_congestion(run: ArmRun) -> ArmRun:
-    timeout_ms = 1000 * run.plan.browser.timeout
-
-    def slowed(request: RequestRecord) -> RequestRecord:
+    def slowed(request: RequestRecord, timeout_ms: float) -> RequestRecord:
         total_ms, first_ms = (ms and ms * (1 + SLOWER) for ms in (request.total_ms, request.first_byte_ms))
         if request.total_ms < timeout_ms < (total_ms or 0):
             return msgspec.structs.replace(request, total_ms=timeout_ms, error="timeout", outcome="error")
         return msgspec.structs.replace(request, total_ms=total_ms, first_byte_ms=first_ms)
 
     requests = [
-        slowed(request) if is_congested and not request.error else request
-        for request, is_congested in zip(run.requests, congested(run), strict=True)
+        slowed(request, timeout_ms) if is_congested and not request.error else request
+        for request, is_congested, timeout_ms in zip(
+            run.requests, congested(run), run.timeouts_ms.tolist(), strict=True
+        )
     ]
     return replace(run, requests=requests)

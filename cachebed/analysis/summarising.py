@@ -33,7 +33,7 @@ def summarise(result: Result, studies: Sequence[StudyFigures]) -> RunSummary:
         own = {run.plan.seed: assessed[result.label(run)] for run in runs}
         return ArmSummary(
             {seed: each.figures for seed, each in own.items()},
-            table_for(runs[0].plan.layout, studies),
+            table_for(runs[0].plan, studies),
             over_repeats([each.timing for each in own.values()]),
             has_free_cpu=manifest.engine == VIRTUAL,
             # Lateness spoils only the claims whose own figures it moved.

@@ -22,6 +22,10 @@ LEAST_MS, LEAST_RECOVERY_S, LEAST_SHARE = 2.0, 2.0, 0.01  # smaller errors than 
 _EXACT = (
     "requests",
     "requested_bytes",
+    "pages",
+    "classes.*.requests",
+    "classes.*.requested_bytes",
+    "classes.*.pages",
     "corrupt",
     "violations",
     "*at_s",
@@ -29,7 +33,7 @@ _EXACT = (
     "*.steps.*.load_bps",
     "*.peak_load_bps",
 )
-_FAILURES = ("errors", "*.failed", "*retried")
+_FAILURES = ("*errors", "*.failed", "*retried")
 _COUNTS_OF_REQUESTS = (*_FAILURES, "outdated", "outcomes.*")
 _OF_CAPACITY = ("*_bps", "*.times_capacity", "*.utilisation", "links.*.bytes*", "wire_bytes")
 
@@ -98,6 +102,6 @@ def _tolerance(path: str, value: float, whole: int) -> float:
     keys = path.split(".")
     if any(key.endswith("_ms") for key in keys):
         return max(TIME_SHARE * abs(value), LEAST_MS)
-    if keys[-1].endswith("_s"):
+    if keys[-1].endswith("_s") and not path.endswith("_per_s"):
         return max(TIME_SHARE * abs(value), LEAST_RECOVERY_S if keys[0] == "faults" else LEAST_MS / 1000)
     return max(OTHER_SHARE * abs(value), LEAST_SHARE * whole)

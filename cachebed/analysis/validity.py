@@ -140,7 +140,7 @@ def _requests(run: ArmRun) -> tuple[bool, str]:
 
 
 def _bodies(run: ArmRun) -> tuple[bool, str]:
-    if corrupt := [request for request in run.requests if request.error == "corrupt"]:
+    if corrupt := [request for request in run.attempts if request.error == "corrupt"]:
         return False, f"{len(corrupt):,} bodies were corrupt, the first from {corrupt[0].url}"
     return (
         True,
@@ -151,9 +151,13 @@ def _bodies(run: ArmRun) -> tuple[bool, str]:
 def _may_be_retried(run: ArmRun, request: RequestRecord) -> bool:
     """Around a fault, one cache may give up on another and ask a third, which no client can count."""
     done_s, mending_s = request.scheduled_s + request.total_ms / 1000, run.plan.promise.mending_s
-    return bool(request.retries) or any(
-        fault.at_s <= done_s and request.scheduled_s <= (fault.until_s or fault.at_s) + mending_s
-        for fault in run.plan.timeline.faults
+    return (
+        bool(request.retries)
+        or request.attempt > 1
+        or any(
+            fault.at_s <= done_s and request.scheduled_s <= (fault.until_s or fault.at_s) + mending_s
+            for fault in run.plan.timeline.faults
+        )
     )
 
 
@@ -163,11 +167,13 @@ def _counts(run: ArmRun) -> tuple[bool, str]:
     asked = {line.request_id for line in run.origin_log if line.status in (200, 206)}
     sent_whole = {line.request_id for line in run.origin_log if line.status == 200}
     hits = [r for r in requests if r.outcome in ("hit", "revalidated") and not _may_be_retried(run, r)]
+    miscounted = max(0, plan.fewest_requests - len(requests), len(requests) - plan.requests)
+    miscounted += len(run.attempts) - len({(each.id, each.attempt) for each in run.attempts})
     disagreements = {
         "misses that no origin answered": sum(r.outcome == "miss" and r.id not in asked for r in requests),
         "hits that an origin answered": 0 if plan.fetches_on_hits else sum(r.id in sent_whole for r in hits),
         "origin requests that no client sent": sum(n is not None and n >= plan.requests for n in asked),
-        "requests with no record, or two": abs(plan.requests - len(requests)) if run.complete else 0,
+        "requests with no record, or two": miscounted if run.complete else 0,
     }
     if found := [f"{count:,} {what}" for what, count in disagreements.items() if count]:
         return False, f"the clients' and origins' counts disagree: {', '.join(found)}"

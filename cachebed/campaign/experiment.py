@@ -41,7 +41,7 @@ def set_up(choices: Choices) -> Experiment:
     with blamed_on(script.path):
         for arm in scenario.chosen_arms(choices.arms):
             declared = arm.workload or scenario.workload
-            workload = replace(declared, source=choices.trace) if choices.trace else declared
+            workload = declared.replaying(choices.trace) if choices.trace else declared
             if id(declared) not in schedules:
                 schedules[id(declared)] = workload.schedule(choices.seed)
             schedule = schedules[id(declared)]

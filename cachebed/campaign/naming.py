@@ -19,7 +19,7 @@ def check_names(part: object, manifest: Manifest, plans: Sequence[Plan], all_dec
         return
     studies = [find_study(name) for name in (*manifest.studies, *_BY_OPTION)]
     for plan in plans:
-        table = table_for(plan.layout, studies) | MetricTable(manifest.own_metrics)
+        table = table_for(plan, studies) | MetricTable(manifest.own_metrics)
         for path in sorted(used.path for used in figures if used.arm == plan.arm):
             if not table.find(path) and (all_declared or core.CORE.has_root(path)):
                 raise table.error_for(path)

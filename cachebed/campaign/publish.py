@@ -8,7 +8,7 @@ from cachebed.analysis.summarising import summarise
 from cachebed.analysis.summary import RunSummary, Summary, sweep_summary
 from cachebed.campaign.evidence import case_in
 from cachebed.campaign.own_studies import studies_of
-from cachebed.campaign.studies import OwnStudies
+from cachebed.campaign.studies import OwnStudies, find_study
 from cachebed.metrics import core
 from cachebed.metrics.values import Arms
 from cachebed.papers.account import Account
@@ -83,7 +83,11 @@ class _Writer:
             sweep, self._parts(folder, {each.label: each.folder for each in sweep.points})
         )
         _write_figures(folder, summary, summary.parts)
-        write_page(folder, sweep_page(summary, found := sweep_findings(summary)), self.charts)
+        names = dict.fromkeys(name for part in summary.parts.values() for name in part.manifest.studies)
+        studies = list(map(find_study, names))
+        write_page(
+            folder, sweep_page(summary, found := sweep_findings(summary, studies), studies), self.charts
+        )
         return summary, Findings(found)
 
     def reproduction(self, folder: Path, jobs: int | None) -> tuple[Summary, Findings]:

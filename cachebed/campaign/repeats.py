@@ -26,7 +26,20 @@ from cachebed.scenario.plan import Plan
 from nodes.errors import UsageError
 from nodes.files import read_json
 
-_SAME_PLAN = ("system", "workload", "load", "requests", "warmup_s", "layout", "timeline", "captures")
+_SAME_PLAN = (
+    "system",
+    "workload",
+    "load",
+    "requests",
+    "warmup_s",
+    "layout",
+    "timeline",
+    "captures",
+    "browser",
+    "classes",
+    "origin_capacity",
+    "node_cost",
+)
 
 
 class Outline:

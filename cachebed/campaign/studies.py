@@ -26,6 +26,7 @@ BUNDLED = {
     "recovery": "report.recovery",
     "replay": "report.replay",
     "station_loss": "systems.station.loss",
+    "storm": "report.storm",
 }
 
 

@@ -11,13 +11,12 @@ from cachebed.results import jsonl
 from cachebed.results.records import EVENTS, Failed
 from cachebed.scenario.plan import Plan
 from cachebed.scenario.system import Service
-from cachebed.workloads.habits import MAX_SLOW_S
 from nodes.errors import RunError
 
 SAMPLE_EVERY_S = 0.5
 LEAD_S = 0.4  # every client must have seen the start file by time zero
 READY_WITHIN_S, STOP_WITHIN_S = 180.0, 2.0
-_OVERTIME_S = MAX_SLOW_S + 10.0  # past the last time-out, after which a client is taken to hang
+_OVERTIME_S = 10.0  # past the last time-out, after which a client is taken to hang
 
 
 def status_of(lab: Callable[[], None], folder: Path) -> int:
@@ -33,7 +32,7 @@ def status_of(lab: Callable[[], None], folder: Path) -> int:
 
 
 def check_clients_in_time(plan: Plan, now: float) -> None:
-    if now > plan.duration_s + plan.browser.timeout + _OVERTIME_S:
+    if now > plan.duration_s + plan.longest_wait_s + _OVERTIME_S:
         raise RunError("a client did not finish its requests")
 
 

@@ -49,6 +49,7 @@ UNITS = {
     "share": Format(percent, "%", 100),
     "ms": Format(milliseconds, "ms"),
     "s": Format(seconds, "s"),
+    "/s": Format(lambda rate: f"{number(rate)}/s", "a second"),
     "bytes": Format(size, "MiB", 2**-20),
     "bit/s": Format(format_rate, "Mbit/s", 1e-6),
 }

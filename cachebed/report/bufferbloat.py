@@ -6,10 +6,10 @@ from cachebed.analysis.bufferbloat import (
     bottleneck_series,
     bufferbloat_figures,
     downloads,
-    page_loads,
     round_trips,
     under_load,
 )
+from cachebed.analysis.pages import pages_of
 from cachebed.metrics.figures import Figures
 from cachebed.metrics.formats import milliseconds
 from cachebed.metrics.table import MetricTable
@@ -68,7 +68,7 @@ class _Bufferbloat(StudyReport):
                 queues.append(
                     mean_line(name, [(each.end_s, each.queue_delay_ms) for each in links], colour_of(index))
                 )
-            due, took = np.hstack([page_loads(run.requests, run.plan.browser.timeout)[:2] for run in repeats])
+            due, took = np.hstack([pages_of(run)[:2] for run in repeats])
             pages.append(Line(name, due, took, joined=False))
         for axes, lines in ((trip, trips), (queue, queues), (page, pages)):
             draw_lines(axes, lines, log_y=axes is page)

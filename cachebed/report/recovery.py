@@ -1,9 +1,11 @@
 """What the faults did to the clients: in sentences, in a chart and in a table."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
+
+import numpy as np
 
 from cachebed.analysis.assessment import OF_FAULTS
 from cachebed.analysis.recovery.normal import SYMPTOMS
@@ -29,7 +31,8 @@ _WORDS = {
 }
 _HARMS = {"failed": "failures", "missed": "misses", "slow": "slowness"}
 _SOURCES = {"twin": "twin", "baseline": "baseline", "drifting-baseline": "baseline, still drifting"}
-_TRIANGLES = " From a triangle on, service stays near normal: the hit ratio, for one, within a tenth of it."
+_STILL = {"failed": "failed", "missed": "more missed", "slow": "were slow"}
+_TRIANGLES = " A triangle marks where the harm's trend sank to its margin, such as a tenth of the hit ratio."
 
 
 @dataclass(frozen=True)
@@ -71,15 +74,32 @@ class _Fault:
             words["recovered"] = f"recovered after {time}"
         return listed(words[case] + in_repeats(repeats, seen) for case, repeats in seen.cases.items())
 
+    def course_of(self, symptom: str) -> str:
+        """As in "misses for 4.2 s", or "81% failed at the end"."""
+        seen, took, left = (
+            self.arm[each.at(self.place, symptom)]
+            for each in (core.SYMPTOM_RECOVERY, core.SYMPTOM_TIME, core.SYMPTOM_AT_END)
+        )
+        if never := [left.samples.get(seed, 0) for seed, case in seen.words.items() if case == "never"]:
+            return (
+                f"{left.metric.show(fmean(never))} {_STILL[symptom]} at the end{in_repeats(len(never), seen)}"
+            )
+        times = [each for each in took.samples.values() if each]
+        return f"{_HARMS[symptom]} for {took.metric.show(fmean(times))}" if times else _HARMS[symptom]
+
+    def courses(self) -> list[str]:
+        return [self.course_of(symptom) for symptom, word in _HARMS.items() if word in self.harms()]
+
     def harm(self) -> str:
-        """As in " (misses and slowness)". A restart is part of its kill, and no overlap worth a mention."""
+        """In brackets. A restart is part of its kill, and no overlap worth a mention."""
         overlaps = self[core.SHARED].word == "True" and any(
             each != self and each.kind != "restart" and each.at_s <= self.end_s and self.at_s <= each.end_s
             for each in _faults_of(self.arm)
         )
-        return (
-            f" ({listed(harms)}{', overlapping another fault' * overlaps})" if (harms := self.harms()) else ""
-        )
+        # A lone symptom's time is the recovery's.
+        is_plain = len(self.harms()) == 1 and "never" not in self[core.RECOVERY].cases
+        harms = list(self.harms()) if is_plain else self.courses()
+        return f" ({', '.join(harms)}{', overlapping another fault' * overlaps})" if harms else ""
 
 
 def _faults_of(arm: ArmSummary) -> list[_Fault]:
@@ -115,7 +135,11 @@ def evidence_table(arms: Arms) -> Table:
         for fault in _faults_of(arm):
             normal = fault[core.NORMAL]
             sources = (_SOURCES[source] + in_repeats(found, normal) for source, found in normal.cases.items())
-            harms = (word + in_repeats(seen.cases["True"], seen) for word, seen in fault.harms().items())
+            found = zip(fault.courses(), fault.harms().values(), strict=True)
+            harms = (
+                text + in_repeats(seen.cases["True"], seen) * ("at the end" not in text)
+                for text, seen in found
+            )
             smallest = (shown(arm[core.SMALLEST_HARM.at(fault.place, each)]) for each in SYMPTOMS)
             rows.append([name, _title([fault]), "; ".join(sources), ", ".join(harms) or NONE, *smallest])
     caption = (
@@ -195,6 +219,28 @@ def _hits_lost(run: ArmRun, twin: ArmRun) -> tuple[Floats, Floats]:
     return times, usual[: len(own)] - own
 
 
+def _after_triangles(runs: Runs, recoveries: Mapping[str, list[float]], service: Mapping[str, Panel]) -> str:
+    """Read off the very lines that are drawn, from each arm's last triangle to its next fault."""
+
+    def against_twins(panel: Panel) -> Iterator[tuple[float, str]]:
+        lines = {line.label: line for line in panel.lines}
+        for name, (run, *_) in runs.items():
+            if run.twin and recoveries[name]:
+                own, twin, start_s = lines[name], lines[run.twin.plan.arm], max(recoveries[name])
+                stop_s = min((f.at_s for f in run.plan.timeline.faults if f.at_s > start_s), default=math.inf)
+                bins = zip(*map(np.asarray, (own.x, own.y, twin.y)), strict=False)
+                yield from (
+                    (y / usual, name) for x, y, usual in bins if start_s <= x < stop_s and usual > 0 <= y
+                )
+
+    parts = []
+    if lowest := min(against_twins(service["hits"]), default=None):
+        parts.append("the hit ratio fell as low as {:.2f} of the twin's (in {})".format(*lowest))
+    if highest := max(against_twins(service["p95"]), default=None):
+        parts.append("the 95th percentile rose as high as {:.1f} times the twin's (in {})".format(*highest))
+    return f" Single bins can still be worse. After an arm's last triangle, {listed(parts)}." if parts else ""
+
+
 class _Recovery(StudyReport):
     rests_on = OF_FAULTS
 
@@ -231,7 +277,9 @@ class _Recovery(StudyReport):
             ]
             for name, arm in arms.items()
         }
-        caption = service_caption(runs) + _TRIANGLES * any(recoveries.values())
+        caption = service_caption(runs)
+        if any(recoveries.values()):
+            caption += _TRIANGLES + _after_triangles(runs, recoveries, service)
         return timeline_chart(runs, panels, caption, recoveries)
 
 

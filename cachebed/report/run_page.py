@@ -171,18 +171,18 @@ def _settings(result: Result) -> list[Block]:
 
 
 def _conditions(run: ArmRun) -> dict[str, str]:
-    plan, browser = run.plan, run.plan.browser
+    plan, browsers = run.plan, run.plan.classes or {"": run.plan.browser}
+    requests = len(run.requests) if plan.user_requests else plan.requests
     calibrated, modelled = run.event(Calibrated), run.event(Modelled)
     emulation = {"TCP": plan.tcp, "Delay and loss by": calibrated.emulator if calibrated else "not reached"}
     return {
         "Cache system": plan.system,
         "Workload": plan.workload,
-        "Requests": f"{plan.requests:,} in {plan.duration_s:.0f} s; the first {plan.warmup_s:g} s warm up",
-        "Clients": (
-            f"time out after {browser.timeout:g} s; fail over after {browser.connect_patience:g} s without a "
-            f"connection or {browser.patience:g} s of silence; "
-            f"try a failed proxy again after {browser.retry_after:g} s"
-        ),
+        "Requests": f"{requests:,} in {plan.duration_s:.0f} s; the first {plan.warmup_s:g} s warm up",
+        **{f"Clients{name and f' of {name}'}": each.describe() for name, each in browsers.items()},
         "Origin service time": format_duration(plan.origin_service_time_s),
+        "Origin capacity": "{:,} requests at once, and a queue of {:,}".format(*plan.origin_capacity)
+        if plan.origin_capacity
+        else "no limit",
         **(modelled.conditions if modelled else emulation),
     }

@@ -24,6 +24,13 @@ class StudyReport(StudyFigures):
     def sections(self, runs: Runs, arms: Arms) -> list[Section]:
         return []
 
+    def sweep_findings(self, points: Mapping[str, Arms]) -> list[Finding]:
+        """From each point's arms, by its label. They take the place of a sweep's usual findings."""
+        return []
+
+    def sweep_chart(self, points: Mapping[str, Arms]) -> Chart | None:
+        return None
+
 
 def first_runs(runs: Runs) -> dict[str, ArmRun]:
     return {arm: repeats[0] for arm, repeats in runs.items()}

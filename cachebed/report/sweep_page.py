@@ -17,6 +17,7 @@ from cachebed.report.engines import WHERE
 from cachebed.report.findings import ByArm, Finding, about_failures, values_of
 from cachebed.report.numbers import shown
 from cachebed.report.page import MOST_SENTENCES, Block, Bullets, Chart, Code, Link, Page, Section, Table
+from cachebed.report.study import StudyReport
 from cachebed.report.verdicts import Tally, claim_tables
 from cachebed.results.records import REPORT
 from nodes.errors import UsageError
@@ -58,7 +59,18 @@ def _by_arm(summary: SweepSummary) -> dict[str, dict[str, ArmSummary]]:
     return arms
 
 
-def sweep_findings(summary: SweepSummary) -> list[Finding]:
+def _points(summary: SweepSummary) -> dict[str, Arms]:
+    return {label: part.arms for label, part in summary.parts.items()}
+
+
+def sweep_findings(summary: SweepSummary, studies: Sequence[StudyReport] = ()) -> list[Finding]:
+    found = [each for study in studies for each in study.sweep_findings(_points(summary))] or _in_general(
+        summary
+    )
+    return found + [Finding("Claims, over all points: {}.", Tally(summary.claims))] * bool(summary.claims)
+
+
+def _in_general(summary: SweepSummary) -> list[Finding]:
     """One for each arm; of many, for those that the sweep moved most."""
     arms = _by_arm(summary)
     moved = sorted(arms, key=lambda name: -max(_swing(arms[name], metric) for metric in _TOLD))
@@ -68,10 +80,10 @@ def sweep_findings(summary: SweepSummary) -> list[Finding]:
         told = "; ".join(["{}"] * len(spans)) or "hit ratio and mean latency did not change"
         caveat = about_failures(arms[name].values()) if core.LATENCY.mean in spans or not spans else ""
         found.append(Finding(f"In {{}}, {told}{caveat}.", name, *spans.values()))
-    return found + [Finding("Claims, over all points: {}.", Tally(summary.claims))] * bool(summary.claims)
+    return found
 
 
-def sweep_page(summary: SweepSummary, found: Sequence[Finding]) -> Page:
+def sweep_page(summary: SweepSummary, found: Sequence[Finding], studies: Sequence[StudyReport] = ()) -> Page:
     sweep, parts = summary.sweep, summary.parts
     swept = " and ".join(sweep.points[0].values)
 
@@ -95,7 +107,9 @@ def sweep_page(summary: SweepSummary, found: Sequence[Finding]) -> Page:
     telling = max(_TOLD, key=lambda metric: max((_swing(points, metric) for points in arms), default=0))
     known = [m for m in (*_PLOTTED, core.ERRORS) if any(arm[m].samples for arm in summary.arms.values())]
     charts = {metric: figure_chart(metric) for metric in known}
-    opening: list[Block] = [charts.pop(telling)] if telling in charts else []
+    opening: list[Block] = [chart for study in studies if (chart := study.sweep_chart(_points(summary)))]
+    if not opening and telling in charts:
+        opening = [charts.pop(telling)]
     claims = dict.fromkeys(c.text for part in parts.values() for c in part.claims if c.measured is not None)
     links = [
         [Link(point.label, f"{point.folder}/{REPORT}")] for point in sweep.points if point.label in parts

@@ -16,6 +16,17 @@ from cachebed.report.page import Block, Mark, Table
 
 _WITH_INTERVALS = (core.HIT_RATIO, core.BYTE_HIT_RATIO, core.LATENCY.mean, core.LATENCY.p95)
 
+_BY_CLASS = (
+    core.REQUESTS,
+    core.ERRORS,
+    core.HIT_RATIO,
+    core.GOODPUT,
+    core.LATENCY.mean,
+    core.LATENCY.p95,
+    *core.PAGE[1:3],
+    core.FAILED_PAGES,
+)
+
 
 def with_rows(*candidates: Table) -> list[Block]:
     return [table for table in candidates if table.rows]
@@ -80,6 +91,29 @@ def headline_tables(arms: Arms) -> list[Table]:
         arm_table(arms, (*traffic, core.WIRE_BYTES), about_traffic),
         arm_table(arms, (core.ERRORS, *core.LATENCY), about_latency),
         *completed,
+        *_page_tables(arms),
+        *_class_tables(arms),
+    ]
+
+
+def _page_tables(arms: Arms) -> list[Table]:
+    caption = "A page loads when its last object comes. It fails if one never does, or its user gives up."
+    loads = (
+        (core.OFFERED, core.USEFUL)
+        if any(arm[core.OFFERED].mean != arm[core.USEFUL].mean for arm in arms.values())
+        else ()
+    )
+    caption += " Offered load counts every attempt, and useful work those that succeeded." * bool(loads)
+    return [arm_table(arms, (core.PAGES, core.FAILED_PAGES, *core.PAGE[:3], *loads), caption)] * bool(
+        having(arms, core.PAGES)
+    )
+
+
+def _class_tables(arms: Arms) -> list[Table]:
+    names = dict.fromkeys(name for arm in arms.values() for name in arm.keys(core.of_class(core.REQUESTS)))
+    return [
+        arm_table(arms, (core.of_class(each, name) for each in _BY_CLASS), f"The class {name} alone.")
+        for name in names
     ]
 
 

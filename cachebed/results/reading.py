@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cachebed.results import records
+from cachebed.results.attempts import find_pages, requests_of
 from cachebed.results.folder import arm_folder, count_invalid_tries, read_stored
 from cachebed.results.integrity import DamagedError, Sizes, read_sizes, whole_files
 from cachebed.results.jsonl import Tail
 from cachebed.results.machines import machine_of
 from cachebed.results.records import Ended, Event, Machine, Manifest, Metrics, Sample
-from cachebed.results.requests_file import gather_requests, read_origin_log, read_requests
+from cachebed.results.requests_file import due_order, gather_requests, read_origin_log, read_requests
 from cachebed.scenario.plan import CLIENT_RECORDS, ORIGIN_LOG, Plan
 from nodes.client.records import HIT_OUTCOMES, RequestRecord
 from nodes.files import read_json
@@ -59,6 +60,42 @@ class ArmRun:
     twin: "ArmRun | None" = None  # the same requests without the faults, if that run was finished
     machine: Machine | None = None
     sizes: Sizes | None = None
+    rows: list[RequestRecord] | None = None  # of requests.csv, if any request had several attempts
+
+    @property
+    def attempts(self) -> list[RequestRecord]:
+        return self.rows or self.requests
+
+    def of_class(self, name: str) -> "ArmRun":
+        """As if it had been the only one, except in what the links carried."""
+        rows = [each for each in self.attempts if each.traffic_class == name]
+        ids = {each.id for each in rows}
+        requests = [each for each in self.requests if each.id in ids]
+        return replace(
+            self,
+            requests=requests,
+            rows=rows,
+            origin_log=[each for each in self.origin_log if each.request_id in ids],
+        )
+
+    @cached_property
+    def timeouts_ms(self) -> Floats:
+        """Each request's."""
+        classes, usual = self.plan.classes, self.plan.browser
+        return np.array(
+            [1000 * classes.get(each.traffic_class, usual).timeout for each in self.requests], float
+        )
+
+    @cached_property
+    def waited_ms(self) -> Floats:
+        """To each request's last byte. One that failed counts as the time-out, or as all its attempts."""
+        return np.array(
+            [
+                max(timeout_ms, each.total_ms * (each.attempt > 1)) if each.error else each.total_ms
+                for each, timeout_ms in zip(self.requests, self.timeouts_ms.tolist(), strict=True)
+            ],
+            float,
+        )
 
     @property
     def logs(self) -> Path:
@@ -100,22 +137,20 @@ class ArmRun:
     @cached_property
     def columns(self) -> Columns:
         """All requests, warm-up included."""
-        requests, timeout_ms = self.requests, self.plan.browser.timeout * 1000
+        requests, waited = self.requests, self.waited_ms
         at = np.array([request.scheduled_s for request in requests], float)
         total = np.array([request.total_ms for request in requests], float)
         failed = np.array([bool(request.error) for request in requests], bool)
-        first_byte = np.where(failed, timeout_ms, [request.first_byte_ms or 0.0 for request in requests])
+        first_byte = np.where(failed, waited, [request.first_byte_ms or 0.0 for request in requests])
         return Columns(
             at_s=at,
-            latency_ms=first_byte
-            if self.plan.latency == "first_byte"
-            else np.where(failed, timeout_ms, total),
+            latency_ms=first_byte if self.plan.latency == "first_byte" else waited,
             first_byte_ms=first_byte,
             done_s=at + total / 1000,
             size=np.array([request.size for request in requests], float),
             hit=np.array([request.outcome in HIT_OUTCOMES for request in requests], bool),
             failed=failed,
-            retried=np.array([request.retries > 0 for request in requests], bool),
+            retried=np.array([request.retries > 0 or request.attempt > 1 for request in requests], bool),
         )
 
     @property
@@ -180,11 +215,16 @@ def read_arm(folder: Path) -> ArmRun:
         whole_files(folder, sizes, pattern)
     origin_log = read_origin_log(folder)
     gather_requests(folder, origin_log if plan.hits_from_origins else None)
+    rows = sorted(read_requests(folder), key=due_order)
+    if not plan.longest_wait_s:  # a plan from before there were pages
+        find_pages(rows)
+    is_retried = any(row.attempt > 1 for row in rows)
     run = ArmRun(
         plan=plan,
         events=Tail[Event](folder / records.EVENTS, Event).read(),
         samples=Tail[Sample](folder / records.SAMPLES, Sample).read(),
-        requests=sorted(read_requests(folder), key=lambda request: request.id),
+        requests=requests_of(rows) if is_retried else rows,
+        rows=rows if is_retried else None,
         origin_log=origin_log,
         folder=folder,
         machine=machine_of(folder),
@@ -197,7 +237,7 @@ def read_arm(folder: Path) -> ArmRun:
 def _check_agreement(run: ArmRun) -> None:
     """Where no sizes were kept, the records of a finished run still vouch for each other."""
     is_whole = run.complete and not run.event(records.Died)
-    if len(run.requests) < (run.sizes.requests if run.sizes else run.plan.requests * is_whole):
+    if len(run.attempts) < (run.sizes.requests if run.sizes else run.plan.fewest_requests * is_whole):
         raise DamagedError(run.folder / records.REQUESTS)
     # A run that was killed still has its clients' own files.
     is_over = len(run.requests) == run.plan.requests and not any(run.logs.glob(f"*{CLIENT_RECORDS}"))

@@ -1,4 +1,4 @@
-"""requests.csv: every request of one arm, in the order they were due."""
+"""requests.csv: every attempt of one arm, in the order they were due."""
 
 import csv
 import io
@@ -19,8 +19,13 @@ from nodes.errors import UsageError
 from nodes.files import read_json
 from nodes.origin.log import OriginLine
 
-_COLUMNS = RequestRecord.__struct_fields__
+_COLUMNS = RequestRecord.__struct_encode_fields__
+_COUNTED = _COLUMNS.index("page")  # newer columns come after it
 _REQUIRED = _COLUMNS[: _COLUMNS.index("error") + 1]  # the first release wrote no more
+
+
+def due_order(record: RequestRecord) -> tuple[float, int, int]:
+    return record.scheduled_s, record.id, record.attempt
 
 
 def gather_requests(folder: Path, judge_by: Sequence[OriginLine] | None = None) -> None:
@@ -54,9 +59,11 @@ def _write(folder: Path, records: Sequence[RequestRecord]) -> None:
     warmup_s = read_json(folder / PLAN, Plan).warmup_s
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*_COLUMNS, "counted"])
-    for record in sorted(records, key=lambda record: record.id):
-        cells = [*msgspec.structs.astuple(record), record.scheduled_s >= warmup_s]
+    writer.writerow([*_COLUMNS[:_COUNTED], "counted", *_COLUMNS[_COUNTED:]])
+    counted: dict[int, bool] = {}
+    for record in sorted(records, key=due_order):
+        cells = [*msgspec.structs.astuple(record)]
+        cells.insert(_COUNTED, counted.setdefault(record.id, record.scheduled_s >= warmup_s))
         writer.writerow(int(cell) if isinstance(cell, bool) else cell for cell in cells)
     write_whole(folder / REQUESTS, text.getvalue().encode())
 

@@ -10,9 +10,10 @@ from cachebed.scenario.claims import Claim
 from cachebed.scenario.site import CacheSystem
 from cachebed.scenario.study import Study
 from cachebed.workloads.load import Amount
-from cachebed.workloads.schedule import Workload
+from cachebed.workloads.schedule import Traffic
 from nodes.client.records import Browser
 from nodes.errors import UsageError, unknown
+from nodes.origin.capacity import DEFAULT_QUEUE
 
 if TYPE_CHECKING:
     from mininet.topo import Topo
@@ -31,14 +32,15 @@ class Arm:
     _: KW_ONLY
     faults: Sequence[Fault] = ()  # on top of the scenario's
     topology: "Topo | None" = None  # in place of the scenario's
-    workload: Workload | None = None  # likewise
+    workload: Traffic | None = None  # likewise
+    browser: Browser | None = None  # likewise
     optional: bool = False  # runs only when --arm names it
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     topology: "Topo"
-    workload: Workload
+    workload: Traffic
     arms: Sequence[Arm]
     roles: Mapping[str, str] = field(default_factory=dict)  # for hosts by pattern, before the topology's own
     faults: Sequence[Fault] = ()
@@ -48,6 +50,8 @@ class Scenario:
     browser: Browser = field(default_factory=Browser)
     latency: Literal["total", "first_byte"] = "total"
     origin_service_time: Amount = 0
+    origin_workers: int | None = None  # requests that each origin serves at once,
+    origin_queue: int = DEFAULT_QUEUE  # and that may wait for them
     tcp: str = "cubic"
     probe: tuple[str, str] | None = None  # the first host pings the second all through the run
     paper: str = ""  # the title of the paper whose claims it judges

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from cachebed.scenario.plan import Plan
 from cachebed.scenario.site import Site
 from cachebed.scenario.tunnels import routed_tunnels
+from nodes.client.records import PLAIN
 from nodes.origin.objects import site_of
 from nodes.units import format_duration, format_rate, format_size
 from topologies.paths import Hop, Paths
@@ -57,11 +58,12 @@ def overload(plan: Plan, site: Site) -> list[str]:
 
 
 def _transfers(site: Site) -> Iterator[_Transfer]:
-    clients, seen = site.hosts("client"), set[str]()
-    for at_s, client, wanted in site.schedule.requests:
-        ends = site.origins[site_of(wanted.url)], clients[client % len(clients)]
-        yield _Transfer(ends, wanted.size, at_s, wanted.url in seen)
-        seen.add(wanted.url)
+    seen, schedule = set[tuple[str, int]](), site.schedule
+    for index, request in enumerate(schedule.requests):
+        wanted, manner = request.wanted, schedule.manners.get(index, PLAIN)
+        ends = site.origins[site_of(wanted.url)], site.sender_of(request)
+        yield _Transfer(ends, manner.part_of(wanted), request.at_s, (wanted.url, manner.start) in seen)
+        seen.add((wanted.url, manner.start))
     for origin, host, flow in routed_tunnels(site):
         yield _Transfer((origin, host), flow.size, None, False)
 

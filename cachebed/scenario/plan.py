@@ -56,3 +56,12 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     node_cost: NodeCost = NodeCost()
     asked_bytes: int = 0
     distinct_bytes: int = 0  # of each object once
+    classes: dict[str, Browser] = {}  # of a Mix
+    user_requests: int = 0  # of `requests`; a user may not get to them all
+    closed_loop: bool = False  # a slow page puts off some user's next
+    longest_wait_s: float = 0.0  # of a client, after the load's end
+    origin_capacity: tuple[int, int] | None = None  # its workers and its queue
+
+    @property
+    def fewest_requests(self) -> int:
+        return self.requests - self.user_requests

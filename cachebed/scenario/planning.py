@@ -1,6 +1,6 @@
 """From a scenario's arm to a plan and its input files. Every mistake shows here, before anything starts."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Protocol
 import msgspec
 
 from cachebed.faults.timeline import build_timeline
+from cachebed.scenario.assignments import assignments, longest_wait_s
 from cachebed.scenario.deploying import deployed
 from cachebed.scenario.model import Arm, Scenario
 from cachebed.scenario.plan import (
@@ -23,9 +24,9 @@ from cachebed.scenario.plan import (
 from cachebed.scenario.site import ORIGIN_PORT, Site
 from cachebed.scenario.system import INPUTS, LOGS, Deployment, Service, node_command
 from cachebed.scenario.tunnels import routed_tunnels
-from cachebed.workloads.schedule import Schedule, Workload
-from nodes.client.records import PLAIN, Assignment, Errand, Tunnel
+from cachebed.workloads.schedule import Schedule, Traffic
 from nodes.errors import UsageError
+from nodes.origin.capacity import checked_capacity
 from nodes.origin.objects import site_of
 from nodes.units import parse_duration
 from topologies.layout import Layout, layout_of, matching
@@ -73,46 +74,36 @@ class PreparedArm:
     def write_inputs(self, folder: Path) -> None:
         """The origins' catalogues, the clients' assignments, and the names that lead to the origins."""
         layout, schedule, origin_of = self.plan.layout, self.site.schedule, self.site.origins
-        objects, clients = schedule.objects(), layout.named("client")
+        objects = schedule.objects()
         for origin in layout.named("origin"):
             catalogue = [each for each in objects if origin_of[site_of(each.url)] == origin]
             (folder / f"{origin}.catalogue.json").write_bytes(msgspec.json.encode(catalogue))
         (folder / _SITES_FILE).write_bytes(msgspec.json.encode(sorted(origin_of)))
-        errands: list[list[Errand]] = [[] for _ in clients]
-        for index, (at_s, client, wanted) in enumerate(schedule.requests):
-            address = self.site.address(origin_of[site_of(wanted.url)], ORIGIN_PORT)
-            manner = schedule.manners.get(index, PLAIN)
-            errands[client % len(clients)].append(Errand(index, round(at_s, 6), wanted, address, manner))
-        tunnels = self._tunnels()
-        for name, own in zip(clients, errands, strict=True):
-            routes = list(self.deployment.routes[name])
-            assignment = Assignment(name, routes, self.plan.browser, own, tunnels[name])
-            assignment_file(folder, name).write_bytes(msgspec.json.encode(assignment))
+        for assignment in assignments(self.plan, self.site, self.deployment):
+            assignment_file(folder, assignment.name).write_bytes(msgspec.json.encode(assignment))
         names = {"localhost": "127.0.0.1"} | {n.name: n.address for n in layout.nodes.values() if n.address}
         names |= {name: layout.address(origin) for name, origin in origin_of.items()}
         (folder / HOSTS_FILE).write_text("".join(f"{address} {name}\n" for name, address in names.items()))
-
-    def _tunnels(self) -> dict[str, list[Tunnel]]:
-        """By client."""
-        tunnels: dict[str, list[Tunnel]] = defaultdict(list)
-        for number, (origin, client, flow) in enumerate(routed_tunnels(self.site)):
-            address = self.site.address(origin, ORIGIN_PORT)
-            deadline_s = flow.at_s + flow.seconds + self.plan.browser.timeout
-            tunnels[client].append(Tunnel(number, flow.at_s, flow.seconds, flow.size, address, deadline_s))
-        return tunnels
 
 
 def assignment_file(inputs: Path, client: str) -> Path:
     return inputs / f"{client}.assignment.json"
 
 
-def prepare(scenario: Scenario, arm: Arm, workload: Workload, schedule: Schedule, seed: int) -> PreparedArm:
+def prepare(scenario: Scenario, arm: Arm, workload: Traffic, schedule: Schedule, seed: int) -> PreparedArm:
     layout = layout_of(arm.topology or scenario.topology, scenario.roles)
     site = Site(layout, schedule, seed)
     origins, clients = site.hosts("origin"), site.hosts("client")
     deployment = deployed(arm, site)
     service_time = parse_duration(scenario.origin_service_time)
-    servers = [*(_origin(host, layout, service_time) for host in origins), *deployment.services]
+    workers = scenario.origin_workers
+    capacity = None if workers is None else checked_capacity(workers, scenario.origin_queue)
+    usual = arm.browser or scenario.browser
+    # Naming the senders refuses a pattern that matches no client.
+    browsers = {
+        each.name: each.browser or usual for each, _ in zip(schedule.classes, site.senders, strict=True)
+    }
+    servers = [*(_origin(host, layout, service_time, capacity) for host in origins), *deployment.services]
     replayed, tunnelling = schedule.replayed, {client for _, client, _ in routed_tunnels(site)}
     services = [*servers, *(_client(host, host in tunnelling) for host in clients)]
     for name, count in Counter(service.name for service in services).items():
@@ -120,7 +111,7 @@ def prepare(scenario: Scenario, arm: Arm, workload: Workload, schedule: Schedule
             raise UsageError(f"arm {arm.name} has two services called {name!r}")
     timeline = build_timeline([*scenario.faults, *arm.faults], layout, {s.host for s in servers}, seed)
     for fault in timeline.faults:
-        if fault.at_s >= (end := max(workload.load.duration, schedule.duration_s)):
+        if fault.at_s >= (end := max(schedule.load.duration, schedule.duration_s)):
             raise UsageError(f"the {fault.kind} at {fault.at_s:g} s comes after the load ends, at {end:g} s")
     plan = Plan(
         arm=arm.name,
@@ -128,14 +119,14 @@ def prepare(scenario: Scenario, arm: Arm, workload: Workload, schedule: Schedule
         system=deployment.description,
         workload=workload.describe(),
         notes=schedule.notes,
-        load=replayed.load if replayed else workload.load,
+        load=schedule.load,
         requests=len(schedule.requests),
-        asked_bytes=sum(request.wanted.size for request in schedule.requests),
+        asked_bytes=schedule.asked_bytes(),
         distinct_bytes=sum(each.size for each in schedule.objects()),
         duration_s=schedule.duration_s,
         warmup_s=schedule.warmup_s,
         latency=scenario.latency,
-        browser=scenario.browser,
+        browser=browsers.get("", usual),
         origin_service_time_s=service_time,
         tcp=scenario.tcp,
         fetches_on_hits=deployment.fetches_on_hits,
@@ -146,6 +137,11 @@ def prepare(scenario: Scenario, arm: Arm, workload: Workload, schedule: Schedule
         promise=deployment.promise,
         probe=_checked_probe(scenario.probe, layout),
         replay=replayed.account if replayed else None,
+        classes={name: browser for name, browser in browsers.items() if name},
+        user_requests=sum(len(ids) for each in schedule.users for ids, _ in each.pages),
+        closed_loop=any(len(each.pages) > 1 for each in schedule.users),
+        longest_wait_s=longest_wait_s(schedule, browsers),
+        origin_capacity=capacity,
     )
     return PreparedArm(plan, site, deployment)
 
@@ -156,7 +152,7 @@ def _checked_probe(hosts: tuple[str, str] | None, layout: Layout) -> tuple[str, 
     return hosts
 
 
-def _origin(host: str, layout: Layout, service_time: float) -> Service:
+def _origin(host: str, layout: Layout, service_time: float, capacity: tuple[int, int] | None) -> Service:
     command = node_command(
         "origin",
         listen=f"{layout.address(host)}:{ORIGIN_PORT}",
@@ -165,6 +161,7 @@ def _origin(host: str, layout: Layout, service_time: float) -> Service:
         start_file=f"{INPUTS}/{START_FILE}",
         log=f"{LOGS}/{host}{ORIGIN_LOG}",
         service_time=service_time,
+        **dict(zip(("workers", "queue"), capacity or (), strict=False)),
     )
     return Service(
         name=f"{host}-origin", host=host, role="origin", command=command, port=ORIGIN_PORT, stage=0

@@ -9,13 +9,13 @@ from typing import Protocol
 
 from cachebed.scenario.proximity import nearest_first
 from cachebed.scenario.system import ADMIN_ADDRESS, DISK, LOGS, PROXY_PORT, Deployment, Service, node_command
-from cachebed.workloads.schedule import Schedule
+from cachebed.workloads.schedule import Request, Schedule
 from nodes.client.records import DIRECT
 from nodes.errors import UsageError, unknown
 from nodes.origin.objects import site_of, url_digest
 from nodes.peer.secret import SECRET_VARIABLE
 from nodes.scripts import is_script
-from topologies.layout import ROLES, SUBNET, Layout
+from topologies.layout import ROLES, SUBNET, Layout, matching
 
 ORIGIN_PORT = 80
 Routes = dict[str, list[str]]
@@ -54,6 +54,19 @@ class Site:
         hosts = self.hosts("origin")
         urls = {site_of(each.url): each.url for each in self.schedule.objects()}
         return {name: origin_for(url, hosts) for name, url in urls.items()}
+
+    def sender_of(self, request: Request) -> str:
+        hosts = self.senders[request.traffic]
+        return hosts[request.client % len(hosts)]
+
+    @cached_property
+    def senders(self) -> list[list[str]]:
+        """The client hosts of each class of traffic."""
+        patterns = (
+            [each.clients] if isinstance(each.clients, str) else each.clients
+            for each in self.schedule.classes
+        )
+        return [matching(each or [""], self.hosts("client"), "client") for each in patterns]
 
     def routes(self, hosts: Sequence[str], *, fall_back: bool = False, port: int = PROXY_PORT) -> Routes:
         """Every client tries `hosts` in order."""

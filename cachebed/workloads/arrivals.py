@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress, repeat
 from random import Random
 from typing import NamedTuple
 
 from cachebed.workloads.account import Account
 from cachebed.workloads.load import Load
+from nodes.client.records import PLAIN, Manner
 from nodes.origin.objects import WebObject
 from nodes.units import format_size
 
@@ -18,10 +20,19 @@ _MOST_PASSED_OVER = 100  # or when this many visits in a row were too large for 
 class Visit(NamedTuple):
     client: int  # any number; it is folded onto the client hosts
     objects: Sequence[WebObject]  # a page, then what it embeds
+    manners: Sequence[Manner] = ()  # one for each object, unless all are plain reads
 
     @property
     def size(self) -> int:
-        return sum(each.size for each in self.objects)
+        return sum(self._sizes())
+
+    def up_to(self, largest: float) -> "Visit":
+        """Without the requests for more bytes than that."""
+        kept = [size <= largest for size in self._sizes()]
+        return Visit(self.client, list(compress(self.objects, kept)), list(compress(self.manners, kept)))
+
+    def _sizes(self) -> list[int]:
+        return list(map(Manner.part_of, self.manners or repeat(PLAIN), self.objects))
 
 
 class Flow(NamedTuple):

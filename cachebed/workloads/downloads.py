@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from cachebed.workloads.schedule import Request, Schedule, Workload
+from cachebed.workloads.schedule import Request, Schedule, Workload, merged
 from nodes.errors import UsageError
 from nodes.origin.objects import WebObject
 from nodes.units import format_size
@@ -37,7 +37,4 @@ class WithDownloads(Workload):
             )
             for n in range(self.downloads)
         ]
-        requests = [*visits.requests, *downloads]
-        order = sorted(range(len(requests)), key=lambda old: requests[old].at_s)
-        manners = {new: visits.manners[old] for new, old in enumerate(order) if old in visits.manners}
-        return replace(visits, requests=[requests[old] for old in order], manners=manners)
+        return merged([visits, replace(visits, requests=downloads, manners={}, users=())])

@@ -22,7 +22,7 @@ class Supply:
     def visits(self) -> Iterator[Visit]:
         in_vain = 0
         for visit in self._visits:
-            kept = Visit(visit.client, [each for each in visit.objects if each.size <= self._largest])
+            kept = visit.up_to(self._largest)
             self.requests += len(visit.objects)
             self._bytes += visit.size
             self._skipped += len(visit.objects) - len(kept.objects)
@@ -33,11 +33,11 @@ class Supply:
             if kept.objects:
                 yield kept
             if self.requests > MAX_REQUESTS:
-                raise _too_many()
+                raise too_many()
 
     def paced(self, load: Load, seed: int) -> Arrivals:
         if load.unit == "requests" and load.total > MAX_REQUESTS:
-            raise _too_many()
+            raise too_many()
         arrivals = in_steps(self.visits(), load) if load.held else at_random(self.visits(), load, seed)
         return replace(arrivals, notes=[*self.notes(), *arrivals.notes])
 
@@ -50,5 +50,5 @@ class Supply:
         ]
 
 
-def _too_many() -> UsageError:
+def too_many() -> UsageError:
     return UsageError(f"a run may have {MAX_REQUESTS:,} requests; lower the load or shorten it")

@@ -1,14 +1,15 @@
 import asyncio
 import heapq
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
 
+from nodes.client.browsing import Browsing, until
 from nodes.client.fetcher import Fetcher
-from nodes.client.records import Assignment, Errand, Tunnel
+from nodes.client.records import Assignment, Errand, Tunnel, User
 from nodes.client.tunnels import draw_tunnel
 from nodes.errors import UsageError
 from nodes.files import open_to_append, read_json
@@ -19,23 +20,31 @@ from nodes.start_signal import read_start
 async def _keep_schedule(
     assignment: Assignment, start_file: Path, records: BinaryIO, tunnel_records: BinaryIO | None
 ) -> None:
-    """Open loop: a request leaves when it is due, whatever became of the earlier ones."""
+    """A request of its own leaves when it is due, whatever became of the earlier ones. A user's wait."""
     while (start := read_start(start_file)) is None:
         await asyncio.sleep(0.1)
-    fetcher = Fetcher(assignment, start)
 
-    async def run(errand: Errand | Tunnel) -> None:
-        if isinstance(errand, Errand):
-            records.write(msgspec.json.encode(await fetcher.fetch(errand)) + b"\n")
+    def browsing(fetcher: Fetcher) -> Browsing:
+        return Browsing(
+            fetcher, start, assignment.seed, lambda record: records.write(msgspec.json.encode(record) + b"\n")
+        )
+
+    shared = {name: browsing(Fetcher(assignment, start, name)) for name in assignment.browsers or [""]}
+
+    async def run(work: Errand | Tunnel | User) -> None:
+        if isinstance(work, Errand):
+            await shared[work.traffic_class].request(work, work.at_s)
+        elif isinstance(work, User):
+            with closing(Fetcher(assignment, start, work.pages[0].errands[0].traffic_class)) as own:
+                await browsing(own).browse(work)
         elif tunnel_records:
-            tunnel_records.write(msgspec.json.encode(await draw_tunnel(errand, start)) + b"\n")
+            tunnel_records.write(msgspec.json.encode(await draw_tunnel(work, start)) + b"\n")
 
-    both: list[Sequence[Errand | Tunnel]] = [assignment.errands, assignment.tunnels]
+    kinds: list[Sequence[Errand | Tunnel | User]] = [assignment.errands, assignment.tunnels, assignment.users]
     async with asyncio.TaskGroup() as under_way:
-        for errand in heapq.merge(*both, key=lambda each: each.at_s):
-            while (wait := errand.at_s - start.elapsed()) > 0:
-                await asyncio.sleep(max(wait, 0.001))  # the loop's timers count whole milliseconds
-            under_way.create_task(run(errand))
+        for work in heapq.merge(*kinds, key=lambda each: each.at_s):
+            await until(start, work.at_s)
+            under_way.create_task(run(work))
 
 
 def main(argv: list[str]) -> int:

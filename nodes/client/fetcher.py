@@ -1,6 +1,7 @@
-"""One request: through the routes in order, timed from when it was due, with its body checked."""
+"""One attempt: through the routes in order, timed from when it was due, with its body checked."""
 
 import asyncio
+import math
 import socket
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Any
@@ -19,6 +20,7 @@ from nodes.origin.objects import (
     VERSION_HEADER,
     WebObject,
     parse_number,
+    site_of,
 )
 from nodes.running import parse_address
 from nodes.start_signal import Start
@@ -41,53 +43,68 @@ class _SlowClient(Client):
 
 
 class Fetcher:
-    def __init__(self, assignment: Assignment, start: Start) -> None:
-        self._name, self._routes, self._browser = assignment.name, assignment.routes, assignment.browser
-        self._start = start
+    """One browser's routes and connections."""
+
+    def __init__(self, assignment: Assignment, start: Start, traffic_class: str = "") -> None:
+        self._name, self._routes, self._start = assignment.name, assignment.routes, start
+        self.browser = assignment.browsers.get(traffic_class, assignment.browser)
         self._avoided_until = dict.fromkeys(self._routes, 0.0)
         # A pool for each proxy or site: sites that share an address must not share connections.
         self._pools: dict[tuple[str, bool, bool], Client] = {}
 
-    async def fetch(self, errand: Errand) -> RequestRecord:
-        url, manner = errand.wanted.url, errand.manner
+    async def attempt(
+        self, errand: Errand, due_s: float, number: int = 1, give_up_s: float = math.inf
+    ) -> tuple[RequestRecord, float]:
+        """With the seconds that a Retry-After asks for."""
+        wanted, manner, asked_s = errand.wanted, errand.manner, 0.0
         record = RequestRecord(
-            errand.id, self._name, url, _size(errand), errand.at_s, self._since(errand), kind=manner.kind
+            errand.id, self._name, wanted.url, manner.part_of(wanted), due_s, 0.0, kind=manner.kind
         )
-        now = self._start.elapsed()
+        record.page, record.traffic_class, record.attempt = errand.page, errand.traffic_class, number
+        record.late_ms, now = self._since(record), self._start.elapsed()
         routes = sorted(self._routes, key=lambda route: self._avoided_until[route] > now)
+        deadline_s = due_s + self.browser.timeout + manner.seconds
         try:
-            async with asyncio.timeout(errand.at_s + self._browser.timeout + manner.seconds - now):
+            async with asyncio.timeout(min(deadline_s, give_up_s) - now):
                 for record.retries, record.route in enumerate(routes):
                     try:
-                        record.error = await self._attempt(errand, record, last=record.route == routes[-1])
+                        record.error, asked_s = await self._by_route(
+                            errand, record, record.retries == len(routes) - 1
+                        )
                         break
                     except HttpError as error:
                         record.error = "unreachable" if isinstance(error, ConnectFailed) else "broken"
-                        self._avoided_until[record.route] = self._start.elapsed() + self._browser.retry_after
+                        self._avoided_until[record.route] = self._start.elapsed() + self.browser.retry_after
                         if manner.kind == "write" and record.error == "broken":
                             break  # it may have been carried out
         except TimeoutError:
-            record.error = "timeout"
-        record.total_ms = self._since(errand)
+            record.error = "abandoned" if give_up_s < deadline_s else "timeout"
+        record.total_ms = self._since(record)
         if record.error:
             record.outcome = "error"
-        return record
+        return record, asked_s
 
-    def _since(self, errand: Errand) -> float:
-        return round((self._start.elapsed() - errand.at_s) * 1000, 3)
+    def close(self, but_for: str | None = None) -> None:
+        """The idle connections, except those that could serve this URL."""
+        kept = (*self._routes, site_of(but_for)) if but_for else ()
+        for key in [key for key in self._pools if key[0] not in kept]:
+            self._pools.pop(key).close()
+
+    def _since(self, record: RequestRecord) -> float:
+        return round((self._start.elapsed() - record.scheduled_s) * 1000, 3)
 
     def _pool(self, peer: str, last: bool, slow: bool) -> Client:
         """With no route to turn to, only the request's own time-out ends the wait."""
         if (peer, last, slow) not in self._pools:
-            browser = self._browser
+            browser = self.browser
             self._pools[peer, last, slow] = (_SlowClient if slow else Client)(
                 connect_timeout_s=2 * browser.timeout if last else browser.connect_patience,
                 timeout_s=2 * browser.timeout if last else browser.patience,
             )
         return self._pools[peer, last, slow]
 
-    async def _attempt(self, errand: Errand, record: RequestRecord, last: bool) -> str:
-        """Returns what is wrong with the reply, or "". Raises HttpError when the route itself fails."""
+    async def _by_route(self, errand: Errand, record: RequestRecord, last: bool) -> tuple[str, float]:
+        """What is wrong with the reply, if anything, and its Retry-After. HttpError if the route fails."""
         _, _, site, path = errand.wanted.url.split("/", 3)
         address: Address
         if record.route == DIRECT:
@@ -99,15 +116,15 @@ class Fetcher:
         headers = [(b"Host", site.encode()), *_headers(errand)]
         record.first_byte_ms, record.status, record.version = None, 0, None
         with await pool.request(address, method, target.encode(), headers, body) as response:
-            record.first_byte_ms, record.status = self._since(errand), response.status
+            record.first_byte_ms, record.status = self._since(record), response.status
             if response.status not in ((200, 206) if kind == "range" else (200,)):
                 await response.body.read_all()
-                return "status"
+                return "status", parse_number(response.fields.get(b"retry-after", b"")) or 0
             record.outcome, record.served_by, record.detail = who_served(
                 response.fields.get(b"cache-status", b"")
             )
             try:
-                return "" if await self._verify(errand, response, record) else "corrupt"
+                return "" if await self._verify(errand, response, record) else "corrupt", 0
             except CutOff:
                 record.cut_off_s, record.cut_off_by = round(self._start.elapsed(), 4), record.route
                 raise
@@ -117,7 +134,7 @@ class Fetcher:
         version = record.version = _version(wanted, fields)
         if version is None or (not wanted.writable and version > wanted.version_at(self._start.elapsed())):
             return False
-        record.outdated = version < wanted.version_at(errand.at_s)
+        record.outdated = version < wanted.version_at(record.scheduled_s)
         if record.made_for in (None, errand.id):  # a later route does not undo a leak
             record.made_for = _made_for(fields)
         span = (0, 0 if errand.manner.kind == "write" else wanted.size)
@@ -126,11 +143,6 @@ class Fetcher:
             if parse_content_range(fields.get(b"content-range")) != (span, wanted.size):
                 return False
         return await _read_body(errand, version, span, response.body)
-
-
-def _size(errand: Errand) -> int:
-    manner = errand.manner
-    return manner.stop - manner.start if manner.kind in ("write", "range", "abort") else errand.wanted.size
 
 
 def _headers(errand: Errand) -> Iterator[tuple[bytes, bytes]]:

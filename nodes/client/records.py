@@ -5,12 +5,15 @@ from typing import Literal
 import msgspec
 
 from nodes.origin.objects import WebObject
-from nodes.units import parse_duration
+from nodes.units import parse_duration, parse_share, whole_number
 
 DIRECT = "DIRECT"
 Outcome = Literal["hit", "revalidated", "collapsed", "miss", "error"]
 Kind = Literal["read", "write", "reload", "range", "abort", "slow"]
 HIT_OUTCOMES = ("hit", "revalidated", "collapsed")  # no origin sent a body for this request
+CONNECTIONS = 6  # of a browser, for one page
+MAX_RETRIES, MAX_BACKOFF_S = 20, 60.0
+SHORTEST_PAGE_S = 0.01  # with its reading, so that a user's pages can be drawn before the run
 
 
 class Manner(msgspec.Struct, frozen=True, array_like=True):
@@ -20,6 +23,10 @@ class Manner(msgspec.Struct, frozen=True, array_like=True):
     start: int = 0  # of a range
     stop: int = 0  # the end of a range, or where an abort hangs up
     seconds: float = 0.0  # that a slow reader takes over the body
+
+    def part_of(self, wanted: WebObject) -> int:
+        """The bytes that it is for."""
+        return self.stop - self.start if self.kind in ("write", "range", "abort") else wanted.size
 
 
 PLAIN = Manner()
@@ -31,6 +38,23 @@ class Errand(msgspec.Struct, frozen=True, array_like=True):
     wanted: WebObject
     origin_address: str  # HOST:PORT for going direct, so that no name look-up is timed
     manner: Manner = PLAIN
+    page: int | None = None
+    traffic_class: str = ""
+
+
+class Page(msgspec.Struct, frozen=True, array_like=True):
+    errands: list[Errand]  # they keep no time of their own
+    think_s: float  # from its end to the next page
+
+
+class User(msgspec.Struct, frozen=True, array_like=True):
+    at_s: float
+    pages: list[Page]
+    until_s: float  # no page begins later
+    give_up_s: float = 0.0  # 0 for never
+    reloads: int = 0
+    leaves: bool = False  # after a page that failed
+    connections: int = CONNECTIONS
 
 
 class Tunnel(msgspec.Struct, frozen=True, array_like=True):
@@ -51,16 +75,35 @@ class TunnelRecord(msgspec.Struct, frozen=True):
 
 
 class Browser(msgspec.Struct, frozen=True):
-    """How a client waits and fails over. Times are in seconds, and may be given as text with a unit."""
+    """How a client waits, fails over and retries. Times are in seconds, or text with a unit."""
 
-    timeout: float = 10.0  # a request fails when it has taken this long
+    timeout: float = 10.0  # an attempt fails when it has taken this long
     connect_patience: float = 0.5  # with another route left: the wait for a connection,
     patience: float = 3.0  # and for the next byte
     retry_after: float = 2.0  # how long a failed proxy goes to the end of the list
+    retries: int = 0  # further attempts
+    backoff: float = 0.0  # the wait before the first of them; it doubles each time
+    jitter: float = 0.0  # the share of each wait that chance may take off
 
     def __post_init__(self) -> None:
+        parsed = {
+            "retries": whole_number("retries", self.retries, 0, MAX_RETRIES),
+            "jitter": parse_share(self.jitter),
+        }
         for name in self.__struct_fields__:
-            msgspec.structs.force_setattr(self, name, parse_duration(getattr(self, name)))
+            value = parsed[name] if name in parsed else parse_duration(getattr(self, name))
+            msgspec.structs.force_setattr(self, name, value)
+
+    def describe(self) -> str:
+        text = (
+            f"time out after {self.timeout:g} s; fail over after {self.connect_patience:g} s without a "
+            f"connection or {self.patience:g} s of silence; "
+            f"try a failed proxy again after {self.retry_after:g} s"
+        )
+        wait = (
+            f"after {self.backoff:g} s, doubling, less up to {self.jitter:.0%}" if self.backoff else "at once"
+        )
+        return f"{text}; retry up to {self.retries} times, {wait}" if self.retries else text
 
 
 class Assignment(msgspec.Struct, frozen=True):
@@ -69,10 +112,13 @@ class Assignment(msgspec.Struct, frozen=True):
     browser: Browser
     errands: list[Errand]
     tunnels: list[Tunnel] = []
+    users: list[User] = []
+    browsers: dict[str, Browser] = {}  # by class of traffic, in place of `browser`
+    seed: int = 0
 
 
 class RequestRecord(msgspec.Struct):
-    """One row of requests.csv. Durations count from `scheduled_s`."""
+    """One attempt, and one row of requests.csv. Durations count from `scheduled_s`."""
 
     id: int
     client: str
@@ -87,14 +133,17 @@ class RequestRecord(msgspec.Struct):
     served_by: str = ""  # the cache that had the body, or "origin"
     detail: str = ""  # that cache's Cache-Status detail, such as "disk"
     route: str = ""  # the last route tried
-    retries: int = 0
+    retries: int = 0  # on other routes, within this attempt
     version: int | None = None
     outdated: bool = False  # the origin had a newer version when the request was due
-    error: str = ""  # unreachable, timeout, broken, status or corrupt
+    error: str = ""  # unreachable, timeout, broken, status, corrupt or abandoned
     kind: Kind = "read"
     made_for: int | None = None  # the request that a private reply or a cookie was meant for
     cut_off_s: float | None = None  # when a body broke off, even if another route then served it,
     cut_off_by: str = ""  # and on which route
+    page: int | None = None  # the id of the page's first request
+    traffic_class: str = msgspec.field(default="", name="class")
+    attempt: int = 1
 
     @property
     def sent_s(self) -> float:

@@ -7,6 +7,7 @@ import msgspec
 from nodes.files import open_to_append, read_json
 from nodes.http.message import format_address
 from nodes.http.server import listen
+from nodes.origin.capacity import DEFAULT_QUEUE, Capacity, checked_capacity
 from nodes.origin.log import count_writes
 from nodes.origin.objects import WebObject, site_of
 from nodes.origin.server import Origin
@@ -36,6 +37,14 @@ def main(argv: list[str]) -> int:
         metavar="TIME",
         help="wait before each reply",
     )
+    add("--workers", type=int, metavar="N", help="serve so many requests at once (no limit)")
+    add(
+        "--queue",
+        type=int,
+        default=DEFAULT_QUEUE,
+        metavar="N",
+        help="so many more wait, and the rest get 503 (%(default)s)",
+    )
     add(
         "--start-file",
         type=Path,
@@ -43,6 +52,9 @@ def main(argv: list[str]) -> int:
         help="for the lab: objects change from the time written here",
     )
     options = parser.parse(argv)
+    capacity = None
+    if options.workers is not None:
+        capacity = Capacity(*checked_capacity(options.workers, options.queue), options.service_time)
     objects = read_json(options.catalogue, list[WebObject]) if options.catalogue else []
     sites = read_json(options.sites, set[str]) if options.sites else set()
     log = open_to_append(options.log) if options.log else open(sys.stdout.fileno(), "wb", 0)  # noqa: SIM115
@@ -60,6 +72,7 @@ def main(argv: list[str]) -> int:
         options.service_time,
         foreign_sites=sites - {site_of(each.url) for each in objects},
         writes=count_writes(options.log) if options.log else None,
+        capacity=capacity,
     )
 
     async def serve(stop: Stop) -> None:

@@ -12,6 +12,7 @@ from nodes.http.dates import current_date, format_date, parse_date
 from nodes.http.message import Fields, Headers, Request
 from nodes.http.ranges import Span, content_range, parse_range
 from nodes.http.reply import Reply
+from nodes.origin.capacity import Capacity
 from nodes.origin.log import OriginLine
 from nodes.origin.objects import (
     COOKIE,
@@ -44,7 +45,9 @@ class Origin:
         service_time_s: float = 0.0,
         foreign_sites: Collection[str] = (),
         writes: Mapping[str, int] | None = None,
+        capacity: Capacity | None = None,
     ) -> None:
+        self._capacity = capacity
         self._catalogue, self._clock, self._log = catalogue, clock, log
         self._service_time_s, self._foreign_sites = service_time_s, foreign_sites
         self._writes = Counter(writes)
@@ -54,8 +57,17 @@ class Origin:
         if request.fields.get(b"host") == TUNNEL_SITE:
             await feed_tunnel(request, reply)  # unlogged: the log is what the caches are checked against
             return
-        if self._service_time_s:
-            await asyncio.sleep(self._service_time_s)
+        if self._capacity is None:
+            if self._service_time_s:
+                await asyncio.sleep(self._service_time_s)
+            await self._answer(request, reply)
+        elif self._capacity.is_full:
+            await self._answer(request, reply, is_full=True)
+        else:
+            async with self._capacity.served():
+                await self._answer(request, reply)
+
+    async def _answer(self, request: Request, reply: Reply, is_full: bool = False) -> None:
         url, start = _url(request), self._clock()
         elapsed = start.elapsed() if start else 0.0
         request_id = parse_number(request.fields.get(_ID_FIELD, b""))
@@ -65,6 +77,8 @@ class Origin:
             self._log(OriginLine(at_s, request.client, method, url, status, sent, request_id, **about))
 
         try:
+            if is_full:
+                raise _Refused(503, "the origin's queue is full")
             wanted = self._find(url, request.method)
         except _Refused as refusal:
             log(refusal.status)

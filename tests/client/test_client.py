@@ -52,7 +52,7 @@ def fetch(*handlers, times=1, due_ago=0.0, run_age=0.0, wanted=THING, manner=PLA
             assignment = Assignment("c1", [*routes[:-1], DIRECT], Browser(**browser), [])
             fetcher = Fetcher(assignment, start_in(-due_ago - run_age))
             errand = Errand(1, run_age, wanted, routes[-1], manner)
-            records = [await fetcher.fetch(errand) for _ in range(times)]
+            records = [(await fetcher.attempt(errand, errand.at_s))[0] for _ in range(times)]
             for server in filter(None, servers):
                 server.close()
             return records

@@ -35,6 +35,7 @@ class Symptom:
     usual: Floats  # and how likely it was to without the fault
     chance: Flags  # a sample of `worse` that owes nothing to the fault
     margin: float  # a smaller share of the requests is no harm
+    done_s: Floats | None = None  # when each request ended, if users wait for them
 
     @cached_property
     def clumping(self) -> float:
@@ -74,12 +75,28 @@ def find_episodes(symptom: Symptom, fault_edges: Sequence[float]) -> list[Episod
         harmed.append(each.excess > symptom.margin and each.evidence >= needed)
     for is_harmed, places in groupby(range(len(stretches)), key=lambda place: harmed[place + 1]):
         own = [stretches[place] for place in places]
-        if is_harmed and not _is_hiccup(symptom, slice(own[0].start, own[-1].stop), cell_s, fault_edges):
-            following = next((each for each in stretches if each.start == own[-1].stop), None)
-            episodes.append(
-                Episode(float(at_s[own[0].start]), _end_s(symptom, own, following, cell_s), symptom.name)
-            )
+        if not is_harmed:
+            continue
+        span = slice(own[0].start, own[-1].stop)
+        following = next((each for each in stretches if each.start == span.stop), None)
+        end_s = _end_s(symptom, own, following, cell_s)
+        waited_s = _waited_s(symptom, span, end_s)
+        if waited_s > _HICCUP_S or not _is_hiccup(symptom, span, cell_s, fault_edges):
+            episodes.append(Episode(float(at_s[span.start]), end_s + waited_s, symptom.name))
     return episodes
+
+
+def _waited_s(symptom: Symptom, harmed: slice, end_s: float) -> float:
+    """A user who waits asks for nothing, so harm lasts until the first of those who wait is let go."""
+    if symptom.done_s is None:
+        return 0.0
+    at_s, done_s = symptom.at_s[harmed], symptom.done_s[harmed]
+    if not (waiting := symptom.worse[harmed] & (at_s <= end_s) & (done_s > end_s)).any():
+        return 0.0
+    took_s = (done_s - at_s)[waiting]
+    return float(
+        done_s[waiting][took_s >= np.median(took_s) / 2].min() - end_s
+    )  # not one that is slow by chance
 
 
 def smallest_seen(symptom: Symptom, from_s: float, seconds: float) -> float | None:

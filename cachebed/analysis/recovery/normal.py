@@ -18,6 +18,8 @@ _TWIN_SLACK_MS, _BASELINE_SLACK_MS = 25.0, 10.0  # two runs differ by more than 
 # Many requests may be slower than in the twin, or than the baseline's median; or a few than nearly all.
 _TWIN_MARGIN, _TWIN_TAIL_MARGIN = 0.05, 0.01
 _MEDIAN_MARGIN, _TAIL_MARGIN = 0.1, 0.02
+# Users who are stuck send few requests, so a few that take far longer than nearly all are harm too.
+_STUCK_SLACK_MS, _STUCK_MARGIN = 1000.0, 0.001
 _MEDIAN, _TAIL = 50, 95
 _NEARLY_ALL = 0.8
 _FEWEST_FOR_A_PERCENTILE = 20
@@ -31,27 +33,29 @@ class Normal:
     symptoms: list[Symptom]
 
 
-def by_twin(calm: tuple[Columns, Columns], watched: tuple[Columns, Columns]) -> Normal:
+def by_twin(calm: tuple[Columns, Columns], watched: tuple[Columns, Columns], closed_loop: bool) -> Normal:
     """Each is the arm's requests and the same ones in its twin, before the fault and from it on."""
     twin, symptoms = watched[1], []
     pairs = (calm, calm[::-1], watched, watched[::-1])
-    for before, before_back, after, back in zip(*(_worse(*pair, twin) for pair in pairs), strict=True):
+    for before, before_back, after, back in zip(
+        *(_worse(*pair, twin, closed_loop) for pair in pairs), strict=True
+    ):
         # By chance a request does worse than in the twin as often as it does better.
         chance = np.concatenate([before.worse, before_back.worse, back.worse])
         if after.name != "missed" or twin.hit.any():
-            symptoms.append(
-                Symptom(after.name, after.at_s, after.worse, back.worse.astype(float), chance, after.margin)
-            )
+            symptoms.append(after.symptom(back.worse.astype(float), chance, closed_loop))
     return Normal("twin", twin, symptoms)
 
 
-def by_baseline(calm: Columns, watched: Columns, repeated_then: Flags, repeated_now: Flags) -> Normal:
+def by_baseline(
+    calm: Columns, watched: Columns, repeated_then: Flags, repeated_now: Flags, closed_loop: bool
+) -> Normal:
     """The flags say which of the calm and of the watched requests ask for a URL again."""
     baseline = _latest(calm, _STEADY_S)
-    drifting = any(_has_trend(each) for each in _against(baseline, baseline))
+    drifting = any(_has_trend(each) for each in _against(baseline, baseline, False))
     if drifting:
         baseline = _latest(calm, _DRIFTING_S)
-    symptoms = _against(baseline, watched)
+    symptoms = _against(baseline, watched, closed_loop)
     filling = _is_filling(baseline, repeated_then[-len(baseline) :], repeated_now)
     drifting = drifting or filling or any(_ends_better(each) for each in symptoms)
     return Normal("drifting-baseline" if drifting else "baseline", baseline, symptoms)
@@ -60,40 +64,48 @@ def by_baseline(calm: Columns, watched: Columns, repeated_then: Flags, repeated_
 @dataclass(frozen=True)
 class _Marked:
     name: str
-    at_s: Floats
+    requests: Columns
     worse: Flags
     margin: float
 
+    def symptom(self, usual: Floats, chance: Flags, closed_loop: bool) -> Symptom:
+        done_s = self.requests.done_s if closed_loop else None
+        return Symptom(self.name, self.requests.at_s, self.worse, usual, chance, self.margin, done_s)
 
-def _worse(own: Columns, other: Columns, normal: Columns) -> Iterator[_Marked]:
+
+def _worse(own: Columns, other: Columns, normal: Columns, closed_loop: bool) -> Iterator[_Marked]:
     """Each harm counts once: a failure is no miss, and a miss is slow only beside misses."""
-    yield _Marked("failed", own.at_s, own.failed & ~other.failed, _FAILED_MARGIN)
+    yield _Marked("failed", own, own.failed & ~other.failed, _FAILED_MARGIN)
     own, other = (each.where(~own.failed & ~other.failed) for each in (own, other))
-    yield _Marked("missed", own.at_s, other.hit & ~own.hit, _missed_margin(normal))
+    yield _Marked("missed", own, other.hit & ~own.hit, _missed_margin(normal))
     slower = (own.hit == other.hit) & (own.latency_ms > _SLOWER * other.latency_ms + _TWIN_SLACK_MS)
-    yield _Marked("slow", own.at_s, slower, _TWIN_MARGIN)
-    in_tail, other_in_tail = (_slower_than(_TAIL, normal, each, _TWIN_SLACK_MS) for each in (own, other))
-    yield _Marked("slow", own.at_s, in_tail & ~other_in_tail, _TWIN_TAIL_MARGIN)
+    yield _Marked("slow", own, slower, _TWIN_MARGIN)
+    for slack_ms, margin in [(_STUCK_SLACK_MS, _STUCK_MARGIN)] * closed_loop + [
+        (_TWIN_SLACK_MS, _TWIN_TAIL_MARGIN)
+    ]:
+        in_tail, other_in_tail = (_slower_than(_TAIL, normal, each, slack_ms) for each in (own, other))
+        yield _Marked("slow", own, in_tail & ~other_in_tail, margin)
 
 
-def _beyond(requests: Columns, baseline: Columns) -> Iterator[_Marked]:
-    yield _Marked("failed", requests.at_s, requests.failed, _FAILED_MARGIN)
+def _beyond(requests: Columns, baseline: Columns, closed_loop: bool) -> Iterator[_Marked]:
+    yield _Marked("failed", requests, requests.failed, _FAILED_MARGIN)
     if baseline.failed.all():
         return
     served = requests.where(~requests.failed)
-    yield _Marked("missed", served.at_s, ~served.hit, _missed_margin(baseline))
+    yield _Marked("missed", served, ~served.hit, _missed_margin(baseline))
+    if closed_loop:
+        yield _Marked("slow", served, _slower_than(_TAIL, baseline, served, _STUCK_SLACK_MS), _STUCK_MARGIN)
     for percentile, margin in ((_MEDIAN, _MEDIAN_MARGIN), (_TAIL, _TAIL_MARGIN)):
-        yield _Marked(
-            "slow", served.at_s, _slower_than(percentile, baseline, served, _BASELINE_SLACK_MS), margin
-        )
+        yield _Marked("slow", served, _slower_than(percentile, baseline, served, _BASELINE_SLACK_MS), margin)
 
 
-def _against(baseline: Columns, watched: Columns) -> list[Symptom]:
+def _against(baseline: Columns, watched: Columns, closed_loop: bool) -> list[Symptom]:
+    pairs = zip(
+        _beyond(baseline, baseline, closed_loop), _beyond(watched, baseline, closed_loop), strict=True
+    )
     return [
-        Symptom(
-            now.name, now.at_s, now.worse, np.full(len(now.worse), then.worse.mean()), then.worse, now.margin
-        )
-        for then, now in zip(_beyond(baseline, baseline), _beyond(watched, baseline), strict=True)
+        now.symptom(np.full(len(now.worse), then.worse.mean()), then.worse, closed_loop)
+        for then, now in pairs
     ]
 
 

@@ -7,7 +7,7 @@ fault comes, the watch goes on through that one, and the two share their harm.
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Records:
     faults: Sequence[FaultSpan]
     warmup_s: float
     end_s: float
+    closed_loop: bool = False  # users wait for their pages
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,12 @@ class Watch:
     under_way_s: float  # how long before a fault the requests that it catches were due
 
 
+class SymptomOutcome(NamedTuple):
+    case: Case
+    harmed_until_s: float
+    share_at_end: float | None  # of the last requests that were watched, beyond what is usual
+
+
 @dataclass(frozen=True)
 class Outcome:
     case: Case
@@ -57,6 +64,7 @@ class Outcome:
     symptoms: set[str]
     shared: bool
     smallest_harm: dict[str, float | None]
+    by_symptom: dict[str, SymptomOutcome]
 
 
 def outcomes(records: Records) -> Iterator[Outcome]:
@@ -80,9 +88,11 @@ def _watch(records: Records, at_s: float, disturbed: Flags) -> Watch:
     calm = ~chosen & ~disturbed & (requests.at_s >= (records.warmup_s if records.warmup_s < at_s else 0))
     before, since = requests.where(calm), requests.where(chosen)
     if twin is not None:
-        normal = by_twin((before, twin.where(calm)), (since, twin.where(chosen)))
+        normal = by_twin((before, twin.where(calm)), (since, twin.where(chosen)), records.closed_loop)
     elif len(before) >= FEWEST_REQUESTS:
-        normal = by_baseline(before, since, records.repeated[calm], records.repeated[chosen])
+        normal = by_baseline(
+            before, since, records.repeated[calm], records.repeated[chosen], records.closed_loop
+        )
     else:
         normal = Normal("baseline", before, [])
     edges = [time for fault in records.faults for time in (fault.at_s, fault.until_s) if time is not None]
@@ -107,7 +117,31 @@ def _outcome(records: Records, fault: FaultSpan, watch: Watch, follows: bool) ->
     # Of the two kinds of slowness the later counts: it needs fewer requests.
     smallest = dict.fromkeys(SYMPTOMS) | {each.name: smallest_seen(each, at_s, seconds) for each in symptoms}
     seen = {episode.symptom for episode in own}
-    return Outcome(case, watch, until, stop, seen, bool(own) and (follows or leads), smallest)
+    by_symptom = {
+        name: _of_symptom(name, watch, own, case, at_s, min(stop, records.end_s)) for name in SYMPTOMS
+    }
+    return Outcome(case, watch, until, stop, seen, bool(own) and (follows or leads), smallest, by_symptom)
+
+
+def _of_symptom(
+    name: str, watch: Watch, episodes: list[Episode], whole: Case, at_s: float, stop_s: float
+) -> SymptomOutcome:
+    own = [episode for episode in episodes if episode.symptom == name]
+    kinds = [symptom for symptom in watch.normal.symptoms if symptom.name == name]
+    until = max(at_s + _SHORTEST_S, *(episode.end_s for episode in own)) if own else at_s
+    case: Case = "too-few" if whole == "too-few" else "recovered" if own else "no-harm"
+    if whole == "never":
+        case = _case(watch, own, until, stop_s)
+        # Only a request that is served can show that it did not miss, and was not slow.
+        if case != "never" and not any(np.sum(each.at_s > until) >= _CALM_REQUESTS for each in kinds):
+            case = "too-few"
+    shares = []
+    for symptom in kinds:
+        start, stop = np.searchsorted(symptom.at_s, [stop_s - SEEN_WITHIN_S, stop_s])
+        if stop:
+            last = slice(max(0, min(start, stop - FEWEST_REQUESTS)), stop)
+            shares.append(max(0.0, float(symptom.worse[last].mean() - symptom.usual[last].mean())))
+    return SymptomOutcome(case, until, max(shares, default=None))
 
 
 def _case(watch: Watch, episodes: list[Episode], calm_from_s: float, calm_until_s: float) -> Case:

@@ -28,14 +28,17 @@ class History:
         self._run = run
         self.promise = run.plan.promise
         self.fault_windows = FaultWindows(run)
-        self.requests = {request.id: request for request in run.requests}
+        self.attempts = run.attempts
+        self._by_id = defaultdict(list)
+        for each in run.attempts:
+            self._by_id[each.id].append(each)
 
     @cached_property
     def replies(self) -> list[RequestRecord]:
         """Reads that a cache answered with some version, whether or not the body then arrived."""
         return [
             each
-            for each in self._run.requests
+            for each in self.attempts
             if each.version is not None
             and each.kind != "write"
             and each.route != DIRECT
@@ -63,4 +66,9 @@ class History:
         return lines[max(0, place - 1) : place]
 
     def cause_of(self, line: OriginLine) -> RequestRecord | None:
-        return None if line.request_id is None else self.requests.get(line.request_id)
+        return self.attempt_by(line.request_id, line.at_s)
+
+    def attempt_by(self, request_id: int | None, at_s: float) -> RequestRecord | None:
+        """The last one of that request that had been sent by then, or else its first."""
+        own = [] if request_id is None else self._by_id.get(request_id, [])
+        return next((each for each in reversed(own) if each is own[0] or each.sent_s <= at_s), None)

@@ -13,13 +13,13 @@ AGE_ROUNDING_S = 2.0  # Date and Age each count whole seconds
 
 
 def leaked(history: History) -> Iterator[Violation]:
-    for request in history.requests.values():
+    for request in history.attempts:
         if request.made_for is not None and request.made_for != request.id:
             text = (
                 f"request {request.id} got a private reply or a cookie from {request.url} "
                 f"that was meant for the user of request {request.made_for}"
             )
-            owner = history.requests.get(request.made_for)
+            owner = history.attempt_by(request.made_for, request.done_s)
             yield Violation("private", request, text, [owner] if owner else [])
 
 
@@ -74,7 +74,7 @@ def expired(history: History) -> Iterator[Violation]:
 
 
 def cut_off(history: History) -> Iterator[Violation]:
-    for request in history.requests.values():
+    for request in history.attempts:
         if request.cut_off_s is None or request.cut_off_by == DIRECT:
             continue
         if not _may_cut_off(history, request, request.cut_off_s):

@@ -26,7 +26,7 @@ class _News:
 
 def old_versions(history: History) -> Iterator[Violation]:
     by_url = defaultdict(list)
-    for request in history.requests.values():
+    for request in history.attempts:
         if request.kind in ("write", "reload") and _is_acknowledged(history, request):
             by_url[request.url].append(request)
     news = {url: _News(requests) for url, requests in by_url.items()}

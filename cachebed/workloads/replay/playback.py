@@ -47,7 +47,7 @@ def play(part: Part, speed: float | None, mask: bool, load: Load, largest: int) 
     cut = bool(speed) and not arrivals.exhausted
     return replace(
         arrivals,
-        visits=[(at_s, Visit(clients[place], objects)) for at_s, (place, objects) in arrivals.visits],
+        visits=[(at_s, visit._replace(client=clients[visit.client])) for at_s, visit in arrivals.visits],
         notes=[*arrivals.notes, *notes_on(account, part, clock, cut)],
         replayed=Replayed(
             account, _load_of(arrivals) if speed else load, tunnels, warnings_on(account, part, clock, cut)
