@@ -110,4 +110,6 @@ def test_each_outcome_is_told_with_the_repeats_that_had_it():
     assert [row[2] for row in fault_table(arms).rows] == [told, "showed no harm"]
     fault, normal = STUDY.findings({}, arms)
     assert fault.about(RECOVERY_TIME.at(0))["a"].samples == pytest.approx({0: 2, 1: 4, 3: 0}, abs=0.05)
-    assert f"a {told} (failures); b showed no harm (" in str(fault) and "a and b had no twin" in str(normal)
+    assert f"a {told} (100% failed at the end in 1 of 4); b showed no harm (" in str(
+        fault
+    ) and "a and b had no twin" in str(normal)

@@ -201,3 +201,21 @@ def test_a_write_goes_to_the_next_route_only_if_it_was_never_sent():
 )
 def test_who_served(header, served):
     assert who_served(header) == served
+
+
+def test_a_route_that_is_listed_twice_is_still_given_up_after_the_patience():
+    calls = []
+
+    async def hangs_once(request, reply):
+        calls.append(request)
+        await hangs(request, reply) if len(calls) == 1 else sends()(request, reply)
+
+    async def run():
+        server = await listen(("127.0.0.1", 0), hangs_once)
+        assignment = Assignment("c1", [format_address(server.address)] * 2, Browser(patience=0.1), [])
+        record, _ = await Fetcher(assignment, start_in(0)).attempt(Errand(1, 0, THING, ""), 0)
+        server.close()
+        return record
+
+    record = asyncio.run(run())
+    assert (record.error, record.retries) == ("", 1)

@@ -1,12 +1,15 @@
 """The study on records whose truth is known, and a short run of the scenario."""
 
+from dataclasses import replace
 from random import Random
 
 import pytest
 
 from cachebed import Habits, Load, Web
-from cachebed.analysis.bufferbloat import bufferbloat_figures, page_loads
+from cachebed.analysis.bufferbloat import bufferbloat_figures
+from cachebed.analysis.pages import pages_of
 from cachebed.metrics.figures import LowerBound
+from cachebed.results.attempts import find_pages
 from cachebed.workloads.arrivals import delay_of
 from cachebed.workloads.downloads import DOWNLOAD_SITE, WithDownloads
 from cachebed.workloads.schedule import Workload
@@ -29,12 +32,19 @@ def test_overlapping_pages_are_told_apart_and_end_with_their_last_object(seed):
         ]
         truth.append(1000 * (max(part.done_s for part in parts) - start))
         requests += parts
-    random.shuffle(requests)
-    assert page_loads(requests, 10)[1] == pytest.approx(truth, abs=0.01)
+    requests.sort(key=lambda request: request.scheduled_s)
+    for number, request in enumerate(requests):
+        request.id = number
+    find_pages(requests)  # as in a result with no column of pages
+    assert page_times(requests) == pytest.approx(truth, abs=0.01)
+
+
+def page_times(requests):
+    return pages_of(replace(made_up_run(duration=1), requests=requests)).took_ms
 
 
 def test_a_page_with_a_failed_object_takes_the_time_out():
-    assert page_loads([RequestRecord(0, "c1", "", 1, 2.0, 0, total_ms=1, error="broken")], 10)[1] == [10_000]
+    assert page_times([RequestRecord(0, "c1", "", 1, 2.0, 0, total_ms=1, error="broken", page=0)]) == [10_000]
 
 
 @pytest.mark.parametrize(("share", "bounds"), [(0, []), (0.03, ["p99"]), (0.1, ["p95", "p99"])])
@@ -48,11 +58,11 @@ def test_downloads_leave_the_visits_and_their_manners_as_they_were():
     visits, habits = (Web(pages=20), Load.steady(20, 10)), Habits(reloads="30%")
     plain = Workload(*visits, habits=habits).schedule(1)
     mixed = WithDownloads(*visits, habits=habits, downloads=3, download_bytes=999, from_s=2).schedule(1)
-    added = [request for request in mixed.requests if request not in plain.requests]
+    added = [request for request in mixed.requests if request.page is None]
     assert [(each.at_s, each.wanted.size) for each in added] == [(2, 999), (2.1, 999), (2.2, 999)]
     assert mixed.requests == sorted(mixed.requests, key=lambda request: request.at_s)
     assert plain.manners
-    assert [mixed.requests[n] for n in mixed.manners] == [plain.requests[n] for n in plain.manners]
+    assert [mixed.requests[n][:3] for n in mixed.manners] == [plain.requests[n][:3] for n in plain.manners]
 
 
 @pytest.mark.lab

@@ -41,7 +41,7 @@ def test_at_the_scarce_quota_large_objects_alone_fill_the_cluster():
 def test_the_judged_run_asks_again_for_large_objects_hundreds_of_times():
     scenario, arms = declared(MAIN.settings)
     schedule, seen, repeats = scenario.workload.schedule(1), set(), 0
-    for at_s, _, wanted in schedule.requests:
+    for at_s, _, wanted, *_ in schedule.requests:
         repeats += at_s >= schedule.warmup_s and wanted.size > arms["blocks"].large and wanted.url in seen
         seen.add(wanted.url)
     assert repeats > 450

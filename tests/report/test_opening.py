@@ -35,7 +35,7 @@ def failing():
 
 def test_the_table_tells_time_outs_from_latency(failing):
     summary = summarise(failing, [])
-    _, every, completed = (
+    _, every, completed, _ = (
         {row[0]: dict(zip(table.header, row, strict=True)) for row in table.rows}
         for table in tables.headline_tables(summary.arms)
     )

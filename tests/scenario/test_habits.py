@@ -22,7 +22,7 @@ def schedule(seed=1, **habits):
 def essence(planned):
     return [
         (round(at_s, 9), client, each.url, each.size, each.lifetime_s, each.changes_every_s)
-        for at_s, client, each in planned.requests
+        for at_s, client, each, *_ in planned.requests
     ]
 
 

@@ -31,6 +31,7 @@ def made_up_run(
         took = random.lognormvariate(1 if hit else 4.5, 0.5) * slowdown(at)
         record = RequestRecord(number, "c1", f"http://a.test/{number}", 1000, at, 1.0, took / 2, took, 200)
         record.outcome, record.error = ("error", "timeout") if fails(at) else ("hit" if hit else "miss", "")
+        record.page = number - number % page
         requests.append(record)
     workload = Workload(Web(pages=1), Load.steady(1, duration), warmup)
     scenario = Scenario(topology=Campus(1), workload=workload, arms=[Arm("proxy", Proxy())])

@@ -13,7 +13,7 @@ def served(requests, capacity_bps, cache_bytes=0, timeout_s=5.0):
     """The records of these requests. Downloads share the link equally until they end or time out."""
     records = [
         RequestRecord(n, "c1", wanted.url, wanted.size, at_s, 0.0, HIT_MS, HIT_MS, 200, "hit")
-        for n, (at_s, _, wanted) in enumerate(requests)
+        for n, (at_s, _, wanted, *_) in enumerate(requests)
     ]
     cache, held = OrderedDict(), 0
     active, endings, by_age = set(), [], deque()

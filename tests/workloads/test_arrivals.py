@@ -32,7 +32,7 @@ def asked_bps(schedule, start, end):
 
 
 def digest(schedule):
-    rows = [(round(at, 6), client, wanted.url, wanted.size) for at, client, wanted in schedule.requests]
+    rows = [(round(at, 6), client, wanted.url, wanted.size) for at, client, wanted, *_ in schedule.requests]
     return crc32(repr(rows).encode())
 
 
@@ -62,7 +62,9 @@ def test_a_step_is_evenly_paced():
 
 def test_a_visit_waits_for_a_step_with_room_and_one_that_has_none_is_noted():
     schedule = Workload(Listed([3_000_000, 9_000_000, *[10_000] * 2000]), STEPS).schedule(1)
-    assert [(at, wanted.size) for at, _, wanted in schedule.requests if wanted.size > 1e6] == [(6, 3_000_000)]
+    assert [(at, wanted.size) for at, _, wanted, *_ in schedule.requests if wanted.size > 1e6] == [
+        (6, 3_000_000)
+    ]
     assert schedule.notes == ["Visits left out, as no step had room for them: 1, of 8.58 MiB."]
 
 

@@ -15,7 +15,7 @@ SEEDS = range(1, 6)
 
 def sample_of(path, share, seed):
     order, numbers, sizes = [], {}, {}
-    for _, (wanted,) in Replay(path, sample=share).visits(seed):
+    for _, (wanted,), _ in Replay(path, sample=share).visits(seed):
         order.append(numbers.setdefault(wanted.url, len(numbers)))
         sizes[wanted.url] = wanted.size
     return RequestLog(order, list(sizes.values()), [0.0] * len(sizes))

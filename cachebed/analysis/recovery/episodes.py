@@ -79,10 +79,14 @@ def find_episodes(symptom: Symptom, fault_edges: Sequence[float]) -> list[Episod
             continue
         span = slice(own[0].start, own[-1].stop)
         following = next((each for each in stretches if each.start == span.stop), None)
-        end_s = _end_s(symptom, own, following, cell_s)
-        waited_s = _waited_s(symptom, span, end_s)
-        if waited_s > _HICCUP_S or not _is_hiccup(symptom, span, cell_s, fault_edges):
+        end_s = _step_end_s(symptom, own[-1], following, cell_s)
+        if (waited_s := _waited_s(symptom, span, end_s)) > _HICCUP_S:  # any fade would fit their silence
             episodes.append(Episode(float(at_s[span.start]), end_s + waited_s, symptom.name))
+        elif not _is_hiccup(symptom, span, cell_s, fault_edges):
+            # Harm either stops or fades, whichever explains the requests better.
+            fades = (_faded(symptom, own[first:], following) for first in range(len(own))[-4:] if following)
+            gain, faded_s = max(fades, default=(0.0, 0.0))
+            episodes.append(Episode(float(at_s[span.start]), faded_s if gain > 0 else end_s, symptom.name))
     return episodes
 
 
@@ -155,14 +159,10 @@ def _stretch(symptom: Symptom, start: int, stop: int) -> _Stretch:
     return _Stretch(start, stop, worse.mean() - max(usual, by_chance / sample), float(evidence))
 
 
-def _end_s(symptom: Symptom, harmed: list[_Stretch], following: _Stretch | None, cell_s: float) -> float:
-    """Harm either stops or fades, whichever explains the requests better."""
-    at_s, last = symptom.at_s, harmed[-1]
+def _step_end_s(symptom: Symptom, last: _Stretch, following: _Stretch | None, cell_s: float) -> float:
+    at_s = symptom.at_s
     if following is None:
         return float(at_s[-1])
-    gain, faded_s = max(_faded(symptom, harmed[first:], following) for first in range(len(harmed))[-4:])
-    if gain > 0:
-        return faded_s
     near = np.searchsorted(at_s, at_s[last.stop - 1] + np.array([-cell_s, cell_s]))
     start, stop = max(last.start, near[0]), min(following.stop, near[1])
     beyond = symptom.worse[start:stop] - symptom.usual[start:stop] - (last.excess + following.excess) / 2
