@@ -26,6 +26,7 @@ from nodes.station.options import add_station_arguments, station_settings
 from nodes.station.settings import Settings
 from nodes.station.web.alone import ClusterStore
 from nodes.station.web.behind_proxy import BehindProxy
+from nodes.station.web.crowd import Crowd
 from nodes.station.web.entries import Entries
 from nodes.station.web.fall_back import FallingBack, ParentWatch
 from nodes.station.web.notes import Notary
@@ -56,11 +57,12 @@ async def _run(options: Namespace, settings: Settings, stop: Stop) -> None:
         if options.join and not member.ring.routes.leaves:
             log.warning("no other Station found through %s so far; still trying", ", ".join(options.join))
         log.info("peer address %s", transport.address)
-        backend = _backend(options, settings, member, Notary(secret))
+        crowd = Crowd(member.cluster, member.fetches)
+        backend = _backend(options, settings, member, Notary(secret), crowd)
         backend.metrics = lambda: chain(
             event_metrics(member.counters, transport.counters), holding_metrics(member)
         )
-        await serve(options, backend, None, stop)
+        await serve(options, backend, None, stop, make_front=crowd.make_front)
         if not stop.at_once.is_set():
             await stop.within_grace(member.leave())
     finally:
@@ -82,7 +84,7 @@ def _spool_room(options: Namespace, member: Member) -> SpoolRoom:
     return SpoolRoom(spools, 4 * MiB, 32 * MiB, options.max_object, make_room=member.store.make_room)
 
 
-def _backend(options: Namespace, settings: Settings, member: Member, notary: Notary) -> Backend:
+def _backend(options: Namespace, settings: Settings, member: Member, notary: Notary, crowd: Crowd) -> Backend:
     room = _spool_room(options, member)
     invalidations = Invalidations(member.cluster, InvalidationLog(options.cache_dir, 0))
     if options.fall_back:
@@ -91,7 +93,7 @@ def _backend(options: Namespace, settings: Settings, member: Member, notary: Not
     entries = Entries(member.cluster, upstream, settings, invalidations, room)
     if options.parent is None:
         largest = partial(largest_object, member.ring.routes, settings)
-        return Backend(ClusterStore(entries, options.max_object, largest), upstream)
+        return Backend(ClusterStore(entries, options.max_object, largest, crowd), upstream)
     behind = BehindProxy(entries, options.max_object, upstream, notary)
     return Backend(behind, behind)
 

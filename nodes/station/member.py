@@ -17,6 +17,7 @@ from nodes.station.holding.replacement import Replacement
 from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import Cluster
+from nodes.station.objects.fetches import Fetches
 from nodes.station.pastry.messages import Message, RingMessage
 from nodes.station.pastry.ring import TICKS_PER_BEAT, Ring
 from nodes.station.pastry.router import Router
@@ -48,6 +49,7 @@ class Member:
         routes = self.ring.routes
         router = Router(transport.address, self._call, self, settings.heartbeat, self.counters)
         self.cluster = Cluster(router)
+        self.fetches = Fetches(router, self._send)
         self._transport, self._settings = transport, settings
         self._copies = Copies(self.store, routes, router, transport, settings.copies)
         self._home = Home(self.store, self._copies, self.cluster, transport, settings.chances)
@@ -88,6 +90,10 @@ class Member:
             if not self._leaving:
                 self.ring.receive(sender, message)
                 self._flush()
+        elif isinstance(message, m.Watch | m.Ended):
+            return self.fetches.receive(sender, message)
+        elif isinstance(message, m.Vacate):
+            self._handlers.leases.vacate(message.key, sender)
         elif not self.ring.joined:
             pass  # we would claim every key
         elif isinstance(message, m.Lookup):
@@ -137,6 +143,12 @@ class Member:
         if answer is None:
             raise PeerError("this Station is not in the ring")
         return answer
+
+    def _send(self, peer: str, message: Message) -> None:
+        if peer == self.ring.address:
+            self.receive(peer, message)
+        else:
+            self._transport.send(peer, message)
 
     def _notice_sleep(self) -> None:
         """While we stood still, writes may have gone round us."""

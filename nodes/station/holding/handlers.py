@@ -7,6 +7,7 @@ from collections.abc import Awaitable
 from nodes.station.holding.absence import Absence
 from nodes.station.holding.copies import Copies
 from nodes.station.holding.home import Home
+from nodes.station.holding.leases import Leases
 from nodes.station.holding.lru import Kind
 from nodes.station.holding.placement import Arc, candidate_arcs, key_beside, largest_object
 from nodes.station.holding.store import ItemStore
@@ -36,6 +37,7 @@ class Handlers:
     ) -> None:
         self._store, self._copies, self._home, self._absence = store, copies, home, absence
         self._routes, self._router, self._settings, self._chance = routes, router, settings, chance
+        self.leases = Leases(store)
 
     def lookup(self, request: m.Lookup, leaving: bool) -> Answer:
         key, address = request.key, self._routes.address
@@ -51,6 +53,8 @@ class Handlers:
                 return self._nearby(key, request.avoid)
             case m.GetHeader():
                 return self._serve_header(request)
+            case m.Acquire():
+                return self.leases.acquire(request)
             case m.Place():
                 return self._place(request)
             case m.Store():

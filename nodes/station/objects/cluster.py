@@ -26,6 +26,11 @@ class TooLarge(PeerError):
     """The object would push itself out of the cluster."""
 
 
+class Located(NamedTuple):
+    found: m.Found
+    home: str
+
+
 class Site(NamedTuple):
     pointer: Pointer
     home: str | None
@@ -42,10 +47,13 @@ class Cluster:
         return (await self.look_up(key, use)).header
 
     async def look_up(self, key: bytes, use: bool = True) -> m.Found:
+        return (await self.locate(key, use)).found
+
+    async def locate(self, key: bytes, use: bool = True) -> Located:
         answer, home, _ = await self.router.route(m.GetHeader(use, key=key))
         if not isinstance(answer, m.Found) or (answer.header and answer.header.key != key):
             raise PeerError(f"{home} did not answer the lookup")
-        return answer
+        return Located(answer, home)
 
     async def change(self, request: m.Change) -> bool:
         """Whether the object's home accepted it."""

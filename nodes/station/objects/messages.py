@@ -4,7 +4,7 @@ from nodes.station.objects.model import Block, Count, Header, Item, Pointer, Ver
 from nodes.station.pastry.keys import Key
 from nodes.station.pastry.messages import Message, Next, Peer, Peers, RingMessage, Routed
 
-PROTOCOL = "station/2"
+PROTOCOL = "station/3"
 
 # To the home of a key.
 
@@ -21,6 +21,15 @@ class GetHeader(Routed):
     """Answered by Found."""
 
     use: bool = True  # counts for LRU
+
+
+class Acquire(Routed):
+    """Asks for the lease on fetching an object, after a look-up. Answered by Lease."""
+
+    station: Peer
+    stamp: Count
+    seen: Count  # the revision that the look-up found, or 0
+    instead_of: Peer | None  # a holder that has fallen silent
 
 
 class Place(Routed):
@@ -119,6 +128,23 @@ class Offer(Message):
     held: list[tuple[Key, Count]]
 
 
+class Vacate(Message):
+    """To the home that granted a lease."""
+
+    key: Key
+
+
+class Watch(Message):
+    """To the holder of a lease. Answered by Progress, and followed by Ended; or by Done, if it has none."""
+
+    key: Key
+
+
+class Ended(Message):
+    key: Key
+    finished: bool  # or else given up, or cut off
+
+
 class LoadQuery(Message):
     pass
 
@@ -163,6 +189,19 @@ class Found(Message):
     floor: Count
 
 
+class Lease(Message):
+    """Who has it. None if the object has been stored or written since the asker's look-up."""
+
+    station: Peer | None
+
+
+class Progress(Message):
+    shared: bool = True  # as far as is known, the reply will be stored
+    received: Count | None = None  # None before the head
+    size: Count | None = None
+    prompt: bool = False  # it cannot be a long poll, so a head that is late means trouble
+
+
 class Spot(Message):
     key: Key
     home: Peer | None
@@ -191,7 +230,7 @@ class Load(Message):
 
 
 Change = Commit | Refresh | Drop | Invalidate | Evicted | Restored
-Lookup = Find | GetBlock | GetHeader | Place | Store | Discard
+Lookup = Find | GetBlock | GetHeader | Acquire | Place | Store | Discard
 Direct = Fetch | FloorQuery | Witness | Put | Release | Touch | Offer | LoadQuery | Survey
-Answer = Next | Nearby | Here | Found | Spot | Done | Floor | Keys | Load
-AnyMessage = RingMessage | Lookup | Change | Direct | Listed | Unlisted | Answer
+Answer = Next | Nearby | Here | Found | Lease | Progress | Spot | Done | Floor | Keys | Load
+AnyMessage = RingMessage | Lookup | Change | Direct | Vacate | Watch | Ended | Listed | Unlisted | Answer

@@ -23,7 +23,7 @@ from nodes.store.entry import Entry, Meta, Unreadable
 from nodes.store.spool import SpoolRoom
 
 SOURCE = "cluster"
-_CREDENTIALS = (b"authorization", b"cookie", b"proxy-authorization")
+CREDENTIALS = (b"authorization", b"cookie", b"proxy-authorization")
 _decode_meta = msgpack.Decoder(Meta).decode
 
 
@@ -48,7 +48,7 @@ class Entries:
             return False  # "localhost" is another site on each of them
         if meta.personal or (query is not None and query.request.method != b"GET"):
             return False
-        return not any(name in _CREDENTIALS and value is not None for name, value in meta.selector)
+        return not any(name in CREDENTIALS and value is not None for name, value in meta.selector)
 
     def is_outdated(self, url: bytes, stamp: int) -> bool:
         return stamp < self._invalidation_log.floor(sha1(url))

@@ -1,0 +1,143 @@
+"""Stations with no proxy, which all want one object at once."""
+
+import asyncio
+import random
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import pytest
+
+from nodes.station.objects.fetches import LONGEST_WAIT_S, Outcome
+from nodes.station.objects.messages import Progress
+from nodes.station.pastry.keys import nearest, sha1
+from tests.proxy.harness import FRESH, STALE, Gate, eventually, finish, reply
+from tests.station.campus import on_campus
+from tests.station.processes import SIZE, Group
+
+BODY = random.Random(1).randbytes(SIZE)
+WHOLE = reply(BODY)
+_numbers = count()
+
+
+def publish(group, *scripts):
+    """Its home is the last Station."""
+    peers = [station.peer for station in group.stations]
+    paths = (f"/crowd{number}" for number in _numbers)
+    root = group.site.origin.root
+    path = next(path for path in paths if nearest(sha1((root + path).encode()), peers, 1) == peers[-1:])
+    return group.site.origin.on(path, *scripts)
+
+
+def gather(group, url, gate):
+    """The first Station has got as far as the gate, and the others wait for it."""
+    waits = group.total("lease_waits")
+    first = group.stations[0].begin(url)
+    assert gate.reached.wait(10)
+    others = [station.begin(url) for station in group.stations[1:]]
+    eventually(lambda: group.total("lease_waits") >= waits + len(others))
+    return first, others
+
+
+@pytest.mark.parametrize("stale", [False, True])
+@pytest.mark.parametrize("body", [BODY, b"small"], ids=["large", "small"])
+def test_one_station_fetches_for_all(alone, body, stale):
+    gate = Gate()
+    url = publish(alone, *[reply(b"old", STALE)] * stale, [gate, reply(body)])
+    if stale:
+        alone.stations[1].get(url)
+        alone.await_stores()
+    first, others = gather(alone, url, gate)
+    gate.set()
+    assert finish(first).body == body
+    assert [(got.cache, got.body) for got in map(finish, others)] == [("hit; detail=cluster", body)] * 2
+    assert len(alone.site.asked(url)) == 1 + stale
+
+
+def test_a_reply_that_is_not_for_all_sends_the_others_to_the_origin_together(alone):
+    gate, later = Gate(), Gate()
+    private = {"Cache-Control": "private"}
+    url = publish(alone, [gate, reply(b"first", private)], [later, reply(b"other", private)])
+    first, others = gather(alone, url, gate)
+    gate.set()
+    assert finish(first).body == b"first"
+    eventually(lambda: len(alone.site.asked(url)) == 3)
+    later.set()
+    assert [finish(each).body for each in others] == [b"other"] * 2
+
+
+def test_those_who_wait_get_nothing_older_than_a_write(alone):
+    gate = Gate()
+    url = publish(alone, [WHOLE[:-9], gate, WHOLE[-9:]], reply(b"done", {}), reply(b"new"))
+    first, others = gather(alone, url, gate)
+    alone.stations[1].get(url, method="POST")
+    assert alone.stations[2].get(url).body == b"new"  # it has not waited for the gate
+    gate.set()
+    assert [finish(each).body for each in (first, *others)] == [BODY, b"new", b"new"]
+
+
+def test_stations_that_each_had_to_fetch_store_one_copy(alone):
+    gates = [Gate() for _ in alone.stations]
+    headers = {"Cache-Control": "max-age=1, stale-while-revalidate=600", "Age": "5", "ETag": '"1"'}
+    url = publish(alone, reply(b"old", headers), *([gate, reply(BODY[::-1], FRESH)] for gate in gates))
+    alone.stations[0].get(url)
+    alone.await_stores()
+    assert [station.get(url).body for station in alone.stations] == [b"old"] * 3
+    for gate in gates:
+        assert gate.reached.wait(10)
+    for gate in gates:
+        gate.set()
+    alone.await_stores()
+    assert len(alone.files_with(BODY[::-1][:100])) == 1  # a block that was turned down would linger
+    assert alone.stations[0].get(url).body == BODY[::-1]
+
+
+@pytest.fixture(scope="module")
+def hasty(tmp_path_factory):
+    flags = ["--heartbeat", "500ms", "--max-wait", "500ms"]
+    with Group(tmp_path_factory.mktemp("hasty"), 3, station_flags=flags) as group:
+        yield group
+
+
+@pytest.mark.parametrize("trouble", ["client leaves", "origin stalls", "sleeps", "dies"])
+def test_one_station_takes_over_from_a_holder_in_trouble(hasty, trouble):
+    gate, holder = Gate(), hasty.stations[0]
+    hasty.await_ring()
+    url = publish(hasty, [WHOLE[:-9], gate, WHOLE[-9:]], WHOLE)
+    first, others = gather(hasty, url, gate)
+    try:
+        if trouble == "client leaves":
+            first.close()
+        elif trouble == "sleeps":
+            holder.process.send_signal(signal.SIGSTOP)
+        elif trouble == "dies":
+            hasty.kill(holder)
+        with ThreadPoolExecutor() as pool:
+            assert [got.body for got in pool.map(finish, others)] == [BODY] * 2
+        assert len([seen for seen in hasty.site.asked(url) if "Range" not in seen.headers]) == 2
+    finally:
+        holder.process.send_signal(signal.SIGCONT)
+        gate.set()
+        first.close()
+
+
+@on_campus(stations=2)
+async def test_the_wait_is_bounded(campus):
+    holder, waiter = campus.members.values()
+    loop, key = asyncio.get_running_loop(), sha1(b"url")
+
+    async def wait(progress):
+        await campus.settle(1)
+        began = loop.time()
+        with holder.fetches.holding(key, lambda: progress(loop.time() - began)):
+            outcome = await waiter.fetches.wait(
+                holder.ring.address, key, began + LONGEST_WAIT_S, 5, lambda each: each.shared
+            )
+        return outcome, round(loop.time() - began)
+
+    assert await wait(lambda s: Progress(received=int(s * 10), size=1000)) == (Outcome.FUTILE, 6)
+    assert await wait(lambda s: Progress(received=int(s * 10))) == (Outcome.FUTILE, 60)
+    assert await wait(lambda s: Progress(received=min(1000, int(s * 20)), size=1000)) == (Outcome.FUTILE, 60)
+    assert await wait(lambda s: Progress(received=7, size=1000)) == (Outcome.LOST, 6)
+    assert await wait(lambda s: Progress()) == (Outcome.FUTILE, 6)
+    assert await wait(lambda s: Progress(prompt=True)) == (Outcome.LOST, 6)
