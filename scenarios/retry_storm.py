@@ -1,8 +1,12 @@
 """A proxy restarts with an empty cache, under a load that it carried before. Do retries keep the uplink full?
 
 People come at random and each load one page. At first few come, so that the cache can fill.
-The arms backoff, shedding and cluster each add one cure to retries.
+The proxy starts with no cure: each miss has a fetch of its own, which goes on when its client leaves.
+Arms backoff, shedding and cluster each add one cure to retries. So do the optional collapsing and dropping,
+which are what the proxy does by default.
 """
+
+from dataclasses import replace
 
 from cachebed import (
     Arm,
@@ -35,7 +39,7 @@ class RetryStorm(Settings):
     retries = Setting.count(3, "further attempts, in all arms but no-retries", most=20)
     backoff = Setting.duration("1s", "in arm backoff, the wait before the first retry")
     max_fetches = Setting.count(16, "in arm shedding, the proxy's fetches at once")
-    watch = Setting.duration("26s", "from the restart to the end of the load", paper="3min")
+    watch = Setting.duration("24s", "from the restart to the end of the load", paper="3min")
 
 
 def comes_back(arm: str, text: str) -> Claim:
@@ -67,6 +71,8 @@ def scenario(settings: RetryStorm) -> Scenario:
         pages=settings.pages, sites=5, embedded=EMBEDDED, sizes=sizes, primed=True, one_off=settings.one_off
     )
 
+    proxy = Proxy(collapse=False, finish_abandoned=True)
+
     def browser(retries: int = settings.retries, backoff: float = 0) -> Browser:
         return Browser(timeout=settings.timeout, retries=retries, backoff=backoff, jitter=0.5)
 
@@ -76,11 +82,13 @@ def scenario(settings: RetryStorm) -> Scenario:
         faults=[Restart(restart, "proxy", wipe=True)],
         browser=browser(),
         arms=[
-            Arm("no-retries", Proxy(), browser=browser(retries=0)),
-            Arm("retries", Proxy()),
-            Arm("backoff", Proxy(), browser=browser(backoff=settings.backoff)),
-            Arm("shedding", Proxy(max_fetches=settings.max_fetches)),
-            Arm("cluster", ClientCluster(large=OBJECT_BYTES // 2)),
+            Arm("no-retries", proxy, browser=browser(retries=0)),
+            Arm("retries", proxy),
+            Arm("backoff", proxy, browser=browser(backoff=settings.backoff)),
+            Arm("shedding", replace(proxy, max_fetches=settings.max_fetches)),
+            Arm("cluster", ClientCluster(proxy=proxy, large=OBJECT_BYTES // 2)),
+            Arm("collapsing", replace(proxy, collapse=True), optional=True),
+            Arm("dropping", replace(proxy, finish_abandoned=False), optional=True),
         ],
         studies=["storm"],
         claims=CLAIMS,
