@@ -9,6 +9,7 @@ from nodes.errors import UsageError
 if TYPE_CHECKING:
     from cachebed.workloads.replay import Replay
 
+_FLAGS = {"log_format": "--log-format"}
 TOO_LARGE = "replay fewer files, or give --trace-window an earlier end"
 Trace = Annotated[
     list[str] | None,
@@ -46,6 +47,6 @@ def chosen_replay(paths: list[str] | None, columns: list[str] | None, **options:
     given = {name: value for name, value in options.items() if value is not None and value is not False}
     if paths:
         return Replay(tuple(paths), parse_mapping(columns or []), **given)
-    if flags := ["--column"] * bool(columns) + [f"--trace-{name}" for name in given]:
+    if flags := ["--column"] * bool(columns) + [_FLAGS.get(name, f"--trace-{name}") for name in given]:
         raise UsageError(f"{flags[0]} needs --trace FILE; in a scenario's script, give Replay the option")
     return None

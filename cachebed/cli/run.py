@@ -33,7 +33,7 @@ from cachebed.cli.replay_options import (
     TraceWindow,
     chosen_replay,
 )
-from cachebed.cli.trace import Columns
+from cachebed.cli.trace import Columns, LogFormat
 
 Names = list[str] | None
 
@@ -47,6 +47,7 @@ def command(
     repeat: Repeat = 1,
     trace: Trace = None,
     column: Columns = None,
+    log_format: LogFormat = None,
     trace_speed: TraceSpeed = None,
     trace_window: TraceWindow = None,
     trace_sample: TraceSample = None,
@@ -91,6 +92,7 @@ def command(
         uncacheable=trace_uncacheable,
         tunnels=trace_tunnels,
         mask=trace_mask,
+        log_format=log_format,
     )
     choices = Choices(
         scenario, scale, arm or (), changes or (), seed, replay, repeat, pcap, pcap_link or (), retry, engine

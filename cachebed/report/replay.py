@@ -111,8 +111,8 @@ def _profiles(account: Account) -> Table:
     profiles = {title: profile for title, profile in columns.items() if profile}
     rows = [[metric.label, *(_cell(each, metric) for each in profiles.values())] for metric in _PROFILE]
     caption = (
-        "The usable requests, warm-up included. An infinite cache starts empty and misses each object once, "
-        "so it hits less in a short part than in the whole."
+        "The usable requests, warm-up included. An infinite cache starts empty and misses each object or "
+        "slice once, so it hits less in a short part than in the whole."
     )
     return Table(["", *profiles], [row for row in rows if set(row[1:]) != {NONE}], caption)
 

@@ -77,7 +77,7 @@ def _left_out(part: Part, played: Played, requests: Integers, tunnels: Integers)
 def sample_checks(part: Part) -> list[SampleCheck]:
     log = part.log
     cacheable = part.window[log.kind[part.window] == CACHEABLE]
-    distinct = _bytes(log, cacheable[np.unique(log.object[cacheable], return_index=True)[1]])
+    distinct = int(log.slices(cacheable).sizes.sum(dtype=float))
     return [
         SampleCheck(size, lru_ratios(log, part.window, size), lru_ratios(log, part.lines, size * part.share))
         for size in (round(share * distinct) for share in _CHECKED_SIZES)
@@ -85,15 +85,18 @@ def sample_checks(part: Part) -> list[SampleCheck]:
 
 
 def lru_ratios(log: Log, lines: Integers, capacity: float) -> tuple[float, float]:
-    cache, hits, hit_bytes = Lru(round(capacity)), 0, 0
-    cacheable = lines[log.kind[lines] == CACHEABLE]
-    for number, size in zip(log.object[cacheable].data, log.size[cacheable].data, strict=True):
-        if cache.touch(number):
-            hits += 1
-            hit_bytes += size
-        else:
+    cache, cacheable = Lru(round(capacity)), lines[log.kind[lines] == CACHEABLE]
+    slices = log.slices(cacheable)
+    missed = np.zeros(len(slices.order), bool)
+    for use, (number, size) in enumerate(
+        zip(slices.order.data, slices.sizes[slices.order].data, strict=True)
+    ):
+        if not cache.touch(number):
+            missed[use] = True
             cache.insert(number, size)
-    return hits / len(lines), hit_bytes / (_bytes(log, lines) or 1)
+    misses, missed_bytes = slices.totals(missed)
+    hit_bytes = _bytes(log, cacheable) - missed_bytes
+    return (len(cacheable) - misses) / len(lines), hit_bytes / (_bytes(log, lines) or 1)
 
 
 def _bytes(log: Log, lines: Integers) -> int:
@@ -108,6 +111,10 @@ def _binned(log: Log, lines: Integers, edges: NDArray[np.float64]) -> list[float
 
 def _profile(log: Log, lines: Integers) -> Profile:
     firsts = lines[np.unique(log.object[lines], return_index=True)[1]]
+    misses, missed_bytes = len(firsts), _bytes(log, firsts)
+    if (log.start[lines] >= 0).any():
+        slices = log.slices(lines)
+        misses, missed_bytes = slices.totals(slices.first_uses())
     times, sizes, clients = log.time[lines], log.size[lines], np.unique(log.client[lines])
     span, size = float(np.fmax.reduce(times) - np.fmin.reduce(times)), _bytes(log, lines)
     return Profile(
@@ -119,6 +126,6 @@ def _profile(log: Log, lines: Integers) -> Profile:
         span_s=span if isfinite(span) else None,
         median_size=int(np.median(sizes)),
         largest=int(sizes.max()),
-        infinite_hit_ratio=1 - len(firsts) / len(lines),
-        infinite_byte_hit_ratio=1 - _bytes(log, firsts) / size if size else 0.0,
+        infinite_hit_ratio=1 - misses / len(lines),
+        infinite_byte_hit_ratio=1 - missed_bytes / size if size else 0.0,
     )

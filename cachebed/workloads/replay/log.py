@@ -18,6 +18,7 @@ from cachebed.traces.log_file import describe_skipped
 from cachebed.traces.merging import find_files
 from cachebed.traces.rules import ABORTED, NOT_200, NOT_GET, PASSED, is_hit
 from cachebed.traces.selection import window_bounds
+from cachebed.traces.slices import Slices, Spans, in_slices
 from cachebed.workloads.load import MAX_REQUESTS
 from nodes.errors import UsageError
 
@@ -35,6 +36,7 @@ class Wanted(NamedTuple):
     share: float
     uncacheable: bool
     tunnels: bool
+    log_format: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +46,11 @@ class Log:
     time: NDArray[np.float64]  # NaN where there is none
     client: NDArray[np.int64]  # -1 likewise
     object: NDArray[np.int64]
+    start: NDArray[np.int64]  # of a range; -1 for a whole object
     size: NDArray[np.int64]
     kind: NDArray[np.int8]
     urls: list[str]  # by object
+    file_sizes: NDArray[np.int64]  # likewise
     open_s: dict[int, float]  # of tunnels, by object
     window: tuple[float, float] | None
     times_are_ends: bool
@@ -57,6 +61,11 @@ class Log:
     notes_on_counts: list[str]  # those of them that quote nothing
     wanted: Wanted
 
+    def slices(self, lines: NDArray[np.int64]) -> Slices:
+        starts = self.start[lines]
+        spans = Spans(self.object[lines], np.maximum(starts, 0), self.size[lines], starts >= 0)
+        return in_slices(spans, self.file_sizes)
+
 
 def read_log(wanted: Wanted) -> Log:
     files = filter(os.path.isfile, find_files(wanted.paths, []))
@@ -65,8 +74,8 @@ def read_log(wanted: Wanted) -> Log:
 
 @lru_cache(maxsize=1)
 def _read(wanted: Wanted, _state_of_files: object) -> Log:
-    trace, reading = read_trace(wanted.paths, dict(wanted.columns)), _Reading(wanted)
-    unread = ""
+    trace = read_trace(wanted.paths, dict(wanted.columns), log_format=wanted.log_format)
+    reading, unread = _Reading(wanted), ""
     try:
         if not reading.take(trace.traffic(passed=wanted.uncacheable)):
             unread = f"a replay reads no further than it must, and stopped after {len(reading.time):,} lines"
@@ -82,6 +91,8 @@ class _Reading:
         self._wanted = wanted
         self.time, self.kind = array("d"), array("b")
         self._client, self._object, self._size = array("q"), array("q"), array("q")
+        self._start = array("q")
+        self._numbers = array("q")  # for each of the reader's objects, ours
         self._urls: list[str] = []
         self._open_s: dict[int, float] = {}
         self._window: tuple[float, float] | None = None
@@ -90,9 +101,8 @@ class _Reading:
 
     def take(self, lines: Iterator[TraceRequest | Uncacheable]) -> bool:
         """Whether it came to the end. It stops once it has more than a run could use."""
-        window, urls = self._wanted.window, self._urls
+        window, urls, objects = self._wanted.window, self._urls, self._numbers
         clients = {"": -1}
-        objects = array("q")  # for each of the reader's numbers, ours
         start, end, usable, enough = -inf, inf, 0, min(MAX_REQUESTS / self._wanted.share, MOST_LINES)
         for line in lines:
             time = nan if line.time is None else line.time
@@ -103,12 +113,14 @@ class _Reading:
                     continue
                 self._object.append(len(urls))
                 urls.append(line.url if kind == UNCACHEABLE else "")
+                self._start.append(-1)
             else:
                 kind = CACHEABLE
                 if line.object_number == len(objects):
                     objects.append(len(urls))
                     urls.append(line.url)
                 self._object.append(objects[line.object_number])
+                self._start.append(-1 if line.start is None else line.start)
             self.time.append(time)
             self.kind.append(kind)
             self._size.append(line.size)
@@ -143,13 +155,18 @@ class _Reading:
         def updated(notes: Iterable[str]) -> list[str]:
             return [*(note for note in notes if not re.search(outdated, note)), *still_skipped]
 
+        file_sizes = np.zeros(len(self._urls), np.int64)
+        file_sizes[np.asarray(self._object)] = self._size
+        file_sizes[np.asarray(self._numbers)] = trace.objects.file_sizes()[: len(self._numbers)]
         return Log(
             time=np.asarray(self.time),
             client=np.asarray(self._client),
             object=np.asarray(self._object),
+            start=np.asarray(self._start),
             size=np.asarray(self._size),
             kind=np.asarray(self.kind),
             urls=self._urls,
+            file_sizes=file_sizes,
             open_s=self._open_s,
             window=self._window,
             times_are_ends=trace.times_are_ends,

@@ -84,6 +84,8 @@ def _on_the_options(account: Account, part: Part) -> Iterator[str]:
             f"{1 / account.sample:.3g} times as large. Simulated with LRU at three sizes, this sample moves "
             f"the hit ratio by up to {worst[0]:.1f} points, and the byte hit ratio by up to {worst[1]:.1f}."
         )
+    if (part.log.start[part.lines] >= 0).any():
+        yield "The log's ranges are sent as ranges. An infinite cache is taken to keep them in slices."
     if count := account.replayed.uncacheable:
         yield f"Uncacheable requests, which count as misses: {count:,} of {account.replayed.requests:,}."
     if account.tunnels:

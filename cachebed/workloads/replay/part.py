@@ -15,6 +15,7 @@ from cachebed.workloads.replay.log import CACHEABLE, TUNNEL, Log
 from cachebed.workloads.replay.names import Names
 from cachebed.workloads.replay.sampling import Integers, draw_sample
 from cachebed.workloads.replay.spans import format_span
+from nodes.client.records import Manner
 from nodes.errors import UsageError
 from nodes.origin.objects import WebObject
 
@@ -49,9 +50,14 @@ class Part:
             number, client = int(log.object[line]), int(log.client[line])
             if number not in objects:
                 cacheable = bool(log.kind[line] == CACHEABLE)
-                url, size = names.give(log.urls[number], cacheable), int(log.size[line])
+                url, size = names.give(log.urls[number], cacheable), int(log.file_sizes[number])
                 objects[number] = WebObject(url, size) if cacheable else WebObject(url, size, None)
-            yield Visit(index if client < 0 else clients.setdefault(client, len(clients)), (objects[number],))
+            sender = index if client < 0 else clients.setdefault(client, len(clients))
+            wanted, start, size = objects[number], int(log.start[line]), int(log.size[line])
+            if start < 0 and size == wanted.size:
+                yield Visit(sender, (wanted,))
+            else:  # a range, or a download that ended before bytes which other lines reach
+                yield Visit(sender, (wanted,), (Manner("range", max(start, 0), max(start, 0) + size),))
         self._require_all_read()
 
     def at_speed(self, speed: float, load_s: float) -> tuple[list[float], Clock]:

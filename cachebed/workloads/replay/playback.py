@@ -24,7 +24,7 @@ def play(part: Part, speed: float | None, mask: bool, load: Load, largest: int) 
         """A visit's place stands in for its client, to tell afterwards which lines were sent."""
         for place, visit in enumerate(part.visits(mask)):
             clients.append(visit.client)
-            yield Visit(place, visit.objects)
+            yield visit._replace(client=place)
 
     if speed:
         due, clock = part.at_speed(speed, load.duration)

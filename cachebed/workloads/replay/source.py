@@ -20,7 +20,7 @@ _FASTEST = 1e9
 class Replay:
     """A trace's requests, with their order, sizes and clients. docs/guides/replay.md explains the options.
 
-    `path` is a file, a folder or a list of them. `columns` is as for `read_trace`.
+    `path` is a file, a folder or a list of them. `columns` and `log_format` are as for `read_trace`.
     """
 
     path: Paths
@@ -32,6 +32,7 @@ class Replay:
     uncacheable: bool = False
     tunnels: bool = False
     mask: bool = False
+    log_format: str | None = None
 
     def __post_init__(self) -> None:
         speed = self.speed
@@ -52,7 +53,8 @@ class Replay:
     def _log(self) -> Log:
         columns = tuple((name, str(column)) for name, column in (self.columns or {}).items())
         paths = tuple(path_list(self.path))
-        return read_log(Wanted(paths, columns, self.window, self.share, self.uncacheable, self.tunnels))
+        chosen = self.window, self.share, self.uncacheable, self.tunnels, self.log_format
+        return read_log(Wanted(paths, columns, *chosen))
 
     def play(self, load: Load, largest: int, seed: int) -> Arrivals:
         return play(self.part(seed), self.speed, self.mask, load, largest)
@@ -83,6 +85,7 @@ class Replay:
         """The same choices as words of a command line, which results store."""
         pairs = [("--trace", path) for path in (["FILE"] if self.mask else path_list(self.path))]
         pairs += (("--column", column) for column in self._named_columns())
+        pairs += [("--log-format", self.log_format)] if self.log_format else []
         pairs += [("--trace-speed", f"{self.speed:.15g}")] if self.speed else []
         pairs += [("--trace-window", self.window)] if self.window else []
         pairs += [("--trace-sample", str(self.sample))] if self.share < 1 else []
