@@ -61,7 +61,10 @@ _SHAPES = {
     "is_args": r"[?-]?",
     "q": r"(?:\?[^{stop}]*+)?",
 }
-_MORE_WORDS = "(?: [^ ]*+){0,40}?"  # bounded, since each is tried against the rest of the line
+# Bounded, since each count of words is tried against the rest of the line.
+_MORE_WORDS, _MANY_WORDS = "(?: [^ ]*+){0,10}?", "(?: [^ ]*+){0,40}?"
+_DATE = "[A-Z][a-z]{2}, .{20} GMT"
+_LIST = "[^ ]*+(?:(?:(?<=[,;])| :) [^ ]++)*"  # as of addresses, or of nginx's tries
 
 
 def meanings(layout: Layout) -> dict[str, str]:
@@ -124,8 +127,10 @@ def _between_spaces(name: str, field: str, is_last: bool) -> str:
         return r"(?>(?:bytes )?(?:[^ ,]*+, ?)*[^ ]*+)"
     if is_last and not field and re.search(r"http_|body|\{", name):  # text from outside
         return ".*+"
-    if name in _BARE_PATHS or re.search("user.agent|cache-status|x.cache", name):
+    if re.search("user.agent", name):
+        return f"[^ ]*+{_MANY_WORDS}"
+    if name in _BARE_PATHS or re.search("{cache-status}|x.cache(?:$|})", name):
         return f"[^ ]*+{_MORE_WORDS}"
     if field in ("url", "query") or "referer" in name:
         return "[^ ]*+"
-    return "(?>[^ ]*+(?:(?:(?<=[,;])| :) [^ ]++)*)"  # perhaps a list, as of addresses or of nginx's tries
+    return f"(?>{_DATE}|{_LIST})"

@@ -33,8 +33,9 @@ CASES = {
     ),
     "nginx, bare": (
         "$msec $remote_addr:$remote_port $http_x_forwarded_for $request $http_user_agent $status "
-        "$body_bytes_sent $upstream_addr $request_time $remote_user",
-        f"{TIME}.500 ::1:4000 192.0.2.1, 192.0.2.2 GET {URL} HTTP/2.0 A (B; 7 8) 200 50 a:1 : b:2 0.250 ",
+        "$body_bytes_sent $upstream_addr $upstream_http_expires $request_time $remote_user",
+        f"{TIME}.500 ::1:4000 192.0.2.1, 192.0.2.2 GET {URL} HTTP/2.0 A (B; 7 8) 200 50 a:1 : b:2 "
+        "Tue, 14 Nov 2023 22:13:20 GMT 0.250 ",
         TIME + 0.5,
         0.25,
     ),
