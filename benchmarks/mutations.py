@@ -46,12 +46,12 @@ CASES = {
         "mesh-tight", "nodes/mesh/purging.py", "neighbours.history = self._history", "pass"
     ),
     "no-revalidation": Mutation(
-        "tulip", "nodes/tulip/array/revalidation.py", "return requested_at <= self.until", "return False"
+        "tulip", "nodes/tulip/array/revalidation.py", "return requested_at <= self.until or", "return"
     ),
     "pause-unnoticed": Mutation(
         "tulip",
         "nodes/tulip/array/membership.py",
-        "if now - self._ticked > self.dead_after / 2:",
+        "if now - self._ticked + self._known_suspended_s - before > self.dead_after / 2:",
         "if False:",
     ),
 }

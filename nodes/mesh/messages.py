@@ -106,6 +106,7 @@ class Update(_Part, tag=2):
     announcements: Annotated[list[Announcement], Meta(max_length=MAX_NODES + 1)] = []
     writes: Annotated[list[Write], Meta(max_length=MAX_WRITES)] = []
     confirm: bool = False  # a client waits for this write
+    behind: bool = False  # the sender may itself have missed writes
 
 
 class Resync(_Part, tag=3):

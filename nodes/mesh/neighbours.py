@@ -54,6 +54,7 @@ class Neighbours:
         # Told of a neighbour that we chose, or that chose us, when it has gone; True if it said so.
         self.on_loss: Callable[[Neighbour, bool], None] = lambda neighbour, told: None
         self.history: Callable[[], list[Write]] = list  # what a stream must tell before anything else
+        self.behind: Callable[[], bool] = bool
         self._config, self._host, self._random = config, host, random
         self._lines, self._graph = lines, graph
         for address in config.neighbours:
@@ -188,4 +189,4 @@ class Neighbours:
         echo = None if neighbour.stamp_offset is None else min(now + neighbour.stamp_offset, MAX_SECONDS)
         neighbour.sent_at = now
         neighbour.number += 1
-        return Update(neighbour.stream, neighbour.number - 1, now, echo)
+        return Update(neighbour.stream, neighbour.number - 1, now, echo, behind=self.behind())

@@ -11,6 +11,7 @@ from functools import partial
 from random import Random
 from typing import get_args
 
+from nodes.clock import Jumps
 from nodes.mesh.copying import RULES
 from nodes.mesh.host import Config
 from nodes.mesh.messages import (
@@ -102,11 +103,11 @@ class Peer:
         self._background = Background()
         self._file = None if local.directory is None else WriteFile(local.directory.root)
         self.flights = Flights()  # the front end's, once there is one
-        self.now: Callable[[], float] = time.monotonic
+        self._jumps = Jumps()
         self.drop_link: Callable[[str], None] = transport.drop_link
         self.node = MeshNode(config, self, Random(os.urandom(16)))
         self.node.neighbours.on_change = lambda peer, up: log.info("%r is %s", peer, "up" if up else "down")
-        self.store = MeshStore(local, self.node, is_loopback(parse_address(config.address)[0]))
+        self.store = MeshStore(local, self.node, self.now, is_loopback(parse_address(config.address)[0]))
 
     async def start(self) -> None:
         directory, file = self.store.local.directory, self._file
@@ -127,6 +128,9 @@ class Peer:
         self.node.link_lost(peer)
 
     # What the protocol calls.
+
+    def now(self) -> float:
+        return time.monotonic() + self._jumps.suspended_s()
 
     def later(self, delay_s: float, action: Callable[[], None]) -> object:
         return self._loop.call_later(delay_s, action)
@@ -172,7 +176,7 @@ class Peer:
 
     async def _record(self, writes: list[Write]) -> None:
         """Returns when the disk shows the purge, so that no crash can undo it."""
-        if (directory := self.store.local.directory) and (file := self._file):
+        if writes and (directory := self.store.local.directory) and (file := self._file):
             await directory.writer.run(partial(file.append, writes))
 
     async def pull(self, pull: Pull) -> Message | None:

@@ -34,12 +34,16 @@ class Purging:
         self._waves: dict[int, _Wave] = {}
         self._purged_at: Recent[float] = Recent(MAX_DEADLINE_S, 50_000)
         self._ticked_at = self._woke_at = self._behind_until = 0.0
+        self._was_away = False  # as against new to the mesh
+        self._last_up: list[str] = []  # the neighbours at the last tick
+        self._awaited: set[str] = set()  # those from before a pause, until they have told us what they know
         neighbours.history = self._history
+        neighbours.behind = lambda: self._was_away and self.behind
 
     def start(self, remembered: list[Write] | None) -> None:
         """`remembered` is None unless this proxy has been in a mesh before."""
         self._remember(remembered or [])
-        self._ticked_at = self._host.now()
+        self._ticked_at, self._was_away = self._host.now(), remembered is not None
         if remembered is not None or self._config.neighbours or self._config.seeds:
             self._wake(self._ticked_at)
 
@@ -48,6 +52,9 @@ class Purging:
         """Just started or resumed, and not yet told what was written meanwhile."""
         now = self._host.now()
         return now < self._behind_until or now > self._ticked_at + _PAUSE_S
+
+    def missed_nothing_since(self, moment: float) -> bool:
+        return not self.behind or self._woke_at <= moment <= self._host.now() <= self._ticked_at + _PAUSE_S
 
     def purged_since(self, key: int, moment: float) -> bool:
         return (self._purged_at.get(key) or -1.0) >= moment
@@ -65,8 +72,16 @@ class Purging:
                 self._spread(news, sender, confirm)
             elif confirm:
                 confirm()
-        if update.echo is not None and update.echo >= self._woke_at:
-            self._behind_until = 0.0  # it was sent since we woke, and by one who counts us as up
+        # Such an echo was sent since we woke, and by one who counts us as up.
+        if self.behind and update.echo is not None and update.echo >= self._woke_at and not update.behind:
+            self._awaited.discard(sender)
+            if not self._awaited:
+                # The purges that it told of may still be waiting for their turn.
+                self._host.purge([], False, partial(self._caught_up, self._woke_at))
+
+    def _caught_up(self, woke_at: float) -> None:
+        if woke_at == self._woke_at:
+            self._behind_until = 0.0
 
     def confirmed(self, by: str, number: int) -> None:
         if wave := self._waves.get(number):
@@ -75,9 +90,14 @@ class Purging:
                 self._waves.pop(number).done()
 
     def tick(self, now: float) -> None:
-        if now > self._ticked_at + _PAUSE_S and self._neighbours.table:
-            self._wake(now)
-        self._ticked_at = now
+        if now > self._ticked_at + _PAUSE_S:
+            # Any one of them may have been the only way by which a write could reach us.
+            unheard = self._awaited if self._ticked_at < self._behind_until else set()
+            self._awaited = {*unheard, *self._last_up}
+            if self._awaited or self._neighbours.table:
+                self._was_away = True
+                self._wake(now)
+        self._ticked_at, self._last_up = now, list(self._neighbours.up)
         self._purged_at.age(now)
         streams = {address: each.stream for address, each in self._neighbours.up.items()}
         for number, wave in list(self._waves.items()):

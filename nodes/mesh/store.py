@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import OrderedDict
+from collections.abc import Callable
 from contextlib import aclosing
 
 from nodes.http.message import Request
@@ -10,13 +11,14 @@ from nodes.http.target import split_url
 from nodes.mesh.messages import PIECE, Wanted, digest_of, key_of
 from nodes.mesh.node import MeshNode
 from nodes.mesh.sharing import may_share
-from nodes.store.base import Query, Store
+from nodes.store.base import Query, QueryKey, Store
 from nodes.store.entry import Entry, Meta, Unreadable
 from nodes.store.index import Index, Record
 from nodes.store.local import LocalStore
 from nodes.store.spool import Spool
 
 MAX_RELOADS = 100_000
+_LOOKED_UP_AT = QueryKey[float]()
 
 
 class _AnnouncedIndex(Index):
@@ -38,9 +40,11 @@ class _AnnouncedIndex(Index):
 
 
 class MeshStore(Store):
-    def __init__(self, local: LocalStore, node: MeshNode, on_loopback: bool) -> None:
+    def __init__(
+        self, local: LocalStore, node: MeshNode, now: Callable[[], float], on_loopback: bool
+    ) -> None:
         self.local = local
-        self._node, self._on_loopback = node, on_loopback
+        self._node, self._now, self._on_loopback = node, now, on_loopback
         self._reloaded_at: OrderedDict[int, float] = OrderedDict()  # by key, oldest first
         self._index = _AnnouncedIndex(node)
         found_on_disk, local.index = local.index, self._index
@@ -53,7 +57,12 @@ class MeshStore(Store):
     async def lookup(self, query: Query) -> Entry | None:
         while self._node.purging.behind and self._index.find(query.url, query.fields):
             await asyncio.sleep(0.02)
+        _LOOKED_UP_AT.set(query, self._now())
         return await self.local.lookup(query)
+
+    def may_join(self, query: Query, leader: Query) -> bool:
+        """A fetch that began before a pause may bring what a write has outdated meanwhile."""
+        return self._node.purging.missed_nothing_since(_LOOKED_UP_AT.get(leader) or 0.0)
 
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         return self.local.vary_names(url)
@@ -105,14 +114,15 @@ class MeshStore(Store):
 
     def note_reload(self, url: bytes) -> None:
         key = key_of(url)
-        self._reloaded_at[key] = time.time()
+        self._reloaded_at[key] = self._now()
         self._reloaded_at.move_to_end(key)
         if len(self._reloaded_at) > MAX_RELOADS:
             self._reloaded_at.popitem(last=False)
 
     def may_borrow(self, entry: Entry) -> bool:
         """Not what may be older than a reload has shown one of our clients."""
-        return entry.freshness.born >= self._reloaded_at.get(key_of(entry.meta.url), 0)
+        reloaded_at = self._reloaded_at.get(key_of(entry.meta.url))
+        return reloaded_at is None or time.time() - entry.freshness.born <= self._now() - reloaded_at
 
     async def lend(self, wanted: Wanted) -> Entry | None:
         """Our replica, if another proxy may have it."""
@@ -121,7 +131,7 @@ class MeshStore(Store):
             return None
         site, path = split_url(url)
         request = Request(b"GET", url, "1.1", [], wanted.fields, "")
-        entry = await self.local.lookup(Query(request, site, path, remote=False))
+        entry = await self.lookup(Query(request, site, path, remote=False))
         if entry is None or entry.meta.gateway != wanted.gateway:
             return None
         if time.time() >= entry.freshness.fresh_until or not may_share(entry, self._on_loopback):

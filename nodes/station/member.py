@@ -2,11 +2,11 @@
 
 import asyncio
 import random
-import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Sequence
 from typing import Any
 
+from nodes.clock import Jumps
 from nodes.peer import PeerError, Transport
 from nodes.station.holding.absence import Absence
 from nodes.station.holding.copies import Copies
@@ -26,11 +26,6 @@ from nodes.station.settings import Settings
 SETTLING_TICKS = 3 * TICKS_PER_BEAT
 RETRY_TICKS = 3 * TICKS_PER_BEAT
 AUDITS_PER_ORPHAN_AGE = 120
-
-
-def _now() -> float:
-    """The loop's time, plus that which the machine has spent suspended."""
-    return asyncio.get_running_loop().time() + time.time() - time.monotonic()
 
 
 class Member:
@@ -63,7 +58,8 @@ class Member:
         self._surroundings: object = None
         self._quiet_ticks = 0  # since the surroundings changed
         self._losses = 0
-        self._last_awake = _now()
+        self._jumps = Jumps()
+        self._last_awake = self._now()
 
     def start(self) -> None:
         self.ring.greet(self._absence.neighbours)
@@ -150,9 +146,12 @@ class Member:
         else:
             self._transport.send(peer, message)
 
+    def _now(self) -> float:
+        return asyncio.get_running_loop().time() + self._jumps.suspended_s()
+
     def _notice_sleep(self) -> None:
         """While we stood still, writes may have gone round us."""
-        before, self._last_awake = self._last_awake, _now()
+        before, self._last_awake = self._last_awake, self._now()
         if self._last_awake - before > self._settings.heartbeat * 3 / 4:
             self.ring.upheavals += 1
             self._flush()

@@ -9,6 +9,7 @@ from collections.abc import Awaitable
 
 from msgspec.structs import replace
 
+from nodes.clock import Jumps
 from nodes.http.client import Client
 from nodes.http.message import Address
 from nodes.peer import Transport
@@ -62,7 +63,13 @@ class TulipServer:
         scheme, drops = Scheme(options.scheme, options.key), folder.drops
         info = ServerInfo(options.name, f"{scheme.name}/{scheme.key}", os.urandom(16))
         self.members = members = Membership(
-            transport.address, info, scheme, drops, options.dead_after, self._now()
+            transport.address,
+            info,
+            scheme,
+            drops,
+            options.dead_after,
+            self._now(),
+            suspended_s=Jumps().suspended_s,
         )
         self.gossip = Gossip(members, transport, self)
         self.duplicator = Duplicator(store, members, transport, options.log_every, options.copy_rate)
@@ -70,7 +77,7 @@ class TulipServer:
         self.resizer = Resizer(self.gossip, self.duplicator, store)
         self.lending = Lending(store, transport, members, local)
         self.lends_misses: bool = options.lend == "always"
-        self.invalidator = Invalidator(folder, store, local)
+        self.invalidator = Invalidator(folder, store, local, members.revalidation)
         # The holder's own time-out comes first, and its 504 is passed on.
         client = Client(connect_timeout_s=options.dead_after, timeout_s=2 * options.origin_timeout + 5)
         borrows, gateway = options.local_cache > 0, options.reverse is not None
@@ -106,6 +113,7 @@ class TulipServer:
     async def _keep_time(self) -> None:
         members, options = self.members, self._options
         while True:
+            self.invalidator.mind_the_clock()
             self.gossip.tick()
             self.resizer.tick()
             self._folder.keep_up()

@@ -82,6 +82,71 @@ def test_a_paused_proxy_holds_its_hits_back_until_it_knows_what_it_missed():
     assert URL not in sleeper.cache and world.now < sleeper.paused_until + CATCH_UP_S
 
 
+def assert_never_old_once_awake(world, sleeper):
+    assert URL in sleeper.cache
+    while sleeper.node.purging.behind:
+        world.run(0.001)
+    assert URL not in sleeper.cache
+
+
+def row(delays, **config):
+    """Proxies a, b, c... each a neighbour of the next, so far away."""
+    names = "abcd"[: len(delays) + 1]
+    world = World(delay=lambda one, other: delays[names.index(min(one, other))], **config)
+    for place, name in enumerate(names):
+        world.add(name, neighbours=list(names[place + 1 : place + 2])).store(URL)
+    world.run(8)
+    return world
+
+
+def write_past(world, *sleepers):
+    for name in sleepers:
+        world.proxies[name].paused_until = world.now + 16
+    world.cut_off = set(sleepers)
+    write(world, "a")
+    world.cut_off = set()
+
+
+def test_hits_are_held_back_until_the_missed_purges_have_had_their_turn():
+    world = row([0.01])
+    sleeper, at_once = world.proxies["b"], world.proxies["b"].purge
+    sleeper.purge = lambda *what: sleeper.later(0.005, lambda: at_once(*what))
+    write_past(world, "b")
+    assert_never_old_once_awake(world, sleeper)
+
+
+def test_a_neighbour_that_the_write_could_not_reach_does_not_end_the_wait():
+    world = row([0.3, 0.01])
+    write_past(world, "b")
+    assert_never_old_once_awake(world, world.proxies["b"])
+
+
+def test_nor_does_a_neighbour_that_has_slept_too():
+    world = row([0.3, 0.01])
+    write_past(world, "b", "c")
+    assert_never_old_once_awake(world, world.proxies["c"])
+
+
+def test_a_pause_is_noticed_though_the_closed_links_are_noticed_first():
+    world = row([0.01])
+    write_past(world, "b")
+    world.proxies["b"].node.neighbours.table.clear()
+    world.proxies["b"].node.neighbours.up.clear()
+    world.proxies["b"].node.purging.tick(world.proxies["b"].now())
+    assert world.proxies["b"].node.purging.behind
+
+
+def test_a_fetch_from_before_a_pause_takes_no_followers_until_the_proxy_has_caught_up():
+    world = row([0.3])
+    sleeper = world.proxies["b"]
+    before, purging = sleeper.now(), sleeper.node.purging
+    write_past(world, "b")
+    world.run(0.01)
+    assert not purging.missed_nothing_since(before) and purging.missed_nothing_since(sleeper.now())
+    world.run(CATCH_UP_S)
+    assert purging.missed_nothing_since(before)
+
+
 @pytest.mark.parametrize(("missed", "keeps_the_rest"), [(10, True), (MAX_WRITES + 1, False)])
 def test_a_proxy_that_missed_more_than_is_remembered_drops_everything(missed, keeps_the_rest):
     world = World()

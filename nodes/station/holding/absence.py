@@ -6,6 +6,7 @@ or has met all its former neighbours. From then on, their tombstones tell it wha
 
 import asyncio
 
+from nodes.station.holding.folder import Neighbours
 from nodes.station.holding.store import ItemStore
 from nodes.station.objects import messages as m
 from nodes.station.pastry.router import Router
@@ -15,11 +16,13 @@ REMEMBERED = 2 * SIDE
 
 
 class Absence:
-    def __init__(self, store: ItemStore, routes: Routes, router: Router, former: list[str]) -> None:
-        self.neighbours = [peer for peer in former if peer != routes.address]  # the latest last
+    def __init__(self, store: ItemStore, routes: Routes, router: Router, former: Neighbours) -> None:
+        peers = [peer for peer in former.peers if peer != routes.address]
+        # These are dialled. An address that may be damaged only serves to recognise a neighbour.
+        self.neighbours = peers if former.verified else []  # the latest last
         self._store, self._routes, self._router = store, routes, router
-        self._former, self._met = set(self.neighbours), set[str]()
-        if self._former:
+        self._former, self._met = set(peers), set[str]()
+        if self._former or not former.verified:
             store.revalidate_all()
 
     @property

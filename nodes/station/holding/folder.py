@@ -2,7 +2,7 @@
 
     label length (2) | label CRC (4) | item CRC (4) | label | item
 
-`neighbours` has the addresses of its latest neighbours, one on each line.
+`neighbours` has a line with its version and the CRC of the rest, and then an address on each line.
 
 A file appears by rename, so `kill -9` leaves it whole or absent. Nothing is synced: what a power cut
 damages fails its CRC, which also covers the key, and is fetched again. Every method blocks.
@@ -14,6 +14,7 @@ import os
 import re
 import struct
 from pathlib import Path
+from typing import NamedTuple
 from zlib import crc32
 
 from msgspec import DecodeError, msgpack
@@ -31,6 +32,16 @@ _HEAD = struct.Struct("!HII")
 _ITEM_NAME = re.compile(r"[0-9a-f]{40}")
 _decode_label = msgpack.Decoder(Label).decode
 _decode_item = msgpack.Decoder(Item).decode
+
+
+class Neighbours(NamedTuple):
+    peers: list[str]
+    verified: bool  # if not, the file is damaged, or is from a release that wrote no checksum
+
+
+def _listing(peers: list[str]) -> str:
+    lines = "".join(f"{peer}\n" for peer in peers)
+    return f"# cachebed neighbours 2 {crc32(lines.encode()):08x}\n{lines}"
 
 
 def pack(key: bytes, item: Item) -> bytes:
@@ -110,16 +121,20 @@ class Folder:
             self._partial.unlink(missing_ok=True)
             raise
 
-    def neighbours(self) -> list[str]:
+    def neighbours(self) -> Neighbours:
         try:
             with self._neighbours.open(encoding="utf-8-sig", errors="replace") as file:
-                return [word[:100] for word in file.read(4096).split()]
+                text = file.read(4096)
+        except FileNotFoundError:
+            return Neighbours([], verified=True)
         except OSError:
-            return []
+            text = ""
+        peers = [word[:100] for line in text.splitlines() if line[:1] != "#" for word in line.split()]
+        return Neighbours(peers, verified=text.split() == _listing(peers).split())
 
     def save_neighbours(self, peers: list[str]) -> None:
         with contextlib.suppress(OSError):
-            self._replace(self._neighbours, "".join(f"{peer}\n" for peer in peers).encode())
+            self._replace(self._neighbours, _listing(peers).encode())
 
     def read(self, key: bytes) -> Item | None:
         return unpack(key, self._content(key, None))

@@ -43,6 +43,10 @@ class InvalidationLog:
     def floor(self, key: bytes) -> int:
         return self._stamps.get(key, 0)
 
+    @property
+    def latest(self) -> int:
+        return max(self.horizon, max(self._stamps.values(), default=0))
+
     def may_lack(self, stamp: int) -> bool:
         return _RELEASED_STAMPS <= stamp < self.horizon
 

@@ -15,7 +15,8 @@ from nodes.http.message import COOKIES, Address, Headers, without
 from nodes.proxy.backend import Answer, Diversion, Fetch, Tunnel, Upstream
 from nodes.proxy.reload import is_reload
 from nodes.station.central.directory import Directory
-from nodes.station.objects.model import Header, stamp_at
+from nodes.station.central.stamps import Stamps
+from nodes.station.objects.model import Header
 from nodes.station.pastry.keys import sha1
 from nodes.station.settings import MAX_WHOLE_SIZE
 from nodes.station.web.behind_proxy import wanted_spans
@@ -50,6 +51,7 @@ class Central(Store):
         self._backed_up: dict[Key, tuple[bytes, float]] = {}
         self._backups_under_way = 0
         self._backup = backup
+        self._stamps = Stamps(entries.invalidations.log)
         local.on_evict = self._evicted
 
     def peek(self, query: Query) -> Entry | None:
@@ -70,6 +72,8 @@ class Central(Store):
             if note.relay:
                 self._directory.forget(key)
         header = await self._directory.find(key)
+        if header:
+            self._stamps.witness(header.revision)
         entry = self._entries.judged(header, query)
         if header and entry and header.body is not None and entry.freshness.fresh_until > time.time():
             return await self._take_back(header, entry)
@@ -88,14 +92,13 @@ class Central(Store):
 
     async def put(self, query: Query, entry: Entry) -> None:
         own, meta = entry, entry.meta
+        stamp = self._stamps.at(meta.requested_at)
         if delegated := FIELD in entry.fields:
             own = entry.with_meta(replace(meta, headers=without(meta.headers, (FIELD,))))
-        if self._is_for_the_cluster(query, meta) and await self._hand_over(own, delegated):
+        if self._is_for_the_cluster(query, meta) and await self._hand_over(own, stamp, delegated):
             return
         # A POST's own reply is newer than the invalidation that it has just caused.
-        if query.request.method == b"POST" or not self._entries.is_outdated(
-            meta.url, stamp_at(meta.requested_at)
-        ):
+        if query.request.method == b"POST" or not self._entries.is_outdated(meta.url, stamp):
             await self._local.keep(own)
             entry.handle = own.handle
 
@@ -105,21 +108,21 @@ class Central(Store):
     def _is_for_the_cluster(self, query: Query, meta: Meta) -> bool:
         return self._large < (meta.size or 0) <= self._cluster_limit(query, meta)
 
-    async def _hand_over(self, entry: Entry, delegated: bool) -> bool:
+    async def _hand_over(self, entry: Entry, stamp: int, delegated: bool) -> bool:
         """Until this returns, late clients read the spool; so there is no gap in which they would miss."""
         meta = entry.meta
         listing = self._directory.listing(sha1(meta.url))
         if delegated and await _happens(listing, STORING_SECONDS + (meta.size or 0) / STORING_RATE):
             self._entries.last_store_failed = False
             return True
-        return await self._entries.store(entry, stamp_at(meta.requested_at), self._address, self._large)
+        return await self._entries.store(entry, stamp, self._address, self._large)
 
     async def refresh(self, entry: Entry, meta: Meta) -> None:
         if not isinstance(header := entry.handle, Header):
             await self._local.refresh(entry, meta)
             return
         self._directory.forget(header.key)
-        await self._entries.refresh(header, meta, stamp_at(meta.requested_at))
+        await self._entries.refresh(header, meta, self._stamps.at(meta.requested_at))
         self._directory.forget(header.key)
 
     def discard(self, entry: Entry) -> None:
@@ -131,7 +134,7 @@ class Central(Store):
             self._entries.discard(entry.meta.url, copy[0])
 
     async def supersede(self, query: Query, requested_at: float) -> None:
-        key, stamp = sha1(query.url), stamp_at(requested_at)
+        key, stamp = sha1(query.url), self._stamps.at(requested_at)
         self._entries.invalidations.note(key, stamp)
         await self._local.supersede(query, requested_at)
         if self._directory.may_have(key):  # most reloads are of small objects, which the ring lacks
@@ -139,7 +142,7 @@ class Central(Store):
 
     async def invalidate(self, url: bytes) -> None:
         """The summary is not asked: it does not know of a download that a Station is still storing."""
-        key, stamp = sha1(url), time.time_ns()
+        key, stamp = sha1(url), self._stamps.now()
         self._backed_up.pop(url, None)
         self._entries.invalidations.note(key, stamp)
         await self._local.invalidate(url)
@@ -148,7 +151,7 @@ class Central(Store):
     async def _catch_up(self, keys: set[bytes]) -> None:
         """With writes that a Station made while we were away. It has told the ring, and keeps no URLs."""
         for key in keys:
-            self._entries.invalidations.note(key, time.time_ns())
+            self._entries.invalidations.note(key, self._stamps.now())
         for number, record in enumerate(list(self._local.index.by_key.values())):
             if sha1(record.url) in keys:
                 await self._local.invalidate(record.url)
@@ -177,7 +180,7 @@ class Central(Store):
         if written := self._notary.open(Written, fetch.query.request.fields.get(FIELD)):
             await self._catch_up(set(written.keys))
             return Answer(204, [], {}, 0, _no_body())
-        stamp = time.time_ns()
+        stamp = self._stamps.now()
         answer = await self._upstream.fetch(fetch)
         if answer.fields.pop(FIELD, None) is not None:
             answer.headers = without(answer.headers, (FIELD,))
@@ -195,7 +198,9 @@ class Central(Store):
         """A reload that confirms our copy rules out the older ones, which a Station that is away may have."""
         if is_reload(request_directives(query.fields)) and (held := await self.lookup(query)):
             stamp = (
-                held.handle.revision if isinstance(held.handle, Header) else stamp_at(held.meta.requested_at)
+                held.handle.revision
+                if isinstance(held.handle, Header)
+                else self._stamps.at(held.meta.requested_at)
             )
             self._entries.invalidations.note(sha1(query.url), stamp)
 
@@ -233,7 +238,8 @@ class Central(Store):
         copy = self._backed_up.pop(meta.key, None)
         if not self._backup or (meta.size or 0) > MAX_WHOLE_SIZE or not self._entries.may_enter(meta):
             return
-        if self._entries.is_outdated(meta.url, stamp_at(meta.requested_at)):
+        stamp = self._stamps.at(meta.requested_at)
+        if self._entries.is_outdated(meta.url, stamp):
             return
         if copy and copy[1] == meta.received_at and self._directory.may_have(sha1(meta.url)):
             counters["backups_spared"] += 1
@@ -242,11 +248,11 @@ class Central(Store):
         else:
             counters["backups"] += 1
             self._backups_under_way += 1
-            self._directory.cluster.background.start(self._back_up(entry))
+            self._directory.cluster.background.start(self._back_up(entry, stamp))
 
-    async def _back_up(self, entry: Entry) -> None:
+    async def _back_up(self, entry: Entry, stamp: int) -> None:
         try:
-            await self._entries.store(entry, stamp_at(entry.meta.requested_at), self._address)
+            await self._entries.store(entry, stamp, self._address)
         finally:
             self._backups_under_way -= 1
 

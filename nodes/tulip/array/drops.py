@@ -61,9 +61,16 @@ class PurgeLog:
         if len(self.entries) > self._limit:
             old_key, old_until = self.entries.popleft()
             self.horizon = max(self.horizon, old_until)
-            if self._until[old_key] == old_until:
+            if self._until.get(old_key) == old_until:  # after `cap`, a key may have equal ones
                 del self._until[old_key]
         return True
+
+    def cap(self, now: float) -> None:
+        """The clock was set back. A drop with a time still to come would forbid new copies until then."""
+        self.entries = deque((key, min(until, now)) for key, until in self.entries)
+        self._until = {key: min(until, now) for key, until in self._until.items()}
+        self.horizon, self.latest = min(self.horizon, now), min(self.latest, now)
+        self.lost_until = min(self.lost_until, now)
 
     def since(self, position: int) -> tuple[list[Drop], int]:
         """The next batch, and the position after it."""

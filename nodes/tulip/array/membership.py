@@ -55,6 +55,7 @@ class Membership:
         dead_after: float,
         now: float,
         clock: Callable[[], float] = time.time,
+        suspended_s: Callable[[], float] = float,
     ) -> None:
         self.address, self.info, self.scheme, self.drops = address, info, scheme, drops
         self.dead_after = dead_after
@@ -65,6 +66,7 @@ class Membership:
         self.revalidation = Revalidation(drops, clock)
         self._ticked = self._away_at = self._back_at = now
         self._unsure = True
+        self._suspended_s, self._known_suspended_s = suspended_s, 0.0  # `now` leaves that time out
 
     def contact(self, addresses: list[str], now: float) -> None:
         """Servers to learn the plan from."""
@@ -170,7 +172,8 @@ class Membership:
 
     def _notice_pause(self, now: float) -> None:
         """If we stood still, the silence was our own, and the others may have given us up."""
-        if now - self._ticked > self.dead_after / 2:
+        before, self._known_suspended_s = self._known_suspended_s, self._suspended_s()
+        if now - self._ticked + self._known_suspended_s - before > self.dead_after / 2:
             self._ticked, self._away_at, self._unsure = now, now, True
             self.revalidation.begin()
             self.info = replace(self.info, warming=True)

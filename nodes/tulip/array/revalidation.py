@@ -8,6 +8,7 @@ none, or by the logs of all.
 
 from collections.abc import Callable, Iterable
 
+from nodes.clock import SKEW_S
 from nodes.tulip.array.drops import FOREVER, PurgeLog
 
 
@@ -20,7 +21,12 @@ class Revalidation:
         self.logs_read: dict[str, float] = {}  # since we were away: whose, and since when it is whole
 
     def covers(self, requested_at: float) -> bool:
-        return requested_at <= self.until
+        return requested_at <= self.until or requested_at > self._clock() + SKEW_S
+
+    def cap(self, now: float) -> None:
+        """The clock was set back."""
+        if self.until != FOREVER:
+            self.until = min(self.until, now)
 
     def begin(self) -> None:
         self.until = FOREVER

@@ -131,6 +131,10 @@ class Folder:
     def keep_drop(self, key: bytes, until: float) -> None:
         self._drops.append((key, until))
 
+    def cap_drops(self, now: float) -> None:
+        self.drops.cap(now)
+        self._drops.file.open(None)  # written anew, or the old times would be back after a restart
+
     def keep_plan(self, plan: Plan) -> None:
         """The first plan is not kept: until an operator changes the array, --array is what counts."""
         if plan.epoch:

@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from nodes.clock import is_future
 from nodes.store.entry import Meta
 from nodes.tulip.array.drops import drop_key
 from nodes.tulip.storage.buffer import OBJECT_OVERHEAD
@@ -31,7 +32,8 @@ class LocalCache:
         self._last = 0
 
     def add(self, cluster: Iterable[tuple[Meta, Record]]) -> None:
-        self._add({drop_key(meta.url): (record, meta.requested_at) for meta, record in cluster})
+        timely = ((meta, record) for meta, record in cluster if not is_future(meta.requested_at))
+        self._add({drop_key(meta.url): (record, meta.requested_at) for meta, record in timely})
 
     def _add(self, files: Files) -> None:
         if not 0 < sum(_cost(record) for record, _ in files.values()) <= self.capacity:
@@ -79,6 +81,12 @@ class LocalCache:
         self._forget(key)
         if self._disk is not None:
             self._disk.remove(key)
+
+    def clear(self) -> None:
+        for key in list(self.by_key):
+            self._forget(key)
+        if self._disk is not None:
+            self._disk.clear()
 
     def _forget(self, key: bytes) -> None:
         if (borrowed := self.by_key.pop(key, None)) is not None:

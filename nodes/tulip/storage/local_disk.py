@@ -95,6 +95,10 @@ class LocalDisk:
                 del self._clusters[cluster]
                 self._free += cluster.slots
 
+    def clear(self) -> None:
+        for key in list(self._by_key):
+            self.remove(key)
+
     def _evict(self, cluster: _Cluster) -> None:
         for key in list(cluster.versions):
             self.remove(key)

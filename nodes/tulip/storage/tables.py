@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from typing import cast
 
+from nodes.clock import is_future
 from nodes.http.message import Fields
 from nodes.store import index
 from nodes.store.entry import Key, Meta
@@ -20,7 +21,9 @@ class Item(index.Record):
 
     def __init__(self, meta: Meta) -> None:
         super().__init__(meta, None)
-        self.fetched_at = meta.requested_at  # which a confirmation moves on
+        if is_future(self.requested_at):  # so it cannot be ordered, and counts as older than any drop
+            self.requested_at = 0.0
+        self.fetched_at = self.requested_at  # which a confirmation moves on
         self.record: Record | None = None
         self.place: Place | None = None
         self.renewed: bytes | None = None  # its head, if that is no longer the one on the disk
