@@ -2,11 +2,15 @@
 
 import re
 
+from nodes.http.message import Fields
+
 Span = tuple[int, int]
 
-MAX_RANGES = 16
+MAX_RANGES = 200
 FROM_THE_START = b"bytes=0-"  # how a media player asks for a whole file
 _RANGE = re.compile(rb"(\d{0,30})-(\d{0,30})")
+_HUGE = 1 << 62
+_NO_PART = re.compile(rb"bytes \*/(\d{1,19})")
 _CONTENT_RANGE = re.compile(rb"bytes (\d{1,19})-(\d{1,19})/(\d{1,19})", re.IGNORECASE)
 
 
@@ -32,6 +36,22 @@ def parse_range(value: bytes | None, size: int) -> list[Span] | None:
         if start < stop:
             spans.append((start, stop))
     return spans if sum(stop - start for start, stop in spans) <= size else None
+
+
+def first_range(value: bytes | None) -> tuple[int, int | None] | None:
+    """The first span asked for, while the size is unknown. A negative start counts from the end."""
+    first = (value or b"").partition(b",")[0]
+    if not (spans := parse_range(first, _HUGE)):
+        return None
+    start, stop = spans[0]
+    from_the_end = first.partition(b"=")[2].lstrip().startswith(b"-")
+    return start - _HUGE * from_the_end, None if stop == _HUGE else stop
+
+
+def outlined_size(fields: Fields) -> int | None:
+    """The size of the whole, from a Content-Range that names no part."""
+    match = _NO_PART.fullmatch(fields.get(b"content-range", b""))
+    return None if match is None else int(match[1])
 
 
 def range_header(span: Span) -> tuple[bytes, bytes]:

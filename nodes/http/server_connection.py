@@ -19,6 +19,7 @@ from nodes.http.request_reader import RequestReader
 LINGER_S = 2.0
 # A client that closed its sending side may still be listening, but mostly it has gone.
 HALF_CLOSED_S = 5.0
+_LOOKS = 20  # at a client with bytes to read, within the shortest limit
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +59,7 @@ class ServerConnection(RequestReader):
         self._task: asyncio.Task[None] | None = None
         self._refusal: BadMessage | None = None
         self._closing = False
-        self._half_closed = False
+        self._half_closed = self._watching_closely = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
@@ -104,6 +105,13 @@ class ServerConnection(RequestReader):
         self._advance()
         self._watch(min(HALF_CLOSED_S, self.server.limits.shortest_s))
         return True
+
+    def pause_writing(self) -> None:
+        """Progress shows only when it is looked for, and others may be waiting for this client."""
+        super().pause_writing()
+        if not self._watching_closely:
+            self._watching_closely = True
+            self._watch(self.server.limits.shortest_s / _LOOKS)
 
     def resume_writing(self) -> None:
         super().resume_writing()
@@ -219,12 +227,13 @@ class ServerConnection(RequestReader):
         if acknowledged > self._acknowledged and (unsent or self._tunnel):
             self._since = now
         self._acknowledged = acknowledged
+        self._watching_closely = unsent > 0
         limit = limits.idle_s if unsent else self._patience()
         if limit is None:
             self._since = now
             self._watch(limits.shortest_s)
         elif (left := self._since + limit - now) > 0.001:
-            self._watch(min(left, limits.shortest_s))
+            self._watch(min(left, limits.shortest_s / (_LOOKS if unsent else 1)))
         elif unsent or self._half_closed or self._tunnel:
             self.drop()
         else:

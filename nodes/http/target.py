@@ -2,6 +2,7 @@
 
 import re
 import socket
+from collections.abc import Container
 from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import urljoin
@@ -56,6 +57,15 @@ def split_url(url: bytes) -> tuple[Site, bytes]:
         raise BadMessage("a proxy needs a whole URL, like http://example.org/")
     root, path = match.groups(b"/")
     return _site(root), path if path[0] == 47 else b"/" + path
+
+
+def without_parameters(url: bytes, names: Container[bytes]) -> bytes:
+    """The URL less those parameters of its query. The others keep their order and spelling."""
+    base, mark, query = url.partition(b"?")
+    if not mark:
+        return url
+    kept = [each for each in query.split(b"&") if each.partition(b"=")[0] not in names]
+    return b"%b?%b" % (base, b"&".join(kept)) if kept else base
 
 
 def resolve_reference(base: bytes, reference: bytes) -> tuple[Site, bytes] | None:

@@ -69,6 +69,8 @@ class CacheNode:
         """
         if fetch.method != b"GET" or fetch.body or not _NOT_FOR_PEERS.isdisjoint(fetch.query.fields):
             return None
+        if any(name == b"Range" for name, _ in fetch.headers):  # for slices, though the query has none
+            return None
         asked = replace(fetch, headers=[*fetch.headers, (b"Cache-Control", b"only-if-cached")], interim=None)
         try:
             async with asyncio.timeout(patience):

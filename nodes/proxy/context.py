@@ -27,6 +27,8 @@ class Settings:
     max_wait_s: float = 5.0  # for the head of another request's fetch
     collapse: bool = True  # concurrent misses share one fetch
     finish_abandoned: bool = False  # a fetch goes on when its clients have left, so that it can be stored
+    slice_size: int = 1 << 20  # 0: ranges are only relayed
+    ignored_query: frozenset[bytes] = frozenset()  # the names of parameters that are no part of the key
     max_fetches: int | None = None
     fetch_queue_s: float = 0.25  # the longest wait for a place among them
 

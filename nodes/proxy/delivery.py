@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from nodes.http.body import Body
 from nodes.http.caching.validation import CLIENT_VALIDATORS, NOT_MODIFIED_FIELDS, not_modified, range_applies
 from nodes.http.errors import CutOff
-from nodes.http.message import Headers, encode_headers, without
+from nodes.http.message import Fields, Headers, encode_headers, without
 from nodes.http.ranges import Span, content_range, parse_range
 from nodes.proxy.backend import Answer, Fetch
 from nodes.proxy.locations import LOCATIONS, made_public
@@ -20,6 +20,7 @@ from nodes.store.entry import Entry, Unreadable
 from nodes.store.spool import Spool
 
 PARTIAL_AND_CONDITIONAL = CLIENT_VALIDATORS | {b"range", b"if-range"}
+NOT_OF_A_PART = (b"content-range", b"content-md5", b"content-digest")
 _HIT_RESULTS = (b"TCP_HIT", b"TCP_MEM_HIT")
 
 # Each part of a body is literal bytes, or a stretch of the entry (to its end, for None).
@@ -44,11 +45,14 @@ async def relay(visit: Visit, answer: Answer) -> None:
     reply.finish(getattr(body, "trailers", ()))
 
 
-async def deliver(visit: Visit, query: Query, entry: Entry, first_hand: Headers | None = None) -> None:
+async def deliver(
+    visit: Visit, query: Query, entry: Entry, first_hand: Headers | None = None, in_parts: bool = False
+) -> None:
     """Raises Unreadable if the body fails before anything is sent.
 
     `first_hand` is given to the client whose own request brought or confirmed the entry: the lines that
-    are for it alone. That client gets no Age of ours (RFC 9111 section 5.1).
+    are for it alone. That client gets no Age of ours (RFC 9111 section 5.1). Ranges are cut from a body that
+    is still arriving only with `in_parts`.
     """
     stored, reverse = entry, visit.context.settings.reverse
     if reverse is not None and not LOCATIONS.isdisjoint(entry.fields):
@@ -74,10 +78,8 @@ async def deliver(visit: Visit, query: Query, entry: Entry, first_hand: Headers 
     if not headless and not arriving and not first_hand and _divert(visit, query, stored):
         return
 
-    spans = None
-    if b"range" in fields and meta.status == 200 and not headless and range_applies(fields, entry.fields):
-        spans = parse_range(fields[b"range"], meta.size or 0)
-    if arriving and spans != [(0, meta.size)]:
+    spans = wanted_spans(query, entry.fields, meta.size or 0) if meta.status == 200 else None
+    if arriving and not in_parts and spans != [(0, meta.size)]:
         spans = None
     if spans is not None:
         await _deliver_ranges(visit, query, entry, spans, extra)
@@ -89,6 +91,14 @@ async def deliver(visit: Visit, query: Query, entry: Entry, first_hand: Headers 
         headers = without(meta.headers, (b"age",)) + extra
         parts: Parts = [] if headless else [(0, meta.size)]
         await _send_parts(visit, query, entry, meta.status, headers, None if chunked else meta.size, parts)
+
+
+def wanted_spans(query: Query, stored: Fields, size: int) -> list[Span] | None:
+    """Of a 200 with these fields. None stands for the whole."""
+    fields = query.fields
+    if b"range" not in fields or query.request.method == b"HEAD" or not range_applies(fields, stored):
+        return None
+    return parse_range(fields[b"range"], size)
 
 
 def _divert(visit: Visit, query: Query, entry: Entry) -> bool:
@@ -109,9 +119,7 @@ async def _deliver_ranges(
             416, f"the body has {size} bytes", [content_range(None, size), *visit.own_headers()]
         )
         return
-    headers = (
-        without(entry.meta.headers, (b"age", b"content-range", b"content-md5", b"content-digest")) + extra
-    )
+    headers = without(entry.meta.headers, (b"age", *NOT_OF_A_PART)) + extra
     parts: Parts = []
     if len(spans) == 1:
         headers.append(content_range(spans[0], size))
@@ -178,7 +186,7 @@ async def _read(
     headers = without(
         visit.context.upstream_headers(query.request, query.site.authority), PARTIAL_AND_CONDITIONAL
     )
-    answer = await visit.context.fetch(Fetch(query, b"GET", headers))
+    answer = await visit.context.fetch(Fetch(query.for_the_origin(), b"GET", headers))
     visit.route = answer.route
 
     async def new_copy() -> AsyncGenerator[bytes, None]:

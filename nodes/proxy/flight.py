@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import AsyncIterable
 from dataclasses import dataclass, field
 
 import msgspec
@@ -12,7 +13,7 @@ from nodes.http.caching.freshness import ERROR_STATUSES, never_stored
 from nodes.http.caching.vary import select, vary_names
 from nodes.http.errors import CutOff, HttpError, detached
 from nodes.http.message import COOKIES, Headers, without
-from nodes.http.ranges import parse_content_range
+from nodes.http.ranges import outlined_size, parse_content_range
 from nodes.proxy.backend import Answer, Fetch
 from nodes.proxy.context import Context
 from nodes.store.entry import Entry, Meta
@@ -43,6 +44,7 @@ class Flight:
         self.ready, self.fetched = asyncio.Event(), Fetched()
         self.names: tuple[bytes, ...] = ()  # by which the reply is expected to vary
         self.users = 0
+        self.is_probe = False  # it asks for a range that has been widened to whole slices
         self.requested_at = time.time()
         self._may_store = may_store  # cleared when the URL is invalidated meanwhile
         self._joinable = self._has_leader = False
@@ -91,6 +93,10 @@ class Flight:
             return False
         return self._may_store and spool.keepable and self.context.store.keeps(self.query, entry)
 
+    def is_near(self, offset: int, margin: int) -> bool:
+        """Whether the body will soon have arrived up to there."""
+        return self._spool is None or offset <= self._spool.size + margin
+
     def outdate(self) -> None:
         """What it brings may be from before a change: that is for those who already wait, and nobody else."""
         self._may_store = self._joinable = False
@@ -104,9 +110,17 @@ class Flight:
         goes_on = self._unattended or (
             self._may_store and self.context.settings.finish_abandoned and self.fetch.method == b"GET"
         )
-        if not self.users and not goes_on and self.task is not None:
-            self._joinable = False
+        if not self.users and not goes_on:
+            self._abandon()
+
+    def _abandon(self) -> None:
+        self._joinable = False
+        if self.task is not None:
             self.task.cancel()
+
+    def _has_enough(self, received: int) -> bool:
+        """Whether to end the download before the end of its body."""
+        return False
 
     async def run(self) -> None:
         answer = None
@@ -162,9 +176,10 @@ class Flight:
     def _confirmed(self, stale: Entry, answer: Answer) -> bool:
         if answer.status == 304:  # without validators of ours, it answers the client's
             return bool(validation.conditions(stale.fields))
-        if self.fetch.method != b"HEAD" or not answer.status == stale.meta.status == 200:
+        if self.fetch.method != b"HEAD" or answer.status != 200 or stale.meta.status not in (200, 206):
             return False
-        return validation.head_confirms(answer.fields, answer.length, stale.fields, stale.meta.size)
+        size = outlined_size(stale.fields) if stale.is_outline else stale.meta.size
+        return validation.head_confirms(answer.fields, answer.length, stale.fields, size)
 
     async def _renew(self, stale: Entry, answer: Answer) -> None:
         meta = msgspec.structs.replace(
@@ -212,6 +227,27 @@ class Flight:
             status, reason, headers = 200, b"", without(headers, (b"content-range",))
         if never_stored(status, answer.fields, self.context.gateway):
             return False
+        entry = self._describe(answer, status, reason, headers, size)
+        spool = self._spool = None if entry is None else store.spool(query, entry.meta)
+        if entry is None or spool is None:
+            return False
+        entry.content = spool
+        await self._download(answer.body, entry, spool)
+        if spool.complete and spool.keepable and self._may_store:
+            await self._put(entry)
+        return True
+
+    async def _put(self, entry: Entry) -> None:
+        self._unattended = True
+        await self.context.store.put(self.query, entry)
+        for _ in range(self._followers_served):
+            self.context.store.touch(entry)
+
+    def _describe(
+        self, answer: Answer, status: int, reason: bytes, headers: Headers, size: int | None
+    ) -> Entry | None:
+        """None if the caching rules forbid storing it."""
+        query = self.query
         meta = Meta(
             query.url,
             status,
@@ -228,33 +264,24 @@ class Flight:
         )
         entry = Entry(meta, b"", "memory")
         if not self._storable(entry) or (self.fetch.method == b"POST" and not entry.freshness.explicit):
-            return False
+            return None
         if b"vary" in entry.fields:
             self.names = vary_names(entry.fields)
             entry.meta.selector = select(self.names, query.fields)
-        entry = self._without_withheld(entry, answer)
-        spool = self._spool = store.spool(query, entry.meta)
-        if spool is None:
-            return False
-        entry.content = spool
-        await self._download(answer, entry, spool)
-        if spool.complete and spool.keepable and self._may_store:
-            self._unattended = True
-            await store.put(query, entry)
-            for _ in range(self._followers_served):
-                store.touch(entry)
-        return True
+        return self._without_withheld(entry, answer)
 
     def _size_if_whole(self, partial: Answer) -> int | None:
         """A 206 may hold the whole body. After If-Range it need not hold all the headers, though."""
         sent = parse_content_range(partial.fields.get(b"content-range"))
-        if sent is None or b"if-range" in self.query.fields:
+        if sent is None or b"if-range" in self.fetch.query.fields:
             return None
         span, size = sent
         return size if span == (0, size) and partial.length in (None, size) else None
 
-    async def _download(self, answer: Answer, entry: Entry, spool: Spool) -> None:
-        body, meta = answer.body, entry.meta
+    async def _download(
+        self, body: AsyncIterable[bytes], entry: Entry, spool: Spool, counted: bool = True
+    ) -> None:
+        meta = entry.meta
         error: HttpError | None = CutOff("the download was given up")
         try:
             await spool.reserve()
@@ -266,7 +293,7 @@ class Flight:
                 await asyncio.sleep(0)  # so that those who wait have begun to read before the spool moves on
                 async for piece in body:
                     spool.append(piece)
-                    if spool.size != meta.size and not await spool.settle():
+                    if spool.size != meta.size and (not await spool.settle() or self._has_enough(spool.size)):
                         return
             if meta.size not in (None, spool.size):
                 raise CutOff("the body is not of its declared length")
@@ -274,7 +301,7 @@ class Flight:
         except HttpError as failure:
             error = detached(failure)
         finally:
-            self.context.request_log.upstream_bytes += spool.size
+            self.context.request_log.upstream_bytes += spool.size * counted
             spool.finish(error)
         if error is None:
             meta.size = spool.size

@@ -56,14 +56,19 @@ class Flights:
         """Oldest first."""
         return iter(self._by_url.get(url, ()))
 
-    def find(self, query: Query, names: tuple[bytes, ...], anyones: bool = False) -> Flight | None:
+    def find(
+        self, query: Query, names: tuple[bytes, ...], anyones: bool = False, unchecked: bool = False
+    ) -> Flight | None:
         """A flight whose reply should suit the query, given the fields that the URL is known to vary by.
 
         Until its head shows that it is for all, another user's fetch may be a long poll, or may fail for
-        that user alone. Such a one is found only with `anyones`.
+        that user alone. Such a one is found only with `anyones`. With `unchecked`, the store is not asked
+        whether a change may have outdated the flight.
         """
         for flight in self._by_url.get(query.url, ()):
-            if not flight.takes_followers or not flight.context.store.may_join(query, flight.query):
+            if not flight.takes_followers or not (
+                unchecked or flight.context.store.may_join(query, flight.query)
+            ):
                 continue
             names, theirs = flight.names or names, flight.query.fields
             if select(names, theirs) != select(names, query.fields):

@@ -8,7 +8,7 @@ from time import time
 from nodes.http.errors import BadMessage
 from nodes.http.message import HOP_BY_HOP, Request, format_address, tokens
 from nodes.http.reply import Reply
-from nodes.http.target import split_authority, split_url
+from nodes.http.target import split_authority, split_url, without_parameters
 from nodes.proxy.access import AllowedClients, is_loopback
 from nodes.proxy.access_log import printable
 from nodes.proxy.backend import Backend
@@ -19,6 +19,7 @@ from nodes.proxy.locations import LOCATIONS
 from nodes.proxy.passing import pass_on, tunnel
 from nodes.proxy.request_log import NO_ROUTE, RequestLog
 from nodes.proxy.retrieval import Retrieval
+from nodes.proxy.slices.table import Slices
 from nodes.proxy.visit import Visit
 from nodes.store.base import Query
 from nodes.store.entry import Entry
@@ -38,6 +39,8 @@ class Front:
     def __init__(self, settings: Settings, backend: Backend, request_log: RequestLog) -> None:
         self.context = Context(settings, backend, request_log)
         self.flights = Flights()
+        self.slices = Slices(self.context, self.flights)
+        self._ignored = settings.ignored_query
         self._allowed = AllowedClients(settings.allow)
         self._reverse = settings.reverse
         self._store = backend.store
@@ -55,6 +58,8 @@ class Front:
             query = self._query(request)
         except BadMessage as refusal:
             return self._deny(reply, refusal.status, str(refusal), b"http_request_error")
+        if self._ignored:
+            query.url = without_parameters(query.url, self._ignored)
         if fields.get(b"connection") not in _ORDINARY_CONNECTION:
             # The origin will not see these fields, so they must not choose a variant.
             named = set(tokens(fields[b"connection"])) - HOP_BY_HOP
@@ -78,14 +83,14 @@ class Front:
             entry = self._store.peek(query)
             if entry is not None and self._send_plain_hit(query, entry, reply):
                 return None
-        return Retrieval(Visit(self.context, reply, query.url), query, self.flights).run()
+        return Retrieval(Visit(self.context, reply, query.url), query, self.slices).run()
 
     def _send_plain_hit(self, query: Query, entry: Entry, reply: Reply) -> bool:
         """What Retrieval and deliver() would do with a fresh entry whose body is in memory, in one step."""
         now, meta, freshness, body = time(), entry.meta, entry.freshness, entry.content
         if now >= freshness.fresh_until or type(body) is not bytes:
             return False
-        if meta.trailers or meta.status == 204 or (query.remote and meta.loopback):
+        if meta.trailers or meta.status in (204, 206) or (query.remote and meta.loopback):
             return False
         if self._reverse is not None and not LOCATIONS.isdisjoint(entry.fields):
             return False

@@ -95,6 +95,20 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         type=duration,
         default="5s",
     )
+    add(
+        "--slice",
+        "SIZE",
+        "cache ranges in slices of this size; 0 only relays them (%(default)s)",
+        type=checked(parse_slice),
+        default="1MiB",
+    )
+    add(
+        "--ignore-query",
+        "NAME",
+        "leave this parameter of the query out of the cache key; repeatable (none)",
+        type=checked(_parse_parameter),
+        action="append",
+    )
     parser.add_argument("--no-collapse", action="store_true", help="give each miss a fetch of its own")
     parser.add_argument(
         "--finish-abandoned",
@@ -124,6 +138,8 @@ def settings(options: argparse.Namespace) -> Settings:
         connect_ports=frozenset(options.connect_port or Settings.connect_ports),
         max_stale_s=options.max_stale,
         max_wait_s=options.max_wait,
+        slice_size=options.slice,
+        ignored_query=frozenset(options.ignore_query or ()),
         collapse=not options.no_collapse,
         finish_abandoned=options.finish_abandoned,
         max_fetches=options.max_fetches,
@@ -149,6 +165,18 @@ def _parse_origin(text: str) -> tuple[Site, bytes]:
     if b"?" in path:
         raise UsageError(f"{text!r} has a query; give only a host and, if you like, a path")
     return site, path.rstrip(b"/")
+
+
+def parse_slice(value: str | float) -> int:
+    if (size := parse_size(value)) and not 16 << 10 <= size <= 64 << 20:
+        raise UsageError(f"{value!r} is not a size for slices; give one from 16KiB to 64MiB, or 0 for none")
+    return size
+
+
+def _parse_parameter(text: str) -> bytes:
+    if not re.fullmatch(r"[!-~]+", text) or re.search(r"[?&=#,]", text):
+        raise UsageError(f"{text!r} is not the name of one parameter; for ?token=1, write token")
+    return text.encode()
 
 
 def _parse_name(text: str) -> str:

@@ -8,7 +8,7 @@ from nodes.http.caching.directives import request_directives, seconds
 from nodes.http.dates import current_date
 from nodes.http.errors import ConnectFailed, HttpError, detached
 from nodes.http.message import Address, Request, encode_headers, format_address, without
-from nodes.http.target import resolve_reference
+from nodes.http.target import resolve_reference, without_parameters
 from nodes.proxy.backend import Answer, Fetch, Tunnel
 from nodes.proxy.context import Context
 from nodes.proxy.flight import Flight
@@ -59,16 +59,16 @@ class Passage(Flight):
 
     def _on_this_site(self, reference: bytes | None) -> bytes | None:
         """One site must not be able to empty the cache of another."""
-        query = self.query
+        query, ignored = self.query, self.context.settings.ignored_query
         found = None if reference is None else resolve_reference(query.url, reference)
         if found is None:
             return None
         site, path = found
         if site.root == query.site.root:
-            return site.root + path
+            return without_parameters(site.root + path, ignored)
         reverse = self.context.settings.reverse
         if reverse is not None and site.authority == query.fields.get(b"host", b"").lower():
-            return query.site.root + reverse[1] + path
+            return without_parameters(query.site.root + reverse[1] + path, ignored)
         return None
 
 

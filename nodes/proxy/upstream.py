@@ -148,7 +148,7 @@ class Parent:
     async def fetch(self, fetch: Fetch) -> Answer:
         query = fetch.query
         loopback = await self._leads_to_loopback(query.site.address[0], query.remote)
-        target = query.site.root if query.path == b"*" else query.url
+        target = query.site.root if query.path == b"*" else query.site.root + query.path
         response = await _send(self.client, fetch, self.address, target, None, False)
         return _answer(response, b"FIRSTUP_PARENT", loopback)
 

@@ -1,9 +1,10 @@
 """What the front end asks of a store. The front end keeps the caching rules; a store finds and keeps."""
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
-from nodes.http.message import Request
+from nodes.http.message import Fields, Request
 from nodes.http.target import Site
 from nodes.store.entry import Entry, Meta
 from nodes.store.spool import Spool
@@ -24,6 +25,20 @@ class Query:
         self.url = site.root + path
         self.remote = remote  # the client must be kept from this host's loopback
         self.notes: dict[QueryKey[Any], Any] = {}
+
+    def twin(self, fields: Fields) -> "Query":
+        """With other fields for a store or a peer to go by, and the same notes."""
+        twin = copy.copy(self)
+        twin.fields = fields
+        return twin
+
+    def for_the_origin(self) -> "Query":
+        """No peer answers a request that has a directive."""
+        return self.twin({b"cache-control": b"no-transform", **self.fields})
+
+    def inherit(self, other: "Query") -> None:
+        """Take the notes that this query lacks from the one whose fetch brings its body."""
+        self.notes = other.notes | self.notes
 
 
 class QueryKey(Generic[_T]):
@@ -46,6 +61,10 @@ class Store(ABC):
     @abstractmethod
     async def lookup(self, query: Query) -> Entry | None:
         """The entry, from wherever it may be. Should not raise: a failure is a miss."""
+
+    def holds(self, query: Query) -> bool | None:
+        """Whether `lookup` should find something, or None if only that can tell."""
+        return None
 
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         """The request fields by which this URL is known to vary."""

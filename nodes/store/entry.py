@@ -13,6 +13,8 @@ from nodes.http.message import COOKIES, CR, LF, Headers, encode_headers, index, 
 
 Key = bytes | tuple[bytes, Selector]
 
+SLICE_MARK = b"\xff"  # in the URL under which a slice is kept. A client's URL has only ASCII.
+
 
 class Meta(msgspec.Struct, array_like=True, gc=False):
     """Part of the disk format: add fields at the end, with a default."""
@@ -93,6 +95,11 @@ class Entry:
         self.meta, self.fields = meta, fields
         lines = without(meta.headers, (b"age",)) if b"age" in fields else meta.headers
         self.head = status_line(meta.status, meta.reason) + encode_headers(lines)
+
+    @property
+    def is_outline(self) -> bool:
+        """Only the head of a reply, whose body is kept in slices."""
+        return self.meta.status == 206
 
     def with_meta(self, meta: Meta) -> "Entry":
         return Entry(meta, self.content, self.source, self.handle)

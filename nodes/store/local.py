@@ -102,6 +102,9 @@ class LocalStore(Store):
         record.loading.append(waiter)
         return await waiter
 
+    def holds(self, query: Query) -> bool:
+        return self.index.find(query.url, query.fields) is not None
+
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         variants = self.index.variants.get(url)
         return tuple(name for name, _ in variants[-1].selector) if variants else ()

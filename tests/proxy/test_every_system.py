@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import pytest
 
+from nodes.client.cache_status import who_served
 from tests.mesh.test_processes import row_of
-from tests.proxy.harness import CLOSE, FRESH, Gate, Origin, Proxy, finish, head, reply
+from tests.proxy.harness import CLOSE, FRESH, Gate, Origin, Proxy, eventually, finish, head, reply
+from tests.proxy.ranged import File, MiB
 from tests.station.processes import Group
 from tests.tulip.arrays import Array
 
@@ -19,6 +21,7 @@ class System(NamedTuple):
     other: Proxy  # another way into the same cache
     new_origin: Callable[[], Origin] = Origin
     central: Proxy | None = None
+    races: bool = False  # a miss goes to the peers and the origin at once
 
     def await_writes(self):
         for node in filter(None, (self.central, self.node, self.other)):
@@ -32,7 +35,7 @@ def system(request, tmp_path_factory, proxy):
         yield System(proxy, proxy)
     elif request.param == "mesh":
         with row_of(folder, 2) as row:
-            yield System(*row)
+            yield System(*row, races=True)
     elif request.param == "tulip":
         with Array(folder, size=2) as array:  # `node` relays each request to `other`
             yield System(*array.servers, lambda: array.origin(array.servers[1]))
@@ -205,6 +208,46 @@ def test_a_range_from_the_start_is_cached(system, origin):
         body,
         1,
     )
+
+
+def test_slices_that_a_crowd_fetched_serve_the_other_nodes(system, origin):
+    file = File(origin, 5 * MiB + 5)
+    file.read_in_a_crowd([system.node] * 3)
+    system.await_writes()
+    assert file.sent == file.size
+    if system.races:
+        return
+    got = file.read(system.other, MiB - 9, file.size)
+    assert who_served(", ".join(got.headers.get_all("Cache-Status")).encode())[0] == "hit"
+    assert (system.other.get(file.url).body == file.body, file.sent) == (True, file.size)
+
+
+@pytest.mark.parametrize("how", ["write", "reload"])
+def test_no_slice_of_an_old_version_outlasts_a_write_or_a_reload(system, origin, how):
+    file = File(origin, 3 * MiB)
+    for node in (system.node, system.other):
+        file.read(node, 5, MiB + 5)
+    system.await_writes()
+    if how == "write":
+        system.other.get(file.url, method="POST", body=b"")
+    else:
+        file.change()
+        file.read(system.node, 2 * MiB, 2 * MiB + 5, {"Cache-Control": "no-cache"})
+    file.read(system.node, 9, 99)
+    file.read(system.other, 9, 3 * MiB)
+
+
+def test_reloads_at_once_share_one_body_and_leave_it_stored(system, origin):
+    file, gate, reload = File(origin, 100_000), Gate(), {"Cache-Control": "max-age=0"}
+    origin.on("/file", lambda seen: [(all := file.answer(seen))[:1000], gate, all[1000:]], file.answer)
+    clients = [system.node.begin(file.url, reload)]
+    assert gate.reached.wait(30)
+    clients += [system.node.begin(file.url, reload) for _ in range(4)]
+    eventually(lambda: len(origin.seen) == 5)
+    gate.set()
+    assert all(finish(client).body == file.body for client in clients)
+    system.await_writes()
+    assert (system.node.get(file.url, reload).body == file.body, file.sent) == (True, file.size)
 
 
 def test_a_cut_off_reply_stays_cut_off(system, origin):

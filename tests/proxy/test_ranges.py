@@ -47,11 +47,16 @@ def test_if_range(proxy, origin, condition, status):
     assert proxy.get(url, {"Range": "bytes=1-2", "If-Range": condition}).status == status
 
 
-def test_a_206_is_relayed_and_never_stored(proxy, origin):
-    url = origin.on("/a", reply(b"12", TAGGED | {"Content-Range": "bytes 1-2/4"}, 206), reply(b"0123"))
+def test_a_206_that_fills_no_slice_is_not_taken_for_more(proxy, origin):
+    part = reply(b"12", TAGGED | {"Content-Range": "bytes 1-2/4"}, 206)
+    url = origin.on("/a", lambda seen: part if seen.headers["Range"] else reply(b"0123"))
     assert proxy.get(url, {"Range": "bytes=1-2"}).body == b"12"
-    assert origin.seen[0].headers["Range"] == "bytes=1-2"
     assert proxy.get(url).body == b"0123"
+
+
+def test_a_206_that_names_no_part_is_never_stored(proxy, origin):
+    url = origin.on("/a", reply(b"", TAGGED | {"Content-Range": "bytes */4"}, 206), reply(b"0123"))
+    assert [proxy.get(url).status for _ in range(2)] == [206, 200]
 
 
 def test_a_range_of_a_stale_object_follows_its_revalidation(proxy, origin):

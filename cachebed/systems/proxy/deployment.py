@@ -11,6 +11,7 @@ from cachebed.scenario.system import (
 from cachebed.workloads.load import Amount
 from nodes.policies.registry import from_anywhere
 from nodes.proxy.context import Settings
+from nodes.proxy.options import parse_slice
 from nodes.units import format_duration, format_size, parse_duration, parse_size, whole_number
 
 PROMISE = Promise(writes="same-cache", reloads="same-cache")
@@ -25,6 +26,7 @@ class Proxy:
     policy: str = "lru"
     hosts: Sequence[str] = ("proxy",)
     fall_back: bool = False
+    slice: Amount = Settings.slice_size
     collapse: bool = True
     finish_abandoned: bool = False
     max_fetches: int | None = None
@@ -34,10 +36,12 @@ class Proxy:
         hosts = site.proxies(self.hosts)
         memory, disk = parse_size(self.memory), parse_size(self.disk)
         most, queue_s = self.max_fetches, parse_duration(self.fetch_queue)
+        slice_size = parse_slice(self.slice)
         flags = {
             "memory": memory,
             "disk": disk,
             "policy": from_anywhere(self.policy),
+            "slice": None if slice_size == Settings.slice_size else str(slice_size),
             "no_collapse": not self.collapse,
             "finish_abandoned": bool(self.finish_abandoned),
             "max_fetches": None if most is None else whole_number("max_fetches", most, 1, 1_000_000),
@@ -45,6 +49,8 @@ class Proxy:
         }
         services = [site.node("proxy", host, stage=1, **flags) for host in hosts]
         description = f"caching proxy: {format_size(memory)} memory, {format_size(disk)} disk, {self.policy}"
+        if slice_size != Settings.slice_size:
+            description += f"; slices of {format_size(slice_size)}" if slice_size else "; no slices"
         if not self.collapse:
             description += "; no collapsed forwarding"
         if self.finish_abandoned:

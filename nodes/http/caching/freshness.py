@@ -6,9 +6,11 @@ import math
 from nodes.http.caching.directives import Directives, gateway_directives, parse_directives, seconds
 from nodes.http.dates import parse_date
 from nodes.http.message import REASONS, Fields, tokens
+from nodes.http.ranges import outlined_size
 
 HEURISTIC_SHARE = 0.1
 HEURISTIC_MAX_S = 86400
+HEURISTIC_NOT_FOUND_S = 1  # its Last-Modified is mostly that of the error page, and says nothing of the URL
 # RFC 9110 section 15.1, less 206.
 HEURISTIC_STATUSES = frozenset({200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501})
 # These answer one request's conditions or one client's conduct (RFC 6585), not the URL.
@@ -24,6 +26,8 @@ class Freshness:
     def __init__(
         self, status: int, fields: Fields, requested_at: float, received_at: float, gateway: bool
     ) -> None:
+        if status == 206 and outlined_size(fields):
+            status = 200  # the head of a whole reply, whose body is kept apart
         targeted = gateway_directives(fields) if gateway else None
         self.directives = directives = targeted or parse_directives(fields.get(b"cache-control"))
         date = parse_date(fields.get(b"date"))
@@ -40,7 +44,8 @@ class Freshness:
         if lifetime is None and may_guess:
             modified = parse_date(fields.get(b"last-modified"))
             if modified is not None:
-                lifetime = min(HEURISTIC_MAX_S, max(0, int((date - modified) * HEURISTIC_SHARE)))
+                most = HEURISTIC_NOT_FOUND_S if status == 404 else HEURISTIC_MAX_S
+                lifetime = min(most, max(0, int((date - modified) * HEURISTIC_SHARE)))
         self.lifetime = lifetime or 0
         self.fresh_until = -math.inf if self.always_validate else self.born + self.lifetime
         self.storable = (self.explicit or may_guess) and self._permits_storing(status, fields, received_at)

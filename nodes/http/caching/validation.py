@@ -46,6 +46,12 @@ def range_applies(request: Fields, stored: Fields) -> bool:
     return modified is not None and date is not None and parse_date(condition) == modified < date
 
 
+def strong_validator(fields: Fields) -> bytes | None:
+    """The name of the field that If-Range may use (RFC 9110 section 13.1.5)."""
+    name = b"etag" if b"etag" in fields else b"last-modified"
+    return name if name in fields and range_applies({b"if-range": fields[name]}, fields) else None
+
+
 def conditions(stored: Fields) -> Headers:
     """The headers that ask whether a stored reply is still current."""
     asking = ((b"If-None-Match", b"etag"), (b"If-Modified-Since", b"last-modified"))

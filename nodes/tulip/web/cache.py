@@ -81,6 +81,9 @@ class ArrayCache(Store):
         """A fetch that began before a pause is revalidated like anything stored then."""
         return (began := _LOOKED_UP_AT.get(leader)) is not None and not self._revalidation.covers(began)
 
+    def holds(self, query: Query) -> bool:
+        return self._store.table.find(query.url, query.fields) is not None
+
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         return self._store.table.vary_names(url)
 

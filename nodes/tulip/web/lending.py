@@ -60,7 +60,7 @@ class Lending:
         return _FOR_THE_HOLDER.isdisjoint(query.fields) and self.local.only_on_disk(drop_key(query.url))
 
     def find(self, query: Query, source: str = "memory") -> Entry | None:
-        """Only a reply that can be sent as it is. Revalidation is the holder's business."""
+        """Only a reply that can be sent as it is. Revalidation and slices are the holder's."""
         borrowed = self.local.by_key.get(drop_key(query.url))
         if borrowed is None or not _FOR_THE_HOLDER.isdisjoint(query.fields):
             return None
@@ -69,4 +69,4 @@ class Lending:
         entry = borrowed.record.entry(source, borrowed)
         fresh = time.time() + _FRESH_MARGIN_S < entry.freshness.fresh_until
         suits = matches(entry.meta.selector, query.fields) and not (query.remote and entry.meta.loopback)
-        return entry if fresh and suits else None
+        return entry if fresh and suits and not entry.is_outline else None

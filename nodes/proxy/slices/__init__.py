@@ -1,0 +1,6 @@
+"""Files that are read by ranges are kept in slices, above any store.
+
+A file's *outline* is stored under its URL: the head of its reply, with no body. So expiry, writes and
+reloads act on it as on any entry, in every system. Each slice is an entry of its own, under a name that
+holds the file's strong validator. It never changes, and is reached only through an outline of its version.
+"""

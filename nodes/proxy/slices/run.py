@@ -1,0 +1,47 @@
+"""A run: neighbouring slices that come in one reply. Each takes its bytes from the body in turn."""
+
+import asyncio
+from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterable
+
+from nodes.http.errors import CutOff, HttpError
+from nodes.http.ranges import Span
+from nodes.store.entry import Unreadable
+
+
+class Run:
+    """`body` begins at the file's byte `offset`. `close` is called once every slice is done with it."""
+
+    def __init__(
+        self, body: AsyncIterable[bytes], offset: int, numbers: Iterable[int], close: Callable[[], None]
+    ) -> None:
+        self._pieces, self._offset, self._close = aiter(body), offset, close
+        self._rest = b""  # read from the body and not yet given out; it begins at the offset
+        self._turns = {number: asyncio.Event() for number in numbers}
+        self.broken = False  # no slice that is still to come will get its bytes
+        self._pass_turn()
+
+    def _pass_turn(self) -> None:
+        if self._turns:
+            next(iter(self._turns.values())).set()
+        else:
+            self._rest = b""
+            self._close()
+
+    def release(self, number: int) -> None:
+        if self._turns.pop(number, None) is not None:
+            self._pass_turn()
+
+    async def read(self, number: int, span: Span) -> AsyncGenerator[bytes, None]:
+        await self._turns[number].wait()
+        start, stop = span
+        while self._offset < stop:
+            try:
+                data = self._rest or await anext(self._pieces)
+            except (StopAsyncIteration, Unreadable, HttpError) as error:
+                self.broken = True
+                raise CutOff(str(error) or "the body ends before the slice does") from None
+            skipped, count = max(0, start - self._offset), min(len(data), stop - self._offset)
+            self._offset, self._rest = self._offset + count, data[count:]
+            if skipped < count:
+                yield data[skipped:count]
+        self.release(number)
