@@ -35,6 +35,7 @@ from cachebed.workloads.habits import Habits
 from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.load import Load
 from cachebed.workloads.mix import Mix
+from cachebed.workloads.release import Release
 from cachebed.workloads.replay import Replay
 from cachebed.workloads.schedule import Workload
 from cachebed.workloads.sizes import EqualSizes, HeavyTailedSizes
@@ -82,6 +83,7 @@ __all__ = [
     "Promise",
     "Proxy",
     "Regions",
+    "Release",
     "Replay",
     "Restart",
     "Scenario",

@@ -78,7 +78,7 @@ def set_up(choices: Choices) -> Experiment:
             for name, setting in settings.declared().items()
         },
         claims=list(scenario.claims),
-        studies=[*bundled, *_implied_studies(arms)],
+        studies=list(dict.fromkeys([*bundled, *_implied_studies(arms)])),
         own_studies=[type(study).__name__ for study in own],
         own_metrics=[metric for study in own for metric in declared_by(study)],
         repeats=choices.repeats,
@@ -92,4 +92,10 @@ def set_up(choices: Choices) -> Experiment:
 
 
 def _implied_studies(arms: list[PreparedArm]) -> list[str]:
-    return ["packets"] * bool(arms[0].plan.captures) + ["replay"] * any(arm.plan.replay for arm in arms)
+    plans = [arm.plan for arm in arms]
+    implied = {
+        "release": any(plan.release for plan in plans),
+        "packets": plans[0].captures,
+        "replay": any(plan.replay for plan in plans),
+    }
+    return [name for name, applies in implied.items() if applies]

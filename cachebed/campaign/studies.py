@@ -24,6 +24,7 @@ BUNDLED = {
     "packets": "report.packets",
     "policies": "systems.proxy.policies",
     "recovery": "report.recovery",
+    "release": "report.release",
     "replay": "report.replay",
     "station_loss": "systems.station.loss",
     "storm": "report.storm",

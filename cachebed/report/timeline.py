@@ -46,6 +46,7 @@ def timeline_chart(
     panels: Sequence[Panel],
     caption: str,
     moments: Mapping[str, Sequence[float]] | None = None,
+    until_s: float = 0,
 ) -> Chart:
     """`moments` are times to mark for each arm."""
     figure = new_figure(0.8 + 1.55 * len(panels))
@@ -67,7 +68,7 @@ def timeline_chart(
     if any(len(panel.lines) > 5 for panel in panels):
         figure.set_layout_engine("constrained", rect=(0, 0, 0.82, 1))
     column[-1].set_xlabel("Time (s)")
-    column[-1].set_xlim(0, max(run.plan.duration_s for run in first_runs(runs).values()))
+    column[-1].set_xlim(0, max(until_s, *(run.plan.duration_s for run in first_runs(runs).values())))
     return to_chart(figure, caption + about_seeds(runs))
 
 

@@ -1,11 +1,11 @@
 """What each client host is given to do."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
 
-from cachebed.scenario.plan import Plan
+from cachebed.scenario.plan import Plan, ReleasePlan
 from cachebed.scenario.site import ORIGIN_PORT, Site
 from cachebed.scenario.system import Deployment
 from cachebed.scenario.tunnels import routed_tunnels
@@ -64,3 +64,19 @@ def longest_wait_s(schedule: Schedule, browsers: Mapping[str, Browser]) -> float
         for ids, _ in pages
     )
     return max(pages_s, default=request_s)
+
+
+def release_in(schedule: Schedule) -> ReleasePlan | None:
+    for place, (name, _, _, at_s) in enumerate(schedule.classes):
+        if at_s is not None:
+            clients = [
+                ids for _, ((ids, _), *_) in schedule.users if schedule.requests[ids[0]].traffic == place
+            ]
+            parts = ((schedule.requests[n].wanted.url, schedule.manners.get(n, PLAIN)) for n in clients[0])
+            spans = sorted((url, manner.start, manner.stop) for url, manner in parts)
+            size, reached = 0, Counter[str]()
+            for url, start, stop in spans:  # a log's ranges may overlap
+                size += max(0, stop - max(start, reached[url]))
+                reached[url] = max(reached[url], stop)
+            return ReleasePlan(name, at_s, max(1, size), len(clients[0]), sorted(ids[0] for ids in clients))
+    return None

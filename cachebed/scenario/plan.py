@@ -27,6 +27,14 @@ class NodeCost(msgspec.Struct, frozen=True):
 MEASURED_COST = NodeCost(0.0006, 7.9e-9)  # on Mininet, by `python -m benchmarks.node_cost`
 
 
+class ReleasePlan(msgspec.Struct, frozen=True):
+    traffic_class: str
+    at_s: float
+    bytes: int  # each once
+    requests: int  # of each client,
+    first_ids: list[int]  # whose ids follow on from these
+
+
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
     """All that an engine needs to run one arm, and that analysis needs to judge it."""
 
@@ -61,6 +69,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     closed_loop: bool = False  # a slow page puts off some user's next
     longest_wait_s: float = 0.0  # of a client, after the load's end
     origin_capacity: tuple[int, int] | None = None  # its workers and its queue
+    release: ReleasePlan | None = None
 
     @property
     def fewest_requests(self) -> int:

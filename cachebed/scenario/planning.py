@@ -9,7 +9,7 @@ from typing import Protocol
 import msgspec
 
 from cachebed.faults.timeline import build_timeline
-from cachebed.scenario.assignments import assignments, longest_wait_s
+from cachebed.scenario.assignments import assignments, longest_wait_s, release_in
 from cachebed.scenario.deploying import deployed
 from cachebed.scenario.model import Arm, Scenario
 from cachebed.scenario.plan import (
@@ -113,6 +113,7 @@ def prepare(scenario: Scenario, arm: Arm, workload: Traffic, schedule: Schedule,
     for fault in timeline.faults:
         if fault.at_s >= (end := max(schedule.load.duration, schedule.duration_s)):
             raise UsageError(f"the {fault.kind} at {fault.at_s:g} s comes after the load ends, at {end:g} s")
+    release = release_in(schedule)
     plan = Plan(
         arm=arm.name,
         seed=seed,
@@ -139,9 +140,10 @@ def prepare(scenario: Scenario, arm: Arm, workload: Traffic, schedule: Schedule,
         replay=replayed.account if replayed else None,
         classes={name: browser for name, browser in browsers.items() if name},
         user_requests=sum(len(ids) for each in schedule.users for ids, _ in each.pages),
-        closed_loop=any(len(each.pages) > 1 for each in schedule.users),
+        closed_loop=bool(release) or any(len(each.pages) > 1 for each in schedule.users),
         longest_wait_s=longest_wait_s(schedule, browsers),
         origin_capacity=capacity,
+        release=release,
     )
     return PreparedArm(plan, site, deployment)
 

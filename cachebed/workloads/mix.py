@@ -51,6 +51,8 @@ class Mix:
             parts.append(replace(part, classes=[each._replace(name=name) for each in part.classes]))
             if sum(len(each.requests) for each in parts) > MAX_REQUESTS:
                 raise too_many()
+        if sum(part.classes[0].released_s is not None for part in parts) > 1:
+            raise UsageError("a Mix may have one Release; give that one more files")
         return replace(merged(parts), load=_total_load(parts))
 
 

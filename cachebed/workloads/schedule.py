@@ -45,6 +45,7 @@ class TrafficClass(NamedTuple):
     name: str = ""  # only in a Mix
     clients: str | Sequence[str] = "*"
     browser: Browser | None = None
+    released_s: float | None = None  # if it is a Release
 
 
 class Itinerary(NamedTuple):
