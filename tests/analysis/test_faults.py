@@ -113,3 +113,35 @@ def test_each_outcome_is_told_with_the_repeats_that_had_it():
     assert f"a {told} (100% failed at the end in 1 of 4); b showed no harm (" in str(
         fault
     ) and "a and b had no twin" in str(normal)
+
+
+def test_each_symptom_has_a_time_of_its_own():
+    harmed = effect(
+        fails=lambda at: 20 <= at < 23,
+        hit_ratio=lambda at: 0 if 20 <= at < 32 else 0.6,
+        slowdown=lambda at: 5 if at >= 20 else 1,
+    )
+    failed, missed, slow = harmed["symptoms"].values()
+    assert (failed["recovery_s"], missed["recovery_s"]) == pytest.approx((3, 12), abs=0.3)
+    assert (harmed["recovery"], slow["recovery"], slow["recovery_s"]) == ("never", "never", None)
+
+
+@pytest.mark.parametrize(("percent", "told"), [(3, "3.0% failed at the end"), (81, "81% failed at the end")])
+def test_harm_that_never_ends_is_told_with_its_size(percent, told):
+    run = made_up_run(faults=[KILL], fails=lambda at: at >= 20 and round(at * 100) * 37 % 100 < percent)
+    fault, _ = STUDY.findings({}, {"a": ArmSummary({1: arm_figures(run)})})
+    assert f"a never recovered ({told})" in str(fault)
+
+
+def test_while_every_request_fails_misses_are_not_said_to_be_normal():
+    assert effect(fails=lambda at: at >= 20)["symptoms"]["missed"]["recovery"] == "too-few"
+
+
+def test_the_caption_gives_the_worst_bins_after_the_triangle():
+    twin = made_up_run(hit_ratio=lambda at: 1)
+    twin = replace(twin, plan=structs.replace(twin.plan, arm="no-fault"))
+    # After the outage, one bin of 100 requests has 3 misses.
+    run = made_up_run(faults=[KILL], hit_ratio=lambda at: not (20 <= at < 25 or 40 <= at < 40.025))
+    run = replace(run, twin=twin)
+    caption = STUDY.chart({"a": [run]}, {"a": ArmSummary({1: arm_figures(run)})}).caption
+    assert "as low as 0.97 of the twin's (in a)" in caption
