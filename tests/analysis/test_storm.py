@@ -22,20 +22,28 @@ from tests.support.records import made_up_run
 )
 def test_outcomes(fault_s, failing, outcome, back_s):
     fault = FaultSpan("restart", "proxy", fault_s)
-    storm = storm_figures(made_up_run(rate=20, faults=[fault], fails=lambda at: failing[0] <= at < failing[1]))
+    storm = storm_figures(
+        made_up_run(rate=20, faults=[fault], fails=lambda at: failing[0] <= at < failing[1])
+    )
     assert (storm["outcome"], storm.get("back_s")) == (outcome, back_s)
 
 
 def point(load, **came_back):
     return {
-        arm: ArmSummary({n: {"storm": {"load_per_s": load, "came_back": back}} for n, back in enumerate(seeds)})
+        arm: ArmSummary(
+            {n: {"storm": {"load_per_s": load, "came_back": back}} for n, back in enumerate(seeds)}
+        )
         for arm, seeds in came_back.items()
     }
 
 
 def test_the_hidden_capacity_lies_below_the_first_load_that_most_seeds_stick_at():
     yes, mostly, no = [True] * 3, [True, True, False], [False] * 3
-    points = {"30": point(30, a=yes, b=yes, c=no), "10": point(10, a=mostly, b=yes, c=no), "20": point(20, a=no, b=yes, c=no)}
+    points = {
+        "30": point(30, a=yes, b=yes, c=no),
+        "10": point(10, a=mostly, b=yes, c=no),
+        "20": point(20, a=no, b=yes, c=no),
+    }
     (finding,) = STUDY.sweep_findings(points)
     assert str(finding).endswith("between 10/s and 20/s in a; 30/s or more in b; under 10/s in c.")
 

@@ -47,11 +47,18 @@ def test_made_up_ranges_cover_each_file_once():
 
 
 def test_a_logs_ranges_are_cut_to_the_size_and_overlaps_count_once(tmp_path):
-    line = '[cdn] 10.0.0.2 / - - - [01/Jul/2025:10:00:0{} +0000] "GET /a HTTP/1.1" 206 {} "-" "x" "MISS" "cdn.test" "bytes={}-{}"\n'
+    line = "[cdn] 10.0.0.2 / - - - [01/Jul/2025:10:00:0{} +0000] "
+    line += '"GET /a HTTP/1.1" 206 {} "-" "x" "MISS" "cdn.test" "bytes={}-{}"\n'
     spans = [(0, 1000), (500, 2000), (5000, 9000)]
-    (log := tmp_path / "access.log").write_text("".join(line.format(n, b - a, a, b - 1) for n, (a, b) in enumerate(spans)))
+    (log := tmp_path / "access.log").write_text(
+        "".join(line.format(n, b - a, a, b - 1) for n, (a, b) in enumerate(spans))
+    )
     schedule = Release(2, 3000, 5, log=Replay(log)).schedule(1)
-    assert [(m.start, m.stop) for m in schedule.manners.values()] == [(0, 1000), (500, 2000), (5000, 5500)] * 2
+    assert [(m.start, m.stop) for m in schedule.manners.values()] == [
+        (0, 1000),
+        (500, 2000),
+        (5000, 5500),
+    ] * 2
     assert release_in(schedule).bytes == 2500
 
 
