@@ -37,18 +37,34 @@ def _attempts(run: ArmRun) -> _Attempts:
     return _Attempts(at_s, succeeded > 0, is_first > 0)
 
 
-def work_over_time(run: ArmRun, useful: bool) -> tuple[Floats, Floats]:
+class Work(NamedTuple):
     """Attempts a second, by when they were due."""
-    attempts, width = _attempts(run), bin_width(run)
-    edges = np.arange(0, run.reached_s + 1e-9, width)
-    return edges[:-1] + width / 2, np.histogram(attempts.at_s[attempts.succeeded | (not useful)], edges)[
-        0
-    ] / width
+
+    middle_s: Floats
+    offered: Floats
+    useful: Floats
+
+
+def work_bin_s(run: ArmRun) -> float:
+    return 2 * bin_width(run)  # the load's own chance would hide the trend in narrower ones
+
+
+def work_over_time(run: ArmRun) -> Work:
+    attempts, width = _attempts(run), work_bin_s(run)
+    # One edge is at the first fault, so that no bin mixes before and after.
+    edges = np.arange(_first_fault_s(run) % width, run.reached_s + 1e-9, width)
+    offered, useful = (
+        np.histogram(each, edges)[0] / width for each in (attempts.at_s, attempts.at_s[attempts.succeeded])
+    )
+    return Work(edges[:-1] + width / 2, offered, useful)
+
+
+def _first_fault_s(run: ArmRun) -> float:
+    return min((fault.at_s for fault in run.plan.timeline.faults), default=0.0)
 
 
 def storm_figures(run: ArmRun) -> Figures:
-    attempts, plan = _attempts(run), run.plan
-    fault_s = min((fault.at_s for fault in plan.timeline.faults), default=0.0)
+    attempts, plan, fault_s = _attempts(run), run.plan, _first_fault_s(run)
     # An attempt that is under way when the load ends has it easier, and one at the fault is harmed by it.
     timeout_s = max(browser.timeout for browser in plan.classes.values() or [plan.browser])
     starts = np.arange(run.reached_s - timeout_s - WINDOW_S, fault_s, -0.5)[::-1]

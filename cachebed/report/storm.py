@@ -1,13 +1,11 @@
 """Which arms came back from an overload by themselves, and from how high a load."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from cachebed.analysis.series import bin_width, over_time
-from cachebed.analysis.storm import COPING, WINDOW_S, storm_figures, work_over_time
+from cachebed.analysis.storm import COPING, WINDOW_S, Work, storm_figures, work_bin_s, work_over_time
 from cachebed.metrics import core
 from cachebed.metrics.figures import Figures
 from cachebed.metrics.table import MetricTable
@@ -19,11 +17,11 @@ from cachebed.report.page import Chart, Section
 from cachebed.report.study import Runs, StudyReport
 from cachebed.report.tables import arm_table, with_rows
 from cachebed.report.timeline import Panel, timeline_chart, with_twins
-from cachebed.results.reading import ArmRun
+from cachebed.results.reading import ArmRun, Floats
 
 _WORDS = {
     "back": "came back",
-    "stuck": "did not come back",
+    "stuck": "had not come back by the end",
     "overloaded-before": "could not carry the load even before it",
     "too-short": f"had no fault with {WINDOW_S:g} s and a time-out on each side",
 }
@@ -105,17 +103,17 @@ class _Storm(StudyReport):
         return [*found, Finding("The share of pages that failed was {}.", by_arm(arms, core.FAILED_PAGES))]
 
     def chart(self, runs: Runs, arms: Arms) -> Chart:
+        def panel(title: str, values: Callable[[Work], Floats]) -> Panel:
+            return Panel(
+                title, with_twins(runs, lambda run: ((work := work_over_time(run)).middle_s, values(work)))
+            )
+
         panels = [
-            Panel(
-                "Useful work: attempts a second that succeeded",
-                with_twins(runs, partial(work_over_time, useful=True)),
-            ),
-            Panel(
-                "Offered load: all attempts a second", with_twins(runs, partial(work_over_time, useful=False))
-            ),
-            Panel(
-                "Hit ratio (%)",
-                with_twins(runs, lambda run: over_time(run, lambda due: 100 * due.hit.mean())),
+            panel("Useful work: attempts a second that succeeded", lambda work: work.useful),
+            panel("Offered load: all attempts a second", lambda work: work.offered),
+            panel(
+                "Useful share (%)",
+                lambda work: 100 * work.useful / np.where(work.offered, work.offered, np.nan),
             ),
         ]
         first = next(iter(runs.values()))[0]
@@ -127,7 +125,7 @@ class _Storm(StudyReport):
             ]
             for name, arm in arms.items()
         }
-        caption = f"By the time each attempt was due, in bins of {bin_width(first):g} s."
+        caption = f"By the time each attempt was due, in bins of {work_bin_s(first):g} s."
         return timeline_chart(
             runs, panels, caption + " A triangle marks when an arm came back." * any(back.values()), back
         )

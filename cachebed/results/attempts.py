@@ -10,13 +10,15 @@ from msgspec.structs import replace
 from cachebed.workloads.arrivals import delay_of
 from cachebed.workloads.downloads import DOWNLOAD_SITE
 from nodes.client.records import RequestRecord
+from nodes.origin.log import OriginLine
 
 _SAME_S = 5e-6  # due times are stored to the microsecond
 
 
-def requests_of(attempts: Sequence[RequestRecord]) -> list[RequestRecord]:
+def requests_of(attempts: Sequence[RequestRecord], origin_log: Sequence[OriginLine]) -> list[RequestRecord]:
     """Each as its last attempt ended, and timed from when its first was due. Both are in that order."""
     requests: dict[int, RequestRecord] = {}
+    fetched = {line.request_id for line in origin_log if line.status in (200, 206)}
     for each in attempts:
         if first := requests.get(each.id):
             before_ms = 1000 * (each.scheduled_s - first.scheduled_s)
@@ -27,6 +29,8 @@ def requests_of(attempts: Sequence[RequestRecord]) -> list[RequestRecord]:
                 first_byte_ms=each.first_byte_ms and before_ms + each.first_byte_ms,
                 total_ms=before_ms + each.total_ms,
             )
+            if each.id in fetched and not each.error:  # it may have hit what it had itself fetched before
+                each.outcome, each.served_by, each.detail = "miss", "origin", ""
         requests[each.id] = each
     return list(requests.values())
 

@@ -223,7 +223,7 @@ def read_arm(folder: Path) -> ArmRun:
         plan=plan,
         events=Tail[Event](folder / records.EVENTS, Event).read(),
         samples=Tail[Sample](folder / records.SAMPLES, Sample).read(),
-        requests=requests_of(rows) if is_retried else rows,
+        requests=requests_of(rows, origin_log) if is_retried else rows,
         rows=rows if is_retried else None,
         origin_log=origin_log,
         folder=folder,

@@ -162,6 +162,15 @@ def test_a_retry_waits_as_long_as_a_shedding_proxy_asks(tmp_path):
     assert done.requests[2].total_ms > 1000 and arm_figures(done)["errors"] == 0
 
 
+def test_a_retry_that_hits_what_its_first_attempt_fetched_is_a_miss(tmp_path):
+    browser, workload = (
+        Browser(timeout=1, retries=1, backoff=1),
+        Workload(OnePage(0), Sessions(1, 1, pages=1)),
+    )
+    done = run(tmp_path, workload, Proxy(finish_abandoned=True), browser=browser, origin_service_time=1.5)
+    assert [each.outcome for each in (*done.attempts, *done.requests)] == ["error", "hit", "miss"]
+
+
 def test_a_write_that_may_have_been_carried_out_is_not_retried(tmp_path):
     workload = Workload(TINY, Load.steady(10, 2), habits=Habits(writes=1))
     done = run(tmp_path, workload, origin_service_time=2, browser=Browser(timeout=1, retries=2))

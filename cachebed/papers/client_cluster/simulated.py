@@ -43,7 +43,7 @@ def whole_day(seed: int, traces: Sequence[Path], requests: str = str(DAY_REQUEST
 
 def real_trace(seed: int, traces: Sequence[Path]) -> dict[str, Figures]:
     """The caches are as large beside the trace's objects as the paper's are beside Trace 1's."""
-    requests = [visit.objects[0] for visit in Replay(list(traces)).visits(seed)]
+    requests = [visit.objects[0] for visit in Replay(list(traces)).visits(seed) if not visit.manners]
     scale = sum({each.url: each.size for each in requests}.values()) / DAY_OBJECT_BYTES
     return _compared("trace", requests, ENDS_MB, scale)
 
