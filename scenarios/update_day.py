@@ -52,8 +52,8 @@ CLAIMS = [
         checks_lab=True,
     ),
     Claim(
-        "With no cache, each laptop's copy crosses the uplink (copies by its counters, over laptops).",
-        figure("direct", "release.link_copies") / figure("direct", "release.clients"),
+        "With no cache, each laptop's copy crosses the uplink (copies over laptops).",
+        figure("direct", "release.copies") / figure("direct", "release.clients"),
         at_least=0.98,
         at_most=1.1,
         checks_lab=True,

@@ -47,12 +47,13 @@ def release_figures(run: ArmRun, release: ReleasePlan) -> Figures:
         "median_s": time_of(50),
         "last_s": time_of(100),
         "copies": sent / release.bytes,
+        "asked_copies": sent / release.bytes,
         "page_ms": spread(pages.took_ms, pages.failed),
     }
     if link := link_from_origins(run):
         side = toward_clients(run, link)
         others = sum(line.body_bytes for line in run.origin_log) - sent
-        figures["link_copies"] = (
+        figures["copies"] = (
             float(link_series(run, link, side).sent_bytes.sum() * _PAYLOAD_SHARE - others) / release.bytes
         )
         if rate := run.plan.layout.links[link].shapes[side].rate:

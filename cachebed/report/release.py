@@ -24,13 +24,17 @@ UNFINISHED = _add("release.unfinished", "Unfinished", "count", "Clients that nev
 MEDIAN = _add("release.median_s", "Median client", "s", "From when the release went out until it had it all.")
 LAST = _add("release.last_s", "Last client", "s", "Likewise.")
 COPIES = _add(
-    "release.copies", "Copies", "", "What origins sent of it, over its size. A reply counts in full."
-)
-LINK_COPIES = _add(
-    "release.link_copies",
-    "Copies by the link",
+    "release.copies",
+    "Copies",
     "",
-    "The same from the link's counters, less headers and other bodies.",
+    "What the link from the origins carried, less headers and other bodies, over its size. "
+    "Where they share no named link, it is `asked_copies`.",
+)
+ASKED_COPIES = _add(
+    "release.asked_copies",
+    "Copies asked for",
+    "",
+    "From the origins' logs. A reply counts in full, even if cut off.",
 )
 ONE_COPY = _add("release.one_copy_s", "One copy takes", "s", "On that link, at its full rate.")
 PAGE = _TABLE.add_spread("release.page_ms", "page time", "Of pages begun before the last download ended.")
@@ -55,7 +59,7 @@ class _Release(StudyReport):
             return []
         found = [
             Finding("The last client had the release after {}.", by_arm(arms, LAST)),
-            Finding("The copies of it that the origins sent numbered {}.", by_arm(arms, COPIES)),
+            Finding("The copies of it over the uplink numbered {}.", by_arm(arms, COPIES)),
         ]
         if unfinished := having(arms, UNFINISHED):
             found.append(
@@ -79,10 +83,10 @@ class _Release(StudyReport):
         )
 
     def sections(self, runs: Runs, arms: Arms) -> list[Section]:
-        metrics = (CLIENTS, MEDIAN, LAST, ONE_COPY, COPIES, LINK_COPIES, PAGE.p50, PAGE.p95)
+        metrics = (CLIENTS, MEDIAN, LAST, ONE_COPY, COPIES, ASKED_COPIES, PAGE.p50, PAGE.p95)
         caption = (
-            "Times count from when the release went out. Copies are from the origins' logs, and again from "
-            "the counters of the link that they share. Pages are those until the last client finished."
+            "Times count from when the release went out. Copies are from the uplink's counters, and those "
+            "asked for from the origins' logs. Pages are those until the last client finished."
         )
         return [Section("The release", with_rows(arm_table(arms, metrics, caption)))]
 

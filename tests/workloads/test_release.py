@@ -27,7 +27,7 @@ def figures_of(folder, release, system, **more):
 )
 def test_a_crowd_costs_one_copy_with_a_cache_and_one_each_without(tmp_path, system, copies, slack):
     figures = figures_of(tmp_path, RELEASE, system)
-    assert (figures["copies"], figures["link_copies"]) == pytest.approx((copies, copies), rel=0.05)
+    assert (figures["copies"], figures["asked_copies"]) == pytest.approx((copies, copies), rel=0.05)
     assert 1 <= figures["last_s"] / (copies * figures["one_copy_s"]) <= slack
     assert figures["median_s"] <= figures["last_s"] and figures["unfinished"] == 0
 
