@@ -21,6 +21,7 @@ COMMANDS: dict[str, str] = {
     "search": "search",
     "trace": "trace",
     "simulate": "simulate",
+    "advise": "advise",
 }
 
 

@@ -1,14 +1,18 @@
 """Every policy at every size, on the whole trace and on its small and large objects apart."""
 
+from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import product
 from math import ceil
 
+import numpy as np
+
 from cachebed.simulation import shortcuts
 from cachebed.simulation.cores import outcomes
-from cachebed.simulation.replay import Figures, RequestLog, replay
+from cachebed.simulation.replay import Figures, RequestLog, misses_of, replay
+from cachebed.traces.batch import Array
 from nodes.errors import RunError, UsageError
 from nodes.policies import create, find
 from nodes.scripts import describe_failure, is_script
@@ -83,6 +87,14 @@ def sweep(
         for policy, size in product(policies, sizes):
             own = {name: next(figures) if policy in bundled else run(policy, size, name) for name in logs}
             yield Result(policy, size, split, {name: Part(own[name], *bounds[name]) for name in logs})
+
+
+def misses_in(order: Array, sizes: Array, policy: str, size: int) -> Array:
+    """For each request, given by its object's number, whether it misses. The policy must need no delays."""
+    numbers, own_sizes = order.astype(np.uint32).tobytes(), sizes.astype(np.int64).tobytes()
+    log = RequestLog(array("I", numbers), array("q", own_sizes), array("d", [0]) * len(sizes))
+    missed = shortcuts.misses(find(policy), log, size)
+    return np.frombuffer(misses_of(log, create(policy, size)) if missed is None else missed, bool)
 
 
 def _run(log: RequestLog, policy: str, size: int) -> Figures:

@@ -17,7 +17,7 @@ from cachebed.traces.memory import check_room
 from cachebed.traces.merging import find_files, merged
 from cachebed.traces.objects import Objects, download_times
 from cachebed.traces.period import Period
-from cachebed.traces.rules import CONNECT, MISSING, PASSED, Uncacheable, is_hit, was_passed
+from cachebed.traces.rules import ABORTED, CONNECT, DENIED, MISSING, NOT_200, NOT_GET, PASSED, ZERO_SIZE, Uncacheable, is_hit, was_passed
 from cachebed.traces.selection import Selection
 from nodes.errors import UsageError
 from nodes.units import format_size
@@ -216,7 +216,20 @@ class Trace:
             requests = self._one_by_one(cacheable, self.objects.add(cacheable))
             yield from (line or next(requests) for line in lines)
 
-    def _read(self) -> Iterator[Batch]:
+    def all_batches(self) -> Iterator[tuple[Batch, Array, Array]]:
+        """`traffic` by column, with which rows are cacheable and their objects. Tunnels alone will do."""
+        for batch in self._read(tunnels_will_do=True):
+            is_cacheable = batch.is_request & ~np.fromiter(map(was_passed, batch.results), bool)
+            yield batch, is_cacheable, self.objects.add(batch.take(is_cacheable))
+
+    def notes_on_all_traffic(self) -> list[str]:
+        """`notes` for a reader of `all_batches`, which skips only what it cannot read."""
+        kept = (CONNECT, NOT_GET, NOT_200, ABORTED, DENIED, ZERO_SIZE)
+        lost = Counter({why: count for why, count in self.skipped.items() if why not in kept})
+        notes = [note for note in self.notes if "are in skipped lines" not in note]
+        return notes + [f"lines skipped: {describe_skipped(lost)}"] * bool(lost)
+
+    def _read(self, tunnels_will_do: bool = False) -> Iterator[Batch]:
         self._start()
         paths = find_files(self.paths, self._file_notes)
         self.files = [LogFile(path, self._mapping, self._given) for path in paths]
@@ -232,7 +245,7 @@ class Trace:
             if not count % _BATCHES_BETWEEN_CHECKS:
                 check_room()
         self.objects.forget_urls()
-        if not self.logged_bytes:
+        if not (self.logged_bytes or (tunnels_will_do and self.skipped_bytes_by_reason.get(CONNECT))):
             raise self.selection.refusal(self.name) or self.files[0].refusal()
 
     def _count_results(self, results: list[str | None]) -> None:

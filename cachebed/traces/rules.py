@@ -52,6 +52,12 @@ class Uncacheable(NamedTuple):
         """Then `url` is a host and a port, and `delay_s` is how long the tunnel was open."""
         return self.why == CONNECT
 
+    @property
+    def came_from_the_origin(self) -> bool:
+        """No tunnel does. Nor does a 304, which depends on a browser's own cache; the lab's have none."""
+        known = self.why in (NOT_GET, NOT_200, ABORTED, PASSED)
+        return known and self.status != "304" and not is_hit(self.result)
+
 
 class Ranged(NamedTuple):
     """A request for `size` bytes from `start`, of a file that has at least `length`."""

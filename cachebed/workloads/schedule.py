@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from cachebed.workloads.arrivals import Arrivals, Replayed, delay_of
+from cachebed.workloads.arrivals import Arrivals, Flow, Replayed, delay_of
 from cachebed.workloads.arrivals import Visit as Visit
 from cachebed.workloads.habits import Habits
 from cachebed.workloads.load import MAX_DURATION_S, Amount, Load
@@ -66,6 +66,7 @@ class Schedule:
     replayed: Replayed | None = None
     users: Sequence[Itinerary] = ()  # the other requests are sent when they are due
     classes: Sequence[TrafficClass] = (TrafficClass(),)
+    tunnels: Sequence[Flow] = ()  # in time order; a replay has its own
 
     def objects(self) -> list[WebObject]:
         return list({request.wanted.url: request.wanted for request in self.requests}.values())

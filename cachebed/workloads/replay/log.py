@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from cachebed.traces import Trace, TraceRequest, Uncacheable, read_trace
 from cachebed.traces.log_file import describe_skipped
 from cachebed.traces.merging import find_files
-from cachebed.traces.rules import ABORTED, NOT_200, NOT_GET, PASSED, is_hit
 from cachebed.traces.selection import window_bounds
 from cachebed.traces.slices import Slices, Spans, in_slices
 from cachebed.workloads.load import MAX_REQUESTS
@@ -137,7 +136,7 @@ class _Reading:
         if line.is_tunnel and self._wanted.tunnels and line.size and line.time is not None:
             kind = TUNNEL
             self._open_s[len(self._urls)] = line.delay_s or 0.0
-        elif self._wanted.uncacheable and _came_from_the_origin(line):
+        elif self._wanted.uncacheable and line.came_from_the_origin:
             kind = UNCACHEABLE
         else:
             return None
@@ -180,9 +179,3 @@ class _Reading:
             notes_on_counts=updated(trace.notes_on_counts()),
             wanted=self._wanted,
         )
-
-
-def _came_from_the_origin(line: Uncacheable) -> bool:
-    """A 304 depends on the browser's own cache, which the lab's clients have not."""
-    known = line.why in (NOT_GET, NOT_200, ABORTED, PASSED)
-    return known and line.status != "304" and not is_hit(line.result)

@@ -1,0 +1,5 @@
+"""`cachebed advise`: a scenario, a campaign and a ranking. docs/guides/advise.md gives the rules.
+
+`lines` or `model` gives the traffic, and `savings` simulates it. `busiest` cuts a `stretch` out of it,
+`choices` writes the scenario, and `trials` runs that. `ranking` decides, and `wording` and `page` say so.
+"""
