@@ -69,13 +69,20 @@ class Busiest:
 
     def stretch(self, scale: float, caches: Mapping[str, tuple[str, int]]) -> Stretch:
         files, numbers, visits = self._visits
-        warm = {name: Warm(size, self._held(policy, size, scale, numbers)) for name, (policy, size) in caches.items()}
+        warm = {
+            name: Warm(size, self._held(policy, size, scale, numbers))
+            for name, (policy, size) in caches.items()
+        }
         return Stretch(
             seconds=self.seconds,
             scale=scale,
             files=files,
             visits=visits,
-            tunnels=[each._replace(size=each.size - TUNNEL_HEAD) for each in self.tunnels if each.size > TUNNEL_HEAD],
+            tunnels=[
+                each._replace(size=each.size - TUNNEL_HEAD)
+                for each in self.tunnels
+                if each.size > TUNNEL_HEAD
+            ],
             caches=warm,
             warming_rate=max(_LEAST_WARMING_BPS, self.network.uplink_bps),
             settling_s=3 + 40 * self.network.delay_s,
@@ -143,7 +150,9 @@ def find_busiest(lines: Lines, network: Network, scale: float, seconds: float | 
     times = lines.rows["time"]
     half_s = max(_SHORTEST_S, float(np.ceil((times + lines.rows["open_s"]).max() - times[0])) // 2)
     for length_s in [seconds] if seconds else dict.fromkeys(min(each, half_s) for each in _LENGTHS_S):
-        if (found := Busiest(lines, network, _begins(lines, network, length_s), length_s)).effort * scale <= 1:
+        if (
+            found := Busiest(lines, network, _begins(lines, network, length_s), length_s)
+        ).effort * scale <= 1:
             break
     return found
 

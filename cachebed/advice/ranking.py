@@ -50,8 +50,13 @@ def rank(figures: Figures, judged: Sequence[str], costs: Mapping[str, float]) ->
         return gain(figures[other][figure], figures[choice][figure], NOTICED[figure])
 
     def beats(choice: str, other: str, figure: str) -> Literal["yes", "maybe", "no"]:
-        found, cut = gain_of(choice, other, figure), fmean(figures[other][figure]) - fmean(figures[choice][figure])
-        return "no" if found.mean < WORTHWHILE or cut < NOTICED[figure] else "yes" if found.low > 0 else "maybe"
+        found, cut = (
+            gain_of(choice, other, figure),
+            fmean(figures[other][figure]) - fmean(figures[choice][figure]),
+        )
+        return (
+            "no" if found.mean < WORTHWHILE or cut < NOTICED[figure] else "yes" if found.low > 0 else "maybe"
+        )
 
     def harms(choice: str, figure: str) -> bool:
         return beats(TODAY, choice, figure) == "yes" and gain_of(choice, TODAY, figure).mean <= -HARMFUL

@@ -17,7 +17,19 @@ from cachebed.traces.memory import check_room
 from cachebed.traces.merging import find_files, merged
 from cachebed.traces.objects import Objects, download_times
 from cachebed.traces.period import Period
-from cachebed.traces.rules import ABORTED, CONNECT, DENIED, MISSING, NOT_200, NOT_GET, PASSED, ZERO_SIZE, Uncacheable, is_hit, was_passed
+from cachebed.traces.rules import (
+    ABORTED,
+    CONNECT,
+    DENIED,
+    MISSING,
+    NOT_200,
+    NOT_GET,
+    PASSED,
+    ZERO_SIZE,
+    Uncacheable,
+    is_hit,
+    was_passed,
+)
 from cachebed.traces.selection import Selection
 from nodes.errors import UsageError
 from nodes.units import format_size
