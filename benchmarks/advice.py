@@ -2,7 +2,7 @@
 
     python -m benchmarks.advice DIR [CASE...] [--logs N] [--jobs N]
 
-Each case is a made-up Squid log of 4 minutes from 20 clients, behind 4 Mbit/s and 40 ms, with a cache of 4 MiB.
+Each case is a made-up log of 4 minutes from 20 clients, behind 4 Mbit/s and 40 ms, with a cache of 4 MiB.
 It is drawn N times, and each draw gets advice from five seeds. What DIR has already is not run again.
 """
 

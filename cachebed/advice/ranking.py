@@ -20,7 +20,7 @@ Figures = Mapping[str, Mapping[str, Sequence[float]]]  # by choice and figure: t
 
 
 class Gain(NamedTuple):
-    """The share of a figure that a change takes off it, paired by seed."""
+    """What a change takes off a figure, paired by seed, as a share of the figure's mean."""
 
     mean: float
     low: float
@@ -35,7 +35,7 @@ class Ranking(msgspec.Struct, frozen=True):
 
 
 def gain(before: Sequence[float], after: Sequence[float], least: float = 1.0) -> Gain:
-    shares = [(old - new) / max(old, least) for old, new in zip(before, after, strict=True)]
+    shares = [(old - new) / max(fmean(before), least) for old, new in zip(before, after, strict=True)]
     return Gain(fmean(shares), *(interval(shares) or (-inf, inf)))
 
 

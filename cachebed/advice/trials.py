@@ -12,15 +12,11 @@ from cachebed.advice.stretch import DOWNLOADS, PAGES
 from cachebed.analysis.pages import pages_of
 from cachebed.analysis.series import link_series, toward_clients
 from cachebed.analysis.validity import check_validity
-from cachebed.campaign.campaign import Campaign
-from cachebed.campaign.placement import Here
-from cachebed.campaign.runner import Runner
-from cachebed.campaign.tracker import Tracker
+from cachebed.campaign.unpublished import run_unpublished
 from cachebed.results.folder import arm_folder
 from cachebed.results.reading import ArmRun, read_arm
 from cachebed.scenario.choices import Choices
 from cachebed.scenario.plan import VIRTUAL
-from nodes.errors import RunError
 
 SCENARIO, RUNS = "scenario.py", "runs"
 Show = Callable[[str, float | None], None]
@@ -76,9 +72,12 @@ class Trials:
         self, name: str, arms: Sequence[str], changes: Sequence[str] = (), seeds: int = 1, from_s: float = 0.0
     ) -> dict[str, list[Measured]]:
         script, place = str(self.folder / SCENARIO), self.folder / RUNS / name
-        self._carry_out(
-            name, Campaign(Choices(script, "quick", arms, changes, repeats=seeds, engine=VIRTUAL)), place
-        )
+        choices = Choices(script, "quick", arms, changes, repeats=seeds, engine=VIRTUAL)
+
+        def show(done: int, runs: int) -> None:
+            self.show(f"{name}: {done} of {runs} runs", done / (runs or 1))
+
+        run_unpublished(choices, place, self.jobs, self.interrupted, show)
         found: dict[str, list[Measured]] = {arm: [] for arm in arms}
         for arm in arms:
             for seed in range(1, seeds + 1):
@@ -87,19 +86,3 @@ class Trials:
                 failed = (each for each in check_validity(run) if not each.passed and each.name != "Requests")
                 self.problems.extend(f"{name}, {arm}, seed {seed}: {each.text}" for each in failed)
         return found
-
-    def _carry_out(self, name: str, campaign: Campaign, place: Path) -> None:
-        where, tracker = Here(VIRTUAL, self.jobs, lock=False), Tracker()
-        where.require([needs for outline in campaign.outlines for needs in outline.needs])
-
-        def tick() -> None:
-            tally = tracker.tally(pool.slots)
-            runs = tally.done + len(tally.running) + tally.left
-            self.show(f"{name}: {tally.done} of {runs} runs", tally.done / (runs or 1))
-
-        with where.pool(1, tracker, self.interrupted, tick) as pool:
-            failures = Runner(pool, tracker, self.interrupted, tick).run(campaign.results(place))
-        if self.interrupted.is_set():
-            raise KeyboardInterrupt
-        for failure in failures.values():
-            raise RunError(f"{failure}; see {place}")
