@@ -26,8 +26,7 @@ LOADS, WORKING_SETS, SEEDS = (0.5, 1.5), (0.5, 2, 8), 5
 BASE = "proxy"
 ROWS = {
     "cluster": "client-cluster, always up",
-    "cluster-60s": "client-cluster, up for 60 s",
-    "cluster-15s": "client-cluster, up for 15 s",
+    "cluster-churn": "client-cluster, up for 30 s",
     "mesh": "mesh",
     "tulip": "Tulip",
     "proxy-lru": "one proxy with LRU",

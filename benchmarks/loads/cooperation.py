@@ -21,8 +21,8 @@ from cachebed import (
 )
 
 STORAGE, CLIENTS, SERVERS = 2 * 2**20, 6, 3
-RATE, WARMUP_S, DURATION_S = 30, 35, 60
-STAYS_S, AWAY_S = (60, 15), 10
+RATE, WARMUP_S, DURATION_S = 30, 28, 48
+UP_S, AWAY_S = 30, 10
 SIZES = HeavyTailedSizes(largest="128KiB")
 MEAN_SIZE = fmean(SIZES.draw(random) for random in [Random(1)] * 20_000)
 
@@ -47,7 +47,7 @@ def scenario(settings: Point) -> Scenario:
         backup=True,
     )
     # A client that comes back still has its disk.
-    churns = {up_s: Churn(0, "c*", DURATION_S, mean_up=up_s, mean_down=AWAY_S) for up_s in STAYS_S}
+    churn = Churn(0, "c*", DURATION_S, mean_up=UP_S, mean_down=AWAY_S)
     return Scenario(
         topology=Campus(CLIENTS, uplink, origins=["20ms"], caches=SERVERS),
         workload=Workload(web(settings.working_set), Load.steady(RATE, DURATION_S), warmup=WARMUP_S),
@@ -55,7 +55,7 @@ def scenario(settings: Point) -> Scenario:
             Arm("proxy", Proxy(disk=STORAGE, policy="gdsf")),
             Arm("proxy-lru", Proxy(disk=STORAGE)),
             Arm("cluster", cluster),
-            *(Arm(f"cluster-{up_s}s", cluster, faults=[churn]) for up_s, churn in churns.items()),
+            Arm("cluster-churn", cluster, faults=[churn]),
             Arm("mesh", Mesh(disk=each, search="wait")),
             # Tulip's memory adds to its capacity. The others' holds copies of what is on disk.
             Arm("tulip", Tulip(memory=each // 4, disk=each * 3 // 4, cluster_size="16KiB")),
