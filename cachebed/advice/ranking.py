@@ -77,11 +77,13 @@ def rank(figures: Figures, judged: Sequence[str], costs: Mapping[str, float]) ->
     if not figure:
         figure, order = helping(harmless, "maybe")
         return Ranking(UNCLEAR if order else NOTHING, figure, order)
-    leaders = order
+    leaders, in_doubt = order, list[str]()
     for each in judged:
-        unbeaten = [one for one in leaders if all(beats(other, one, each) != "yes" for other in leaders)]
-        leaders = unbeaten or leaders
-    easiest = min(leaders, key=CHOICES.index)
-    if rivals := [one for one in leaders if any(beats(one, easiest, each) == "maybe" for each in judged)]:
-        return Ranking(UNCLEAR, figure, [*rivals, easiest])
-    return Ranking(easiest, figure, sorted(order, key=lambda each: (each != easiest, each not in leaders)))
+        verdicts = {one: {beats(other, one, each) for other in leaders} for one in leaders}
+        in_doubt += (one for one in leaders if "maybe" in verdicts[one] and "yes" not in verdicts[one])
+        leaders = [one for one in leaders if verdicts[one] == {"no"}]
+    best = min(leaders, key=CHOICES.index)
+    # Doubt about a choice that is more trouble, and seems worse, changes nothing.
+    if rivals := [one for one in in_doubt if CHOICES.index(one) < CHOICES.index(best)]:
+        return Ranking(UNCLEAR, figure, [best, *rivals])
+    return Ranking(best, figure, sorted(order, key=lambda each: (each != best, each not in leaders)))

@@ -95,10 +95,10 @@ class Stretch(msgspec.Struct, frozen=True, kw_only=True):
         fetches: dict[str, list[_Fetch]] = {PAGES: [], DOWNLOADS: [], WARMING: list(self._warming(cache))}
         for visit in self.visits:
             for copy in self._copies(visit.client):
-                at_s = visit.at_s + self._shift_s(visit.client, copy, seed) + random.random() * _JITTER_S
-                at_s = round(warmup_s + at_s % self.seconds, 6)
+                at_s = (visit.at_s + self._shift_s(visit.client, copy, seed)) % self.seconds
+                at_s = round(warmup_s + at_s + random.random() * _JITTER_S, 6)
                 fetches[visit.kind].append(_Fetch(at_s, visit.client + copy, visit.parts, copy))
-        room, end_s = self.caches[cache].size, warmup_s + self.seconds
+        room, end_s = self.caches[cache].size, warmup_s + self.seconds + _JITTER_S
         whole = merged([self._class(name, own, room, end_s) for name, own in fetches.items() if own])
         load = Load.steady(len(whole.requests) / end_s, end_s)
         tunnels = sorted(each._replace(at_s=warmup_s + each.at_s) for each in self._tunnels(seed))
