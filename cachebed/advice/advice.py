@@ -216,6 +216,8 @@ def _notes(busiest: Busiest, savings: Savings, clients: int, judged: list[str], 
     notes = {
         f"the log names no clients, so each request is a page, and they are taken to come from {clients:,} "
         "computers; --clients gives another number": lines.clients is None,
+        "the log has only one client, so any that are added ask for the very same objects": lines.clients
+        == 1,
         f"requests that were cut to {format_size(busiest.largest)}, to keep the runs short: {cut:,}": cut,
         "the busiest stretch is at the log's start, so the caches begin almost empty; "
         "a longer log would be fairer to them": busiest.places.start < len(busiest.places) / 2,

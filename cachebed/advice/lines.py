@@ -60,7 +60,9 @@ class Lines:
 
     @cached_property
     def is_shared(self) -> Array:
-        """By file: whether two clients asked for it."""
+        """By file: whether two clients asked for it. In the log of one client, all are."""
+        if self.clients == 1:
+            return np.ones(len(self.file_sizes), bool)
         files, clients = (self.rows[name][self.cacheable] for name in ("file", "client"))
         one = np.zeros(len(self.file_sizes), np.int32)
         one[files] = clients
@@ -92,11 +94,10 @@ def read_lines(trace: Trace) -> tuple[Lines, list[str]]:
         )
     if trace.times_are_ends:
         rows["time"] -= rows["open_s"]
-    lines = Lines.of(rows[~untimed] if untimed.any() else rows, trace.objects.file_sizes(), len(clients) > 1)
+    names_clients = bool(clients.keys() - {"", "-"})
+    lines = Lines.of(rows[~untimed] if untimed.any() else rows, trace.objects.file_sizes(), names_clients)
     notes = trace.notes_on_all_traffic()
     notes += [f"lines left out, as they have no time: {untimed.sum():,}"] * bool(untimed.any())
-    if len(clients) == 1 and next(iter(clients)) not in ("", "-"):
-        notes.append("every line has the same client, so the log is taken to name none")
     return lines, notes
 
 

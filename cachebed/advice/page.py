@@ -73,10 +73,12 @@ def _on_the_stretch(advice: Advice) -> str:
     when = f"{format_span(scope.after_s)} into the traffic"
     if _DATES[0] < scope.begins < _DATES[1]:
         when += f", on {datetime.fromtimestamp(scope.begins, UTC):%Y-%m-%d at %H:%M:%S} UTC"
+    counts = {"page": scope.pages, "download": scope.downloads}
+    what = " and ".join(f"{count:,} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
     return (
-        f"The busiest stretch begins {when}. It has {scope.pages:,} page{'s' * (scope.pages != 1)} and "
-        f"{scope.downloads:,} download{'s' * (scope.downloads != 1)}, with {format_size(scope.bytes)} in all. "
-        f"Today the cache answers {today.hit_ratio:.0%} of its requests, and the uplink is {today.uplink_use:.0%} full."
+        f"The busiest stretch begins {when}. It has {what}, with {format_size(scope.bytes)} in all. Today "
+        f"the cache answers {today.hit_ratio:.0%} of its requests, and the uplink is "
+        f"{today.uplink_use:.0%} full."
     )
 
 
@@ -95,16 +97,17 @@ def _stress(advice: Advice) -> list[Block]:
 def _savings(advice: Advice) -> list[Block]:
     savings, disk = advice.savings, advice.network.disk
     text = (
-        f"No cache could save more than {percent(savings.shares.repeated)} of the {format_size(savings.bytes)} "
-        f"that all {savings.requests:,} requests asked for."
+        f"All {savings.requests:,} requests asked for {format_size(savings.bytes)}. "
+        f"No cache could save more than {percent(savings.shares.repeated)} of that."
     )
     if not savings.knee:
         return [text, _shares_chart(advice)]
     today, knee = (next(each for each in savings.curve if each.size == size) for size in (disk, savings.knee))
     curve = (
-        f"Of the cacheable bytes, today's {format_size(disk)} saves {percent(today.byte_hit_ratio)}, and no size "
-        f"saves more than {percent(savings.curve[-1].byte_hit_ratio)}. The knee is the smallest size that gets "
-        f"{KNEE:.0%} of the way there: {format_size(knee.size)}, which saves {percent(knee.byte_hit_ratio)}."
+        f"Of the cacheable bytes, today's {format_size(disk)} saves {percent(today.byte_hit_ratio)}, and no "
+        f"size saves more than {percent(savings.curve[-1].byte_hit_ratio)}. The knee is the smallest size "
+        f"that gets {KNEE:.0%} of the way there: {format_size(knee.size)}, which saves "
+        f"{percent(knee.byte_hit_ratio)}."
     )
     return [text, _shares_chart(advice), curve, _curve_chart(advice, savings.knee)]
 

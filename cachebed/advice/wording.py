@@ -64,7 +64,8 @@ def _verdict(advice: Advice) -> tuple[str, str]:
         f"in place of {format_size(network.disk)}",
         FASTER_LINK: f"Get a faster link, {format_rate(offers.faster_link_bps)} "
         f"in place of {format_rate(network.uplink_bps)}",
-        PEERS: f"Let your computers share what they fetch, each lending {format_size(offers.peer_disk)} of its disk",
+        PEERS: "Let your computers share what they fetch, "
+        f"each lending {format_size(offers.peer_disk)} of its disk",
     }[best]
     return action + ", which gains the most for the money" * ranking.by_cost, effect
 

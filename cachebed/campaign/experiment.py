@@ -49,6 +49,7 @@ def set_up(choices: Choices) -> Experiment:
             own_warnings = [
                 *number_warnings(scenario, arm, settings),
                 *overload(prepared.plan, prepared.site),
+                *_idle_clients(prepared),
             ]
             warnings += (*(schedule.replayed.warnings if schedule.replayed else ()), *own_warnings)
             arms.append(prepared.noting(own_warnings))
@@ -99,3 +100,16 @@ def _implied_studies(arms: list[PreparedArm]) -> list[str]:
         "replay": any(plan.replay for plan in plans),
     }
     return [name for name, applies in implied.items() if applies]
+
+
+def _idle_clients(arm: PreparedArm) -> list[str]:
+    site = arm.site
+    if not arm.plan.replay or site.schedule.users:
+        return []
+    hosts = site.senders[0]
+    used = {site.sender_of(each) for each in site.schedule.requests if not each.traffic}
+    text = (
+        f"The replay uses only {len(used):,} of the {len(hosts):,} client hosts, one for each client in that "
+        "part of the log. More hosts add no load; `cachebed advise --clients` scales a log to more people."
+    )
+    return [text] * (len(used) < len(hosts))

@@ -1,4 +1,4 @@
-"""A campaign in virtual time whose caller reads the records itself. `cachebed report` can publish it later."""
+"""A campaign in virtual time whose caller reads the records itself. `cachebed report` can publish it."""
 
 import threading
 from collections.abc import Callable

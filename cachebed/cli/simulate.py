@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from cachebed.traces import Trace
 
 DEFAULT_SIZES = "0.3%,1%,3%,10%"
-_LEAST_SLICE = 4096
 
 
 def command(
@@ -71,17 +70,19 @@ def command(
     ] = None,
     log_format: LogFormat = None,
     slice_size: Annotated[
-        str,
-        typer.Option("--slice", metavar="SIZE", help="Ranges are kept in slices of this size; 0 keeps none."),
-    ] = "1MiB",
+        str | None,
+        typer.Option("--slice", metavar="SIZE", help="Keep ranges in slices, as the proxy's --slice does."),
+    ] = None,
 ) -> None:
     """Compare replacement policies and cache sizes on a trace, with no network."""
     from cachebed.simulation import sweep
     from cachebed.simulation.sliced import load_sliced
     from cachebed.traces import read_trace
     from cachebed.traces.columns import parse_mapping
+    from cachebed.traces.slices import SLICE
     from nodes.cores import usable_cores
     from nodes.policies import find
+    from nodes.proxy.options import parse_slice
 
     # A print() in a user's policy must not end up in the JSON.
     with redirect_stdout(sys.stderr):
@@ -92,8 +93,7 @@ def command(
         sizes = _items("--size", size or [DEFAULT_SIZES])
         _in_bytes(sizes, all_bytes=sys.maxsize)
         split_bytes, warmup_share = parse_size(split), parse_share(warmup)
-        if 0 < (slice_bytes := parse_size(slice_size)) < _LEAST_SLICE:
-            raise UsageError(f"--slice must be 0, or at least {format_size(_LEAST_SLICE)}; got {slice_size}")
+        slice_bytes = SLICE if slice_size is None else parse_slice(slice_size)
         if warmup_share == 1:
             raise UsageError("--warmup must leave some requests to count; give a share like 10%")
         if out:

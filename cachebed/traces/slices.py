@@ -10,8 +10,9 @@ import numpy as np
 
 from cachebed.traces.batch import Array, total
 from cachebed.traces.memory import spare_bytes
+from nodes.proxy.context import Settings
 
-SLICE = 2**20
+SLICE = Settings.slice_size
 _BYTES_PER_USE = 100  # while they are worked out
 
 

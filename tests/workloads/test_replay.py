@@ -270,3 +270,14 @@ def test_tunnels_and_bursts_overload_too(log):
     assert "offer 40 Mbit/s" in overloads(log, speed=1, tunnels=True)[0]
     write(log, [line(0.5, "/film", 150_000_000), line(100.5)])
     assert "takes 40 s to cross" in overloads(log, speed=1, window="..1h")[0]
+
+
+@pytest.mark.parametrize(("hosts", "told"), [(3, False), (12, True)])
+def test_client_hosts_that_the_log_leaves_idle_are_told(tmp_path, hosts, told):
+    (path := tmp_path / "three.csv").write_text(
+        "client,url,size\n" + "".join(f"c{n % 3},/{n},100\n" for n in range(30))
+    )
+    choices = Choices(
+        "showdown", arms=["proxy"], changes=[f"clients={hosts}", "rate=0.5"], trace=Replay(path)
+    )
+    assert any("only 3 of the 12 client hosts" in each for each in set_up(choices).warnings) == told
