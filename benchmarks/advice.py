@@ -16,6 +16,7 @@ from random import Random
 from typing import NamedTuple
 
 NETWORK = ["--uplink", "4Mbit", "--delay", "40ms", "--disk", "4MiB"]
+MORE_FLAGS = {"longer-queue": ["--queue", "2s"]}
 SECONDS, CLIENTS, LINK = 240, 20, 500_000  # the last in bytes a second
 KIB, MIB = 2**10, 2**20
 
@@ -72,13 +73,14 @@ CASES: dict[str, tuple[Callable[[Random], Iterator[Line]], set[str]]] = {
     "full-link": (full_link, {"faster-link"}),
     "shared-files": (shared_files, {"peers", "bigger-disk"}),
     "long-queue": (long_queue, {"codel"}),
+    "longer-queue": (long_queue, {"codel"}),  # added once long-queue had proved a close call
     "idle-link": (idle_link, {"nothing"}),
     "tunnels": (tunnels, {"nothing", "faster-link", "codel"}),  # anything but a cache
 }
 
 
 def log_text(case: str, seed: int) -> str:
-    random, text = Random(f"{case}/{seed}"), []
+    random, text = Random(f"{case.replace('longer', 'long')}/{seed}"), []
     for at_s, name, size, took_s in sorted(CASES[case][0](random), key=lambda each: each.at_s + each.took_s):
         what = (
             f"TCP_MISS/200 {size} GET http://www.test/{name}"
@@ -107,6 +109,7 @@ def main() -> None:
                 log.write_text(log_text(case, seed))
                 flags = [
                     *NETWORK,
+                    *MORE_FLAGS.get(case, ()),
                     "--stretch",
                     "30s",
                     "--choices-only",

@@ -32,6 +32,7 @@ class Ranking(msgspec.Struct, frozen=True):
     decided_by: str | None = None  # a figure
     order: list[str] = []  # those that help, the best first; if it is unclear, those in question
     by_cost: bool = False
+    easier: str | None = None  # as good on the deciding figure, and less trouble, but worse on a later one
 
 
 def gain(before: Sequence[float], after: Sequence[float], least: float = 1.0) -> Gain:
@@ -86,4 +87,8 @@ def rank(figures: Figures, judged: Sequence[str], costs: Mapping[str, float]) ->
     # Doubt about a choice that is more trouble, and seems worse, changes nothing.
     if rivals := [one for one in in_doubt if CHOICES.index(one) < CHOICES.index(best)]:
         return Ranking(UNCLEAR, figure, [best, *rivals])
-    return Ranking(best, figure, sorted(order, key=lambda each: (each != best, each not in leaders)))
+    easier = (
+        one for one in CHOICES[: CHOICES.index(best)] if one in order and beats(best, one, figure) == "no"
+    )
+    order.sort(key=lambda each: (each != best, each not in leaders))
+    return Ranking(best, figure, order, easier=next(easier, None))

@@ -67,6 +67,9 @@ def _verdict(advice: Advice) -> tuple[str, str]:
         PEERS: "Let your computers share what they fetch, "
         f"each lending {format_size(offers.peer_disk)} of its disk",
     }[best]
+    if ranking.easier:
+        effect += f"; {_NOUNS[ranking.easier]} is less trouble and would do that too, but "
+        effect += "downloads would be slower" if figure == PAGE else "with longer waits"
     return action + ", which gains the most for the money" * ranking.by_cost, effect
 
 

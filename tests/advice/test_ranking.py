@@ -57,3 +57,11 @@ def test_a_few_requests_decide_only_if_there_are_no_others():
         [DOWNLOAD],
         [PAGE],
     ]
+
+
+def test_an_easier_choice_that_does_as_much_for_pages_is_named():
+    close, clear = ranked(faster=(570, 9000), codel=[560]), ranked(faster=(300, 9000), codel=[560])
+    assert [(each.recommended, each.easier) for each in (close, clear)] == [
+        ("faster-link", "codel"),
+        ("faster-link", None),
+    ]
