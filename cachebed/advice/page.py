@@ -7,7 +7,7 @@ import numpy as np
 from cachebed.advice.advice import Advice
 from cachebed.advice.busiest import LARGE, PAGE_S, TUNNEL_HEAD
 from cachebed.advice.choices import TODAY
-from cachebed.advice.ranking import DOWNLOAD, PAGE, UPLINK
+from cachebed.advice.ranking import DOWNLOAD, FAILED, PAGE, UPLINK
 from cachebed.advice.savings import KNEE
 from cachebed.advice.wording import COLUMNS, choices_table, cost_table, duration, in_order, stress_table
 from cachebed.metrics.formats import percent
@@ -23,8 +23,9 @@ _DATES = (1e8, 1e11)  # a log's clock between these counts from 1970
 def advice_page(advice: Advice, source: str, command: str, model: str | None = None) -> Page:
     network, scope = advice.network, advice.stretch
     invalid = [Mark("Some runs are not valid.", "bad", advice.problems)] if advice.problems else []
+    (first, *others), tone = advice.sentences, "good" if advice.recommended in advice.choices else "unsure"
     sections = [
-        Section("Advice", [*invalid, *advice.sentences, _choices_chart(advice)]),
+        Section("Advice", [*invalid, Mark(first, tone), *others, _choices_chart(advice)]),
         Section(
             "The choices",
             [_on_the_stretch(advice), *filter(None, [choices_table(advice), cost_table(advice)])],
@@ -48,6 +49,7 @@ def advice_page(advice: Advice, source: str, command: str, model: str | None = N
 def _choices_chart(advice: Advice) -> Chart:
     choices = in_order(advice)
     names = [name for name in (PAGE, DOWNLOAD, UPLINK) if name in choices[TODAY].figures]
+    names[:0] = [FAILED] * any(each.figures[FAILED].mean for each in choices.values())
     figure = new_figure(2.8)
     colours = [
         _GREY if arm == TODAY else colour_of(0) if arm == advice.recommended else _PALE for arm in choices
@@ -59,7 +61,7 @@ def _choices_chart(advice: Advice) -> Chart:
         spread = [np.minimum(reaches, means), reaches]
         bars = axes.barh(list(choices), means, 0.7, xerr=spread, color=colours, error_kw={"linewidth": 1})
         axes.bar_label(bars, list(map(show, means)), padding=4)
-        axes.set(xticks=[], xlim=(0, 1.3 * (means + reaches).max() or 1), ylim=(len(own) - 0.5, -0.5))
+        axes.set(xticks=[], xlim=(0, 1.45 * (means + reaches).max() or 1), ylim=(len(own) - 0.5, -0.5))
         axes.set_title(title, loc="left")
         axes.spines["bottom"].set_visible(False)
         axes.grid(False)
