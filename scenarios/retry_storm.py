@@ -30,16 +30,16 @@ OBJECT_BYTES, EMBEDDED = 32 * 1024, 3
 
 
 class RetryStorm(Settings):
-    load = Setting.number(20, "pages a second, once the cache is full")
+    load = Setting.number(19, "pages a second, once the cache is full")
     uplink = Setting.rate("8Mbit", "the uplink's rate, each way")
     clients = Setting.count(4, "client hosts", paper=16)
-    pages = Setting.count(60, "pages that people come back to", paper=600)
+    pages = Setting.count(30, "pages that people come back to", paper=600)
     one_off = Setting.share("30%", "of visits, which go to a page that nobody has seen")
     timeout = Setting.duration("2s", "when a browser gives an attempt up")
     retries = Setting.count(3, "further attempts, in all arms but no-retries", most=20)
     backoff = Setting.duration("1s", "in arm backoff, the wait before the first retry")
     max_fetches = Setting.count(16, "in arm shedding, the proxy's fetches at once")
-    watch = Setting.duration("24s", "from the restart to the end of the load", paper="3min")
+    watch = Setting.duration("29s", "from the restart to the end of the load", paper="3min")
 
 
 def comes_back(arm: str, text: str) -> Claim:
