@@ -17,6 +17,7 @@ import sys
 import time
 import urllib.request
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +25,9 @@ import psutil
 
 from benchmarks import servers
 
+MiB = 1024 * 1024
 PORTS = {"cachebed": 8001, "squid-aufs": 8002, "squid-ufs": 8003, "nginx": 8004, "other": 8005}
-SIZES = {"8k": 8 * 1024, "1m": 1024 * 1024}
+SIZES = {"8k": 8 * 1024, "1m": MiB, "64m": 64 * MiB}
 
 
 class Case(NamedTuple):
@@ -33,6 +35,15 @@ class Case(NamedTuple):
     objects: int  # 0: every request is for a new URL
     memory_mib: int
     targets: dict[str, float]  # times a rival's rate
+
+    @property
+    def file(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def ranges(self) -> int:
+        """Each file is read in so many ranges of 1 MiB; 0 if it is read whole."""
+        return SIZES[self.file] // MiB if SIZES[self.file] > MiB else 0
 
 
 class Turn(NamedTuple):
@@ -49,16 +60,23 @@ CASES = {
     "disk-1m": Case("/keep/1m", 32, 0, {}),
     "miss-stored": Case("/keep/8k", 0, 256, {"Squid": 0.7}),
     "miss-relayed": Case("/pass/8k", 0, 256, {"Squid": 1.1}),
+    "ranges-disk": Case("/keep/64m", 2, 64, {"nginx": 0.8}),  # no slice enters the memory front
+    "ranges-cold": Case("/keep/64m", 0, 64, {"nginx": 0.7}),
 }
 
 WRK_SCRIPT = """
-local rest = " HTTP/1.1\\r\\nHost: localhost\\r\\nUser-Agent: wrk\\r\\nAccept: */*\\r\\n\\r\\n"
-local count, prefix, objects = 0, "", 0
-function init(args) prefix, objects = args[1], tonumber(args[2]) end
+local rest = " HTTP/1.1\\r\\nHost: localhost\\r\\nUser-Agent: wrk\\r\\nAccept: */*\\r\\n"
+local count, prefix, objects, ranges = 0, "", 0, 0
+function init(args) prefix, objects, ranges = args[1], tonumber(args[2]), tonumber(args[3]) end
 function request()
   count = count + 1
-  local number = objects > 0 and count % objects or count
-  return "GET " .. prefix .. number .. rest
+  local number, range = count, ""
+  if ranges > 0 then
+    local start = count % ranges * 2^20
+    number = math.floor(count / ranges)
+    range = string.format("Range: bytes=%d-%d\\r\\n", start, start + 2^20 - 1)
+  end
+  return "GET " .. prefix .. (objects > 0 and number % objects or number) .. rest .. range .. "\\r\\n"
 end
 function done(summary, latency)
   local e = summary.errors
@@ -85,8 +103,9 @@ def origin(folder: Path) -> list[str]:
     )
 
 
-def get(port: int, path: str) -> bytes:
-    request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", headers={"Host": "localhost"})
+def get(port: int, path: str, by_range: bool = False) -> bytes:
+    headers = {"Host": "localhost"} | ({"Range": "bytes=0-"} if by_range else {})
+    request = urllib.request.Request(f"http://127.0.0.1:{port}{path}", headers=headers)
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as reply:
         return bytes(reply.read())
 
@@ -105,13 +124,15 @@ def resident_mb(process: psutil.Process) -> float:
 
 @contextlib.contextmanager
 def proxies(
-    folder: Path, memory_mib: int, options: argparse.Namespace
+    folder: Path, memory_mib: int, options: argparse.Namespace, sliced: bool = False
 ) -> Iterator[dict[str, psutil.Process]]:
     server_core, load_core = options.cores
     commands = {"cachebed": servers.cachebed(folder, PORTS["cachebed"], memory_mib)}
     if options.against:
         other = servers.cachebed(folder, PORTS["other"], memory_mib, "other")
         commands["other"] = ["env", "-C", str(options.against), *other]
+    elif sliced:  # Squid stores no ranges
+        commands["nginx"] = servers.nginx_cache(folder, PORTS["nginx"], sliced)
     else:
         commands["squid-aufs"] = servers.squid(folder, PORTS["squid-aufs"], memory_mib, "aufs")
         commands["squid-ufs"] = servers.squid(folder, PORTS["squid-ufs"], memory_mib, "ufs")
@@ -137,14 +158,22 @@ def measure(
         f"-c{options.connections}",
         f"-d{options.seconds}s",
     ]
-    wrk += ["-s", str(script), f"http://127.0.0.1:{PORTS[name]}", "--", prefix, str(case.objects)]
+    wrk += [
+        "-s",
+        str(script),
+        f"http://127.0.0.1:{PORTS[name]}",
+        "--",
+        prefix,
+        str(case.objects),
+        str(case.ranges),
+    ]
     os.sync()  # or this server would pay for the last one's writes
     fetched, cpu = origin_requests(), cpu_seconds(process)
     run = json.loads(subprocess.run(wrk, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
     settle(process)
     fetched, cpu = origin_requests() - fetched, cpu_seconds(process) - cpu
     miss_share = fetched / run["requests"]
-    whole = run["bytes"] >= run["requests"] * SIZES[case.path[-2:]]
+    whole = run["bytes"] >= run["requests"] * min(MiB, SIZES[case.file])
     if run["errors"] or not whole or (miss_share > 0.02 if case.objects else miss_share < 0.98):
         sys.exit(f"invalid run of {name}: {run}, with {fetched} requests at the origin")
     count = run["requests"]
@@ -162,13 +191,14 @@ def settle(process: psutil.Process) -> None:
 
 def run_case(title: str, options: argparse.Namespace) -> str:
     case = CASES[title]
-    with servers.scratch() as folder, proxies(folder, case.memory_mib, options) as processes:
+    with servers.scratch() as folder, proxies(folder, case.memory_mib, options, case.ranges > 0) as processes:
         script = folder / "wrk.lua"
         script.write_text(WRK_SCRIPT)
-        body = (folder / case.path[-2:]).read_bytes()
+        body = (folder / case.file).read_bytes()
         for name in processes:
             if any(
-                get(PORTS[name], f"{case.path}/{number}") != body for number in range(max(1, case.objects))
+                get(PORTS[name], f"{case.path}/{number}", case.ranges > 0) != body
+                for number in range(max(1, case.objects))
             ):
                 sys.exit(f"{name} sent a wrong body")
             settle(processes[name])
@@ -181,10 +211,16 @@ def run_case(title: str, options: argparse.Namespace) -> str:
             shares = {name: files[name] / sum(one[name].requests for one in rounds) for name in processes}
             title += " (files a request: " + ", ".join(f"{share:.2f}" for share in shares.values()) + ")"
     cells = []
-    for name in processes:
+    for name in chain(["cachebed"], *rivals(options).values()):
+        if name not in processes:
+            cells.append("")
+            continue
         _, rate, p99, cpu = map(statistics.median, zip(*(one[name] for one in rounds), strict=True))
         cells.append(f"{rate:,.0f} ({p99:.0f} ms, {cpu:.0f} µs)")
     for names in rivals(options).values():
+        if names[0] not in processes:
+            cells.append("")
+            continue
         rival = max(names, key=lambda name: statistics.median(one[name].rate for one in rounds))
         ratios = sorted(one["cachebed"].rate / one[rival].rate for one in rounds)
         cells.append(f"{statistics.median(ratios):.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")

@@ -127,8 +127,9 @@ http {{ {temporary} sendfile on; tcp_nopush on; keepalive_requests 100000000; {h
     return ["nginx", "-e", "stderr", "-c", str(config)]
 
 
-def nginx_cache(folder: Path, port: int) -> list[str]:
+def nginx_cache(folder: Path, port: int, sliced: bool = False) -> list[str]:
     """nginx has no memory cache of its own: it always reads files, which the kernel keeps in memory."""
+    slicing = "slice 1m; proxy_cache_key $uri$slice_range; proxy_set_header Range $slice_range;" * sliced
     return nginx(
         folder,
         "nginx",
@@ -139,6 +140,6 @@ upstream origin {{ server 127.0.0.1:{ORIGIN_PORT}; keepalive 64; keepalive_reque
 server {{
     listen 127.0.0.1:{port};
     location / {{ proxy_pass http://origin; proxy_cache cache; proxy_http_version 1.1;
-                  proxy_set_header Connection ""; }}
+                  proxy_set_header Connection ""; {slicing} }}
 }}""",
     )

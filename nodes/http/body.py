@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from nodes.http.errors import detached
 
-HIGH_WATER = 256 * 1024
+HIGH_WATER = 192 * 1024  # less than one read of a socket, so that no two full reads have to be joined
 
 
 class Body:

@@ -293,6 +293,7 @@ class Flight:
                 await asyncio.sleep(0)  # so that those who wait have begun to read before the spool moves on
                 async for piece in body:
                     spool.append(piece)
+                    del piece  # the spool may have made a copy, and is about to wait
                     if spool.size != meta.size and (not await spool.settle() or self._has_enough(spool.size)):
                         return
             if meta.size not in (None, spool.size):

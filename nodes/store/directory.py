@@ -3,6 +3,7 @@
 Methods marked "blocks" are for the worker threads.
 """
 
+import asyncio
 import contextlib
 import errno
 import mmap
@@ -21,6 +22,8 @@ from nodes.store.format import BLOCK, VERSION, checksums, decode_footer, encode_
 from nodes.store.workers import Workers
 
 READ_BYTES = 4 * BLOCK
+_PIECES_A_TURN = 8
+_QUICKLY_FREED = 2 << 20  # closing such a file costs less than waking a thread
 _MARKER_FILE = "cachebed-format"
 _MARKER = re.compile(rb"cachebed cache format (\d{1,9})\s*")
 _FILE_NAME = re.compile(rb"[0-9a-f]{16}")
@@ -127,11 +130,8 @@ class Directory:
         """Blocks. An entry with its body in memory, or else with its file open."""
         descriptor = os.open(self.path(number), os.O_RDONLY)
         if not whole:
-            file = ObjectFile(self, number, descriptor)
-            meta, sums = _read_footer(descriptor)
-            file.sums += sums
-            file.size = meta.size or 0
-            return Entry(meta, file, "disk")
+            file = ObjectFile(self, number, descriptor)  # first, so that a failure closes the descriptor
+            return file.described(*_read_footer(descriptor))
         try:
             meta, sums = _read_footer(descriptor)
             body = os.pread(descriptor, size, 0)
@@ -151,6 +151,28 @@ class Directory:
             return _checked(meta, buffer[:size].tobytes(), sums)
         except Unreadable:
             return None
+
+    def open_cached(self, number: int) -> Entry | None:
+        """An entry with its file open, if the kernel has the file's end in memory."""
+        descriptor = page_cache.open_file(self.path(number)) if self._reads_cached else None
+        if descriptor is None:
+            return None
+        file = ObjectFile(self, number, descriptor)
+
+        def read(count: int, offset: int) -> bytes:
+            return bytes(self.read_cached(descriptor, count, offset) or b"")
+
+        try:
+            length = os.lseek(descriptor, 0, os.SEEK_END)
+            file.closes_at_once = length <= _QUICKLY_FREED
+            return file.described(*decode_footer(read, length))
+        except (Unreadable, OSError):
+            return None
+
+    def read_cached(self, descriptor: int, count: int, offset: int) -> memoryview | None:
+        """All of those bytes, if the kernel has them in memory. They last until the next read."""
+        view = self._buffer[:count]
+        return view if self._reads_cached and page_cache.read_at(descriptor, view, offset) == count else None
 
     def _from_buffer(self, count: int, offset: int) -> bytes:
         return self._buffer[offset : offset + count].tobytes()
@@ -173,13 +195,22 @@ class ObjectFile:
         self.sums = bytearray()
         self.kept = descriptor is not None  # else it is removed when closed
         self._descriptor = descriptor
+        self._pieces_read = 0
+        self.closes_at_once = False
 
     def __del__(self) -> None:
         # Freeing a large file's blocks takes long, and happens in whichever of these calls comes last.
-        if self._descriptor is not None:
+        if self._descriptor is not None and self.closes_at_once:
+            os.close(self._descriptor)
+        elif self._descriptor is not None:
             self.directory.writer.submit(partial(os.close, self._descriptor))
             if not self.kept:
                 self.directory.writer.submit(partial(self.directory.remove, self.number))
+
+    def described(self, meta: Meta, sums: bytes) -> Entry:
+        self.sums += sums
+        self.size = meta.size or 0
+        return Entry(meta, self, "disk")
 
     def _created(self) -> int:
         if self._descriptor is None:
@@ -195,11 +226,12 @@ class ObjectFile:
             os.ftruncate(descriptor, 0)  # some file systems keep the part that they could give
             raise
 
-    def append(self, data: bytes, meta: Meta | None = None) -> None:
+    def append(self, data: bytes | memoryview, meta: Meta | None = None) -> None:
         """Blocks. Whole blocks only, until the last call, which gives the Meta."""
         sums = checksums(data)
-        footer = b"" if meta is None else encode_footer(meta, bytes(self.sums + sums))
-        write_at(self._created(), data + footer, self.size)
+        write_at(self._created(), data, self.size)
+        if meta is not None:
+            write_at(self._created(), encode_footer(meta, bytes(self.sums + sums)), self.size + len(data))
         self.sums += sums
         self.size += len(data)
 
@@ -213,6 +245,13 @@ class ObjectFile:
     async def read_piece(self, start: int, stop: int) -> bytes:
         offset = start - start % BLOCK
         count = min(READ_BYTES, -(-(stop - offset) // BLOCK) * BLOCK, self.size - offset)
+        assert self._descriptor is not None
+        self._pieces_read += 1
+        if not self._pieces_read % _PIECES_A_TURN:
+            await asyncio.sleep(0)  # a fast reader of a huge file must not shut out the others
+        view = self.directory.read_cached(self._descriptor, count, offset)
+        if view and intact(view, offset, self.sums):
+            return view[start - offset : stop - offset].tobytes()
         data = await self.directory.readers.run(partial(self._read_blocks, offset, count))
         if data is None:
             self.directory.counts["damaged"] += 1
@@ -232,7 +271,7 @@ def is_full(error: Exception | None) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
-def write_at(descriptor: int, data: bytes, offset: int) -> None:
+def write_at(descriptor: int, data: bytes | memoryview, offset: int) -> None:
     done = os.pwrite(descriptor, data, offset)
     while done < len(data):
         done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)

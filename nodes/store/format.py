@@ -7,10 +7,10 @@ that was cut short by a crash or a full disk has none, and no rename or fsync is
 """
 
 import struct
-import zlib
 from collections.abc import AsyncGenerator, Callable
 
 import msgspec
+from zlib_ng.zlib_ng import crc32
 
 from nodes.store.entry import Meta, Unreadable
 
@@ -25,16 +25,16 @@ _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(tuple[Meta, bytes]).decode
 
 
-def checksums(data: bytes) -> bytes:
+def checksums(data: bytes | memoryview) -> bytes:
     """Four bytes for each block of data that starts at a block's edge."""
     if len(data) <= BLOCK:
-        return zlib.crc32(data).to_bytes(4, "little") if data else b""
+        return crc32(data).to_bytes(4, "little") if data else b""
     view = memoryview(data)
     blocks = (view[offset : offset + BLOCK] for offset in range(0, len(data), BLOCK))
-    return b"".join(zlib.crc32(block).to_bytes(4, "little") for block in blocks)
+    return b"".join(crc32(block).to_bytes(4, "little") for block in blocks)
 
 
-def intact(data: bytes, offset: int, sums: bytes | bytearray) -> bool:
+def intact(data: bytes | memoryview, offset: int, sums: bytes | bytearray) -> bool:
     found = checksums(data)
     first = offset // BLOCK * 4
     return found == sums[first : first + len(found)]
@@ -43,7 +43,7 @@ def intact(data: bytes, offset: int, sums: bytes | bytearray) -> bool:
 def encode_footer(meta: Meta, sums: bytes, at_least: int = 0) -> bytes:
     """Padded to `at_least` bytes, so that one write replaces a longer footer."""
     description = _encode((meta, sums))
-    end = _END.pack(len(description), zlib.crc32(description), _MAGIC)
+    end = _END.pack(len(description), crc32(description), _MAGIC)
     return description.rjust(at_least - _END_SIZE, b"\0") + end
 
 
@@ -59,7 +59,7 @@ def decode_footer(read: Callable[[int, int], bytes], file_size: int) -> tuple[Me
     if length + _END_SIZE > len(tail):
         tail = read(length + _END_SIZE, start)
     description = tail[-length - _END_SIZE : -_END_SIZE]
-    if zlib.crc32(description) != crc:
+    if crc32(description) != crc:
         raise Unreadable("the footer is damaged")
     try:
         meta, sums = _decode(description)

@@ -16,7 +16,7 @@ from typing import cast
 from nodes.policies import Policy
 from nodes.store.base import Query, Store
 from nodes.store.directory import READ_BYTES, Directory, is_full
-from nodes.store.entry import Entry, Key, Meta
+from nodes.store.entry import SLICE_MARK, Entry, Key, Meta
 from nodes.store.index import Index, MemoryFront, Record
 from nodes.store.spool import Spool, SpoolRoom
 
@@ -123,7 +123,15 @@ class LocalStore(Store):
                 self._remember(record, entry.found_in("memory"))
 
     def spool(self, query: Query, meta: Meta) -> Spool | None:
+        if self._streams(meta.url, meta.size or 0) and (meta.size or 0) <= self.max_object:
+            return Spool(self.room, self.max_object, meta.size, large=True)
         return self.new_spool(meta.size, self.max_object)
+
+    def _streams(self, url: bytes, size: int) -> bool:
+        """Whether the body stays out of memory. One download's slices would push all else out of it."""
+        if self.directory is None:
+            return False
+        return size > self.room.object_memory or (size > READ_BYTES and SLICE_MARK in url)
 
     def new_spool(self, size: int | None, limit: int) -> Spool | None:
         """A spool for a body of up to `limit` bytes, which need not end up in this store."""
@@ -293,7 +301,10 @@ class LocalStore(Store):
         if record.loading is not None:
             return None
         assert self.directory is not None and record.number is not None
-        entry = self.directory.load_cached(record.number, record.size)
+        if self._streams(record.url, record.size):
+            entry = self.directory.open_cached(record.number)
+        else:
+            entry = self.directory.load_cached(record.number, record.size)
         if entry is None or entry.meta.key != record.key:
             return None
         entry.handle = record
@@ -302,7 +313,7 @@ class LocalStore(Store):
     def _loader(self, record: Record) -> Callable[[], Entry]:
         assert self.directory is not None and record.number is not None
         return partial(
-            self.directory.load, record.number, record.size, record.size <= self.room.object_memory
+            self.directory.load, record.number, record.size, not self._streams(record.url, record.size)
         )
 
     def _loaded(self, record: Record, entry: Entry | None, error: Exception | None) -> None:
@@ -345,6 +356,8 @@ class LocalStore(Store):
                 self._submit(record, again, cost, again=None)
             else:
                 self._remove_file(record)
+        elif record.entry is not None and isinstance(record.entry.content, Spool):
+            record.entry.content.forget_tail()
         self._release(record)
 
     async def _make_room(self, size: int) -> bool:

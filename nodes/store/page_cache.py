@@ -17,13 +17,24 @@ _NOWAIT = getattr(os, "RWF_NOWAIT", 0)
 _syscall = ctypes.PyDLL(None).syscall
 
 
-def read_start(path: bytes, buffer: memoryview) -> int:
-    """How much of the file's start the kernel had in memory. 0 if it cannot tell, or on any error."""
-    if not _NOWAIT or (descriptor := _syscall(_OPENAT2, _AT_FDCWD, path, _HOW, _HOW_SIZE)) < 0:
-        return 0
+def open_file(path: bytes) -> int | None:
+    """A descriptor, if the kernel had the way to the file in memory."""
+    descriptor = _syscall(_OPENAT2, _AT_FDCWD, path, _HOW, _HOW_SIZE) if _NOWAIT else -1
+    return None if descriptor < 0 else descriptor
+
+
+def read_at(descriptor: int, buffer: memoryview, offset: int) -> int:
+    """How many bytes from there the kernel had in memory. 0 if it cannot tell, or on any error."""
     try:
-        return os.preadv(descriptor, (buffer,), 0, _NOWAIT)
+        return os.preadv(descriptor, (buffer,), offset, _NOWAIT)
     except OSError:
         return 0
+
+
+def read_start(path: bytes, buffer: memoryview) -> int:
+    if (descriptor := open_file(path)) is None:
+        return 0
+    try:
+        return read_at(descriptor, buffer, 0)
     finally:
         os.close(descriptor)

@@ -17,6 +17,8 @@ from nodes.store.entry import Unreadable
 from nodes.store.format import BLOCK
 
 READ_AHEAD = 8 * 1024 * 1024  # of the fastest reader
+_PIECE = 2 * BLOCK  # each slow reader holds one
+_WRITE_BYTES = 3 * BLOCK  # a little less than one read of a socket brings
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +43,14 @@ class SpoolRoom:
 
 class Spool:
     def __init__(
-        self, room: SpoolRoom, limit: int, expected: int | None, read_ahead: int = READ_AHEAD
+        self,
+        room: SpoolRoom,
+        limit: int,
+        expected: int | None,
+        read_ahead: int = READ_AHEAD,
+        large: bool = False,
     ) -> None:
+        """With `large`, the body moves to a file though memory has room for it."""
         self.size = 0
         self.keepable = True
         self.complete = False
@@ -53,7 +61,7 @@ class Spool:
         self._expected = expected or 0
         self._reserved = 0
         self._read_ahead = read_ahead
-        self._large = expected is not None and expected > room.object_memory
+        self._large = large or (expected is not None and expected > room.object_memory)
         self._filed = 0  # the file has the bytes before this
         self._tail: bytes | bytearray = b""  # the last bytes
         self._memory_taken = self._disk_taken = 0
@@ -70,7 +78,7 @@ class Spool:
     async def reserve(self) -> None:
         """Take the disk space of a large body of known size, so that `keepable` is known before it starts."""
         size = self._expected
-        if not self._large or size <= READ_BYTES:
+        if size <= max(READ_BYTES, self._room.object_memory):
             return
         self.keepable &= size <= self._room.disk
         if self.keepable:
@@ -82,6 +90,8 @@ class Spool:
     def append(self, data: bytes) -> None:
         if not self._tail:
             self._tail = data  # most bodies come in one piece, and are never copied
+        elif isinstance(self._tail, bytes) and len(self._tail) <= len(data):
+            self._tail += data
         elif isinstance(self._tail, bytes):
             self._tail = bytearray(self._tail) + data
         else:
@@ -97,6 +107,11 @@ class Spool:
         self._reserved = 0
         self._take_room(0, 0)
         self._grown.set()
+
+    def forget_tail(self) -> None:
+        """If a store has added that to the file."""
+        if self.file is not None and self.file.size == self.size:
+            self._tail, self._filed = b"", self.size
 
     async def fill(self, source: AsyncGenerator[bytes, None]) -> bool:
         """Copy a stored body. False if it cannot be read, or cannot be kept."""
@@ -125,7 +140,7 @@ class Spool:
         self._take_room(len(self._tail), self._filed)
         crowded = room.memory < 0 and len(self._tail) >= BLOCK
         self._large |= crowded or self.size > room.object_memory
-        if self.keepable and self._large and (crowded or len(self._tail) >= READ_BYTES):
+        if self.keepable and self._large and (crowded or len(self._tail) >= _WRITE_BYTES):
             await self._write_out()
         while self._positions and self._too_far_ahead():
             loop = asyncio.get_running_loop()
@@ -137,7 +152,8 @@ class Spool:
 
     async def _write_out(self) -> None:
         count = len(self._tail) // BLOCK * BLOCK
-        blocks = bytes(self._tail[:count])
+        self._tail = self.tail  # frozen, since a thread is about to read it
+        blocks = memoryview(self._tail)[:count]
         self.keepable &= self._room.disk >= 0 or self._reserved > 0
         if self.keepable and await self._to_file(lambda file: file.append(blocks), count):
             self._tail = self._tail[count:]
@@ -190,8 +206,11 @@ class Spool:
 
     async def _piece(self, start: int, stop: int) -> bytes:
         offset = start - (self.size - len(self._tail))
+        if offset == 0 and stop == self.size <= READ_BYTES:
+            return self.tail
+        stop = min(stop, start + _PIECE)
         if offset >= 0:
-            return bytes(self._tail[offset : offset + min(stop - start, READ_BYTES)])
+            return bytes(memoryview(self._tail)[offset : offset + stop - start])
         if self.file is None or start >= self._filed:
             raise Unreadable("that part of the body has passed")
         return await self.file.read_piece(start, min(stop, self._filed))

@@ -17,7 +17,7 @@ from nodes.store.entry import Entry, Unreadable
 
 def _open(slices: Slices, visit: Visit, query: Query, outline: Entry) -> tuple[SlicedFile, SliceReader, bool]:
     """Also whether the reply has a body."""
-    file, fields = SlicedFile(outline, slices.size), query.fields
+    file, fields = slices.file(outline), query.fields
     spans = wanted_spans(query, outline.fields, file.size)
     if query.request.method == b"HEAD" or not_modified(fields, 200, outline.fields):
         spans = []

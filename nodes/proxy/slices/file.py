@@ -1,7 +1,9 @@
 """One version of a file: its outline, and the names and descriptions of its slices. No I/O."""
 
+import copy
 import hashlib
 import time
+from functools import cached_property
 
 from msgspec import msgpack
 from msgspec.structs import replace
@@ -99,6 +101,12 @@ class SlicedFile:
 
     def whole(self, content: Content) -> Entry:
         """The reply that the outline stands for."""
+        whole = copy.copy(self._whole)
+        whole.content = content
+        return whole
+
+    @cached_property
+    def _whole(self) -> Entry:
         meta = self.outline.meta
         headers = without(meta.headers, (b"content-range",))
-        return Entry(replace(meta, status=200, headers=headers, size=self.size), content, self.outline.source)
+        return Entry(replace(meta, status=200, headers=headers, size=self.size), b"", self.outline.source)

@@ -106,7 +106,7 @@ class SliceReader:
 
     def _plan(self) -> None:
         length = self._slices.run_length
-        while self._planned <= self._place + length and self._planned < len(self._order):
+        while self._planned <= self._place + self._slices.lead and self._planned < len(self._order):
             numbers = self._order[self._planned : self._planned + length]
             self._planned += len(numbers)
             self._obtain(numbers, self._order[self._place : self._place + self._near])

@@ -33,15 +33,19 @@ class Run:
 
     async def read(self, number: int, span: Span) -> AsyncGenerator[bytes, None]:
         await self._turns[number].wait()
-        start, stop = span
-        while self._offset < stop:
+        while self._offset < span[1]:
             try:
-                data = self._rest or await anext(self._pieces)
+                self._rest = self._rest or await anext(self._pieces)
             except (StopAsyncIteration, Unreadable, HttpError) as error:
                 self.broken = True
                 raise CutOff(str(error) or "the body ends before the slice does") from None
-            skipped, count = max(0, start - self._offset), min(len(data), stop - self._offset)
-            self._offset, self._rest = self._offset + count, data[count:]
-            if skipped < count:
-                yield data[skipped:count]
+            if self._offset < span[0]:
+                self._take(span[0])
+            else:
+                yield self._take(span[1])
         self.release(number)
+
+    def _take(self, stop: int) -> bytes:
+        count = min(len(self._rest), stop - self._offset)
+        data, self._rest, self._offset = self._rest[:count], self._rest[count:], self._offset + count
+        return data

@@ -17,11 +17,13 @@ from nodes.proxy.slices.flight import SliceFlight, Supply
 from nodes.proxy.slices.run import Run
 from nodes.proxy.slices.supply import fetch_run
 from nodes.store.base import Query
-from nodes.store.entry import Meta
+from nodes.store.entry import Entry, Meta
 
 RUN_BYTES = 8 << 20
 MAX_RUN = 64  # slices
+BUSY_RUNS = 8
 LOOK_UP_PATIENCE_S = 0.02  # a slow look-up does not hold up the fetch of the other slices
+MAX_FILES = 256
 UNSLICED_S = 600.0
 MAX_UNSLICED = 10_000
 
@@ -34,6 +36,7 @@ class Slices:
         self.size = context.settings.slice_size
         self.wary = False  # the last slice that arrived was not kept
         self._under_way: dict[bytes, SliceFlight] = {}
+        self._files: dict[bytes, SlicedFile] = {}  # of the outlines last used
         self._tasks: dict[asyncio.Task[None], None] = {}
         self._unsliced: OrderedDict[int, float] = OrderedDict()  # hashes of URLs, and until when
 
@@ -41,6 +44,11 @@ class Slices:
     def run_length(self) -> int:
         """In slices. What is read ahead and not kept must wait in memory, so then there is little of it."""
         return 1 if self.wary else max(1, min(MAX_RUN, RUN_BYTES // self.size))
+
+    @property
+    def lead(self) -> int:
+        """How many slices before its turn a run is asked for. While many are under way, the link is busy."""
+        return self.run_length if len(self._under_way) < BUSY_RUNS * self.run_length else 0
 
     def may_cut(self, query: Query) -> bool:
         """Whether a reply to the query could be kept in slices, as far as can be told before asking."""
@@ -55,6 +63,14 @@ class Slices:
         self._unsliced[hash(url)] = time.monotonic() + UNSLICED_S
         if len(self._unsliced) > MAX_UNSLICED:
             self._unsliced.popitem(last=False)
+
+    def file(self, outline: Entry) -> SlicedFile:
+        file = self._files.get(outline.meta.url)
+        if file is None or file.outline is not outline:
+            if len(self._files) >= MAX_FILES:
+                self._files.clear()
+            file = self._files[outline.meta.url] = SlicedFile(outline, self.size)
+        return file
 
     def under_way(self, url: bytes) -> SliceFlight | None:
         flight = self._under_way.get(url) if self.context.settings.collapse else None
