@@ -49,9 +49,11 @@ def proxy(name: str, files: Path) -> Iterator[tuple[psutil.Process, Path]]:
             command = servers.nginx_cache(folder, PORTS[name], sliced=True)
         else:
             command = servers.cachebed(folder, PORTS[name], 64)
-        with servers.running(origin, servers.ORIGIN_PORT, folder):
-            with servers.running(command, PORTS[name], folder) as process:
-                yield process, log
+        with (
+            servers.running(origin, servers.ORIGIN_PORT, folder),
+            servers.running(command, PORTS[name], folder) as process,
+        ):
+            yield process, log
 
 
 def read(name: str, reads: list[Read]) -> int:

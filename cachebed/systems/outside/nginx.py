@@ -7,6 +7,7 @@ from cachebed.scenario.site import ORIGIN_PORT, Site
 from cachebed.scenario.system import CONFIG, PROXY_PORT, Deployment, filled
 from cachebed.systems.outside.programs import from_package, services_on, version_of, without_root
 from cachebed.workloads.load import Amount
+from nodes.proxy.options import parse_slice
 from nodes.units import format_size, parse_size
 
 # Each origin is an upstream of its own, since nginx keeps no connection to one that it finds by DNS.
@@ -33,7 +34,7 @@ http {
 {upstreams}
     proxy_cache_path "{disk}/store" keys_zone=store:32m max_size={size} inactive=1d use_temp_path=off;
     proxy_cache store;
-    proxy_cache_key $host$request_uri;
+{slicing}
     proxy_cache_lock on;
     proxy_cache_revalidate on;
     proxy_http_version 1.1;
@@ -48,21 +49,32 @@ http {
     }
 }
 """
+_WHOLE = "    proxy_cache_key $host$request_uri;"
+_SLICED = """\
+    slice {};
+    proxy_cache_key $host$request_uri$slice_range;
+    proxy_set_header Range $slice_range;"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nginx:
-    """One nginx on each of `hosts`. `extra` goes into the `location` block of nginx.conf."""
+    """One nginx on each of `hosts`. `extra` goes into the `location` block of nginx.conf.
+
+    With `slice`, a size, its slice module fetches and stores every file in parts of that size.
+    """
 
     disk: Amount = "256MiB"
     hosts: Sequence[str] = ("proxy",)
     fall_back: bool = False
     extra: str = ""
+    slice: Amount = 0
 
     def deploy(self, site: Site) -> Deployment:
         hosts = site.proxies(self.hosts)
         program, size = from_package("nginx", "nginx-light"), parse_size(self.disk)
+        slice_size = parse_slice(self.slice)
         parts = {
+            "{slicing}": _SLICED.format(slice_size) if slice_size else _WHOLE,
             "{sites}": "\n".join(f"        {name} {origin};" for name, origin in site.origins.items()),
             "{upstreams}": "\n".join(
                 f"    upstream {origin} {{ server {site.address(origin, ORIGIN_PORT)}; keepalive 256; }}"
@@ -73,7 +85,8 @@ class Nginx:
         }
         command = without_root([program, "-e", "stderr", "-c", CONFIG])
         return Deployment(
-            f"nginx {version_of(program, '-v')}: {format_size(size)} disk",
+            f"nginx {version_of(program, '-v')}: {format_size(size)} disk"
+            + f", slices of {format_size(slice_size)}" * bool(slice_size),
             services_on(site, hosts, PROXY_PORT, command, filled(_CONFIG, parts)),
             site.routes(hosts, fall_back=self.fall_back),
             hits_from_origins=True,
