@@ -45,6 +45,15 @@ CASES = {
     "no-catch-up": Mutation(
         "mesh-tight", "nodes/mesh/purging.py", "neighbours.history = self._history", "pass"
     ),
+    "hits-before-purges": Mutation(
+        "mesh-tight", "nodes/mesh/purging.py", "self._heard_from(sender)", "self._behind_until = 0.0"
+    ),
+    "slices-of-any-version": Mutation(
+        "proxy",
+        "nodes/proxy/slices/file.py",
+        "return fields.get(self._validator), fields",
+        "return None, fields",
+    ),
     "no-revalidation": Mutation(
         "tulip", "nodes/tulip/array/revalidation.py", "return requested_at <= self.until or", "return"
     ),

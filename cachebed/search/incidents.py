@@ -27,6 +27,10 @@ Incident = tuple[Fault, ...]
 
 _FIRST_AT_S, _LAST_BEFORE_S = 1.0, 1.0
 _MOST_AT_ONCE = 6
+_SHARE_OF_SLOW_WAKINGS = 0.25
+_FITS, _FIT_S, _BETWEEN_FITS_S = 5, 0.6, 0.0002
+_SLEEP_S = 4.0, 5.5  # long enough to be given up for dead
+_WAKING_S = _SLEEP_S[1] + _FITS * _FIT_S + 0.01
 _T = TypeVar("_T")
 _BAD_LINKS = (
     {"loss": "20%", "delay": "30ms", "jitter": "20ms"},
@@ -40,6 +44,8 @@ _BAD_LINKS = (
 def draw_incidents(plan: Plan, orders: Sequence[Operate], storm_s: float, random: Random) -> list[Incident]:
     """In the order in which they begin. All are over by `storm_s`."""
     storm = _Storm(plan, storm_s, random)
+    if storm_s > _FIRST_AT_S + _WAKING_S and random.random() < _SHARE_OF_SLOW_WAKINGS:
+        return list(storm.wake_slowly())  # alone, since any other fault would excuse an old version
     kinds: list[Callable[[], Iterator[Incident]]] = [
         storm.kill,
         storm.take_turns,
@@ -93,6 +99,19 @@ class _Storm:
     def pause(self) -> Iterator[Incident]:
         at, length = self._lasting()
         yield (Pause(at, self._cache(), length),)
+
+    def wake_slowly(self) -> Iterator[Incident]:
+        """After a long pause it runs only in fits, as on a busy machine.
+
+        Work takes no virtual time. So only this makes it find a request and a peer's answer waiting together.
+        """
+        host, length = self._cache(), self._random.uniform(*_SLEEP_S)
+        at = self._end_s - _WAKING_S  # late, so that it holds much
+        pauses = []
+        for each in (length, *[_FIT_S] * _FITS):
+            pauses.append(Pause(round(at, 4), host, round(each, 4)))
+            at = round(at, 4) + round(each, 4) + _BETWEEN_FITS_S
+        yield tuple(pauses)
 
     def power_cut(self) -> Iterator[Incident]:
         for host, at, until in self._staggered(self._some(self._caches)):

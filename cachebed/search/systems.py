@@ -1,6 +1,7 @@
 """What a search tries unless it is given a scenario: every bundled system, in its main variants.
 
-The caches are small, so that a few hundred requests make them evict, and use their disks.
+The caches are small, so that a few hundred requests make them evict, and use their disks. So are the
+slices, so that a range of a large object spans several.
 """
 
 from dataclasses import replace
@@ -14,6 +15,7 @@ from cachebed.systems.tulip.deployment import Tulip
 from cachebed.workloads.load import Load
 from cachebed.workloads.schedule import Workload
 from cachebed.workloads.web import Web
+from nodes.client.records import Browser
 from topologies.cache_array import CacheArray
 from topologies.campus import Campus
 from topologies.mesh import Grid
@@ -26,15 +28,15 @@ def _campus(clients: int, caches: int = 1) -> Campus:
 def _proxies() -> list[Arm]:
     pair = Proxy(memory="128KiB", disk="1MiB", policy="s3-fifo", hosts=["proxy", "proxy2"], fall_back=True)
     return [
-        Arm("proxy", Proxy(memory="256KiB", disk="8MiB")),
-        Arm("proxy-pair", pair, topology=_campus(2, caches=2)),
+        Arm("proxy", Proxy(memory="256KiB", disk="8MiB", slice="32KiB")),
+        Arm("proxy-pair", replace(pair, slice="16KiB"), topology=_campus(2, caches=2)),
     ]
 
 
 def _clusters() -> list[Arm]:
     proxy = Proxy(memory="128KiB", disk="1MiB")
-    cluster = ClientCluster(proxy=proxy, quota="4MB", large="48KiB", copies=2)
-    tight = replace(cluster, quota="600kB", copies=1, chances=2, placement="even")
+    cluster = ClientCluster(proxy=proxy, quota="4MB", large="48KiB", copies=2, slice="64KiB")
+    tight = replace(cluster, quota="600kB", copies=1, chances=2, placement="even", slice="32KiB")
     return [
         Arm("cluster", cluster),
         Arm("cluster-backup", replace(tight, proxy=replace(proxy, disk="128KiB"), backup=True)),
@@ -53,7 +55,7 @@ def _clusters() -> list[Arm]:
 
 
 def _meshes() -> list[Arm]:
-    mesh = Mesh(memory="256KiB", disk="8MiB", search="wait")
+    mesh = Mesh(memory="256KiB", disk="8MiB", search="wait", slice="48KiB")
     grid = Grid(2, client_delay="2ms", neighbour_delay="10ms", origin_delay="80ms", failover=True)
     return [
         Arm("mesh", replace(mesh, degree=2), topology=_campus(4, caches=5)),
@@ -64,7 +66,7 @@ def _meshes() -> list[Arm]:
 
 
 def _arrays() -> list[Arm]:
-    tulip = Tulip(memory="512KiB", disk="8MiB", upkeep_every="2s")
+    tulip = Tulip(memory="512KiB", disk="8MiB", upkeep_every="2s", slice="32KiB")
     tight = replace(tulip, disk="1MiB", grouping="static", disk_profile="hdd-2002", overload_rate=15)
     tight = replace(tight, lend="always", local_disk="256KiB")
     three, spare = CacheArray(3, 3), CacheArray(3, 3, spare=1)
@@ -87,5 +89,6 @@ def scenario() -> Scenario:
     return Scenario(
         topology=_campus(4),
         workload=Workload(Web(), Load.steady(10, "10s")),  # a search brings its own
+        browser=Browser(retry_after=0),  # or clients would shun a cache just as it comes back
         arms=[*_proxies(), *_clusters(), *_meshes(), *_arrays()],
     )

@@ -82,7 +82,7 @@ def _habits(random: Random) -> Habits:
     return Habits(
         writes=share(1, 6, 15),
         reloads=share(0, 5, 20),
-        ranges=share(0, 5, 20),
+        ranges=share(0, 10, 35),
         aborts=share(0, 3, 15),
         slow=share(2, 5, 15),
         private=share(0, 10),

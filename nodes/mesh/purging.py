@@ -74,10 +74,13 @@ class Purging:
                 confirm()
         # Such an echo was sent since we woke, and by one who counts us as up.
         if self.behind and update.echo is not None and update.echo >= self._woke_at and not update.behind:
-            self._awaited.discard(sender)
-            if not self._awaited:
-                # The purges that it told of may still be waiting for their turn.
-                self._host.purge([], False, partial(self._caught_up, self._woke_at))
+            self._heard_from(sender)
+
+    def _heard_from(self, sender: str) -> None:
+        self._awaited.discard(sender)
+        if not self._awaited:
+            # The purges that it told of may still be waiting for their turn.
+            self._host.purge([], False, partial(self._caught_up, self._woke_at))
 
     def _caught_up(self, woke_at: float) -> None:
         if woke_at == self._woke_at:

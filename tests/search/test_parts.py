@@ -1,12 +1,13 @@
 """Drawing, judging and shrinking, with nothing run."""
 
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
 import pytest
 
-from cachebed import Partition
+from cachebed import Partition, Pause
 from cachebed.faults.actions import Cut, Fill, Order, Reshape, Signal
 from cachebed.results.records import Died, Ended, Metrics
 from cachebed.search.findings import Finding, findings_in
@@ -68,6 +69,14 @@ def test_links_are_cut_one_by_one_and_restored_in_another_order():
         return len(pairs) >= 3 and pairs[-1].at < min(ends) and ends not in (sorted(ends), sorted(ends)[::-1])
 
     assert any(is_clogged(draw_timeline(subject, seed)) for seed in range(40))
+
+
+def test_some_storms_are_one_cache_that_wakes_in_fits():
+    (subject,) = subjects_of(None, ["mesh"])
+    storms = (draw_timeline(subject, seed).faults for seed in range(40))
+    first, *fits = next(each for each in storms if {type(fault) for fault in each} == {Pause})
+    assert first.duration > 1 and len({each.hosts for each in (first, *fits)}) == 1
+    assert all(0 < b.at - a.at - a.duration < 0.001 for a, b in pairwise([first, *fits]))
 
 
 def judged(folder, *, log="", events=(), actions=(), hanging=(), answers=True, **more):

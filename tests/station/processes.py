@@ -56,7 +56,7 @@ class Site:
                 return reply(b"", {**FRESH, "ETag": tag, "Age": "0", "X-Confirmed": "yes"}, 304)
             span = re.fullmatch(r"bytes=(\d+)-(\d+)", request.headers["Range"] or "")
             if ranges and span and request.headers["If-Range"] in (None, tag):
-                first, last = map(int, span.groups())
+                first, last = int(span[1]), min(int(span[2]), size - 1)
                 return reply(
                     body[first : last + 1], {**fields, "Content-Range": f"bytes {first}-{last}/{size}"}, 206
                 )

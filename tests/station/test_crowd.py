@@ -54,6 +54,16 @@ def test_one_station_fetches_for_all(alone, body, stale):
     assert len(alone.site.asked(url)) == 1 + stale
 
 
+def test_a_crowd_that_reads_by_ranges_costs_the_origin_one_copy(alone):
+    size, step = (1 << 20) + 9000, 1 << 20
+    url = alone.site.publish(size)
+    for first in (step, 0):  # the first round stores the outline, so the second has only a slice to lease
+        asked = [station.begin(url, {"Range": f"bytes={first}-{first + 99}"}) for station in alone.stations]
+        assert [finish(each).body for each in asked] == [alone.site.bodies[url][first : first + 100]] * 3
+        alone.await_stores()
+    assert len(alone.site.asked(url)) == 2
+
+
 def test_a_reply_that_is_not_for_all_sends_the_others_to_the_origin_together(alone):
     gate, later = Gate(), Gate()
     private = {"Cache-Control": "private"}
@@ -139,5 +149,6 @@ async def test_the_wait_is_bounded(campus):
     assert await wait(lambda s: Progress(received=int(s * 10))) == (Outcome.FUTILE, 60)
     assert await wait(lambda s: Progress(received=min(1000, int(s * 20)), size=1000)) == (Outcome.FUTILE, 60)
     assert await wait(lambda s: Progress(received=7, size=1000)) == (Outcome.LOST, 6)
+    assert await wait(lambda s: Progress(True, 0, 1000, of_the_file=int(min(s, 9)))) == (Outcome.LOST, 18)
     assert await wait(lambda s: Progress()) == (Outcome.FUTILE, 6)
     assert await wait(lambda s: Progress(prompt=True)) == (Outcome.LOST, 6)

@@ -6,7 +6,7 @@ Only what the records prove counts. Wherever they leave doubt, the cache has the
 from collections import Counter
 
 from cachebed.analysis.violations.history import History, Violation
-from cachebed.analysis.violations.replies import cut_off, expired, leaked
+from cachebed.analysis.violations.replies import cut_off, expired, leaked, spliced
 from cachebed.analysis.violations.versions import old_versions, unheeded_reloads
 from cachebed.results.reading import ArmRun
 
@@ -17,7 +17,7 @@ def find_violations(run: ArmRun) -> list[Violation]:
     """At most one for each request, warm-up included, in the order they were due."""
     history = History(run)
     found: dict[int, Violation] = {}
-    for rule in (leaked, old_versions, unheeded_reloads, expired, cut_off):
+    for rule in (leaked, spliced, old_versions, unheeded_reloads, expired, cut_off):
         for violation in rule(history):
             found.setdefault(violation.request.id, violation)
     return [found[number] for number in sorted(found)]

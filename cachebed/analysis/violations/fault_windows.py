@@ -19,6 +19,7 @@ class _Window(NamedTuple):
     kind: Literal["down", "paused", "cut", "elsewhere"]  # elsewhere: the caches run, and reach each other
     start: float
     stop: float
+    host: str = ""  # of a process
 
 
 class FaultWindows:
@@ -34,6 +35,7 @@ class FaultWindows:
             for action in run.plan.timeline.actions
             if isinstance(action, Signal) and action.verb in ("start", "start-wiped")
         ]
+        self._addresses = {name: node.address for name, node in run.plan.layout.nodes.items()}
         self._full = list(_full_disks(run))
         lapses = {"down": promise.when_down, "paused": promise.when_paused, "cut": promise.when_cut}
         self._lapses: list[tuple[_Window, Lapse, float]] = [
@@ -52,7 +54,9 @@ class FaultWindows:
             self._meets(start, stop, sent_s, cut_s)
             for each in self._all
             for start, stop in (
-                [(each.start, each.start), (each.stop, each.stop)] if each.kind == "down" else [each[1:]]
+                [(each.start, each.start), (each.stop, each.stop)]
+                if each.kind == "down"
+                else [(each.start, each.stop)]
             )
         )
 
@@ -68,13 +72,37 @@ class FaultWindows:
     def reach_left(self, reach: Reach, news: RequestRecord, read: RequestRecord) -> Reach:
         """How far the write or reload `news` still binds, by the time of `read`."""
         for window, lapse, calm_s in self._lapses:
+            if (
+                lapse.catches_up
+                and window.start <= news.done_s
+                and self._wiped(news, min(calm_s, read.done_s))
+            ):
+                return "nowhere"  # there may be nobody left to catch up with
             if lapse.catches_up:
                 missed = window.start <= news.done_s + self._spread_s and read.sent_s <= calm_s
             else:
                 missed = window.start <= read.done_s and news.sent_s <= calm_s
-            if missed:
+            if missed and not (lapse.catches_up and self._has_resumed(window, read)):
                 reach = min(reach, lapse.reach, key=REACHES.index)
         return reach
+
+    def _wiped(self, news: RequestRecord, by_s: float) -> bool:
+        """Whether the cache that took it has lost its disk since."""
+        return any(
+            each.verb == "start-wiped" and news.sent_s <= each.at_s <= by_s
+            for each in self._starts
+            if self._addresses.get(each.host) == news.route.partition(":")[0]
+        )
+
+    def _has_resumed(self, window: _Window, read: RequestRecord) -> bool:
+        """Whether the cache that answered is the one that was paused, and nothing keeps it from asking."""
+        if window.kind != "paused" or window.host != read.served_by:
+            return False
+        others = (each for each in self._all if (each.kind, each.host) != ("paused", window.host))
+        return not any(
+            each.kind != "elsewhere" and each.start <= read.done_s and window.start <= self._calm_after(each)
+            for each in others
+        )
 
     def _meets(self, start: float, stop: float, first: float, last: float) -> bool:
         return start <= last and first <= stop + self._grace_s
@@ -96,7 +124,12 @@ def _of_processes(run: ArmRun, caches: set[str]) -> Iterator[_Window]:
         later = (each.at_s for each in signals[place:] if each.host == signal.host and each.verb in ends)
         if signal.verb != "resume":
             kind: Literal["paused", "down"] = "paused" if signal.verb == "pause" else "down"
-            yield _Window(kind if signal.host in caches else "elsewhere", signal.at_s, next(later, math.inf))
+            yield _Window(
+                kind if signal.host in caches else "elsewhere",
+                signal.at_s,
+                next(later, math.inf),
+                signal.host,
+            )
     yield from (_Window("down", each.at_s, each.at_s) for each in actions if isinstance(each, Order))
     servers = {service.name for service in run.plan.services}  # a command that fails excuses nothing more
     for event in run.events:

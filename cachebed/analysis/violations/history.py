@@ -17,7 +17,7 @@ _AT = attrgetter("at_s")
 
 
 class Violation(NamedTuple):
-    kind: Literal["stale", "expired", "no-store", "private", "cut off"]
+    kind: Literal["stale", "expired", "no-store", "private", "spliced", "cut off"]
     request: RequestRecord
     text: str
     earlier: Sequence[RequestRecord | OriginLine] = ()  # with the request, these prove it

@@ -73,6 +73,21 @@ def expired(history: History) -> Iterator[Violation]:
             yield Violation("expired", read, text, [line])
 
 
+def spliced(history: History) -> Iterator[Violation]:
+    """The client has checked each byte against the version that the head named."""
+    for request in history.attempts:
+        if request.error != "corrupt" or request.route == DIRECT or request.version is None:
+            continue
+        lines = [line for line in history.answers.get(request.url, ()) if line.at_s <= request.done_s]
+        if others := [line for line in lines if line.version != request.version]:
+            text = (
+                f"request {request.id} got the head of version {request.version} of {request.url} and bytes "
+                f"that are not of it, after an origin had sent version {others[-1].version}"
+            )
+            own = [line for line in lines if line.version == request.version]
+            yield Violation("spliced", request, text, [*own[-1:], others[-1]])
+
+
 def cut_off(history: History) -> Iterator[Violation]:
     for request in history.attempts:
         if request.cut_off_s is None or request.cut_off_by == DIRECT:

@@ -12,6 +12,7 @@ from nodes.errors import UsageError, unknown
 from nodes.mesh.host import Config
 from nodes.mesh.options import SEARCHES
 from nodes.policies.registry import from_anywhere
+from nodes.proxy.options import parse_slice
 from nodes.units import format_duration, format_size, parse_duration, parse_size
 from topologies.paths import Paths
 
@@ -52,6 +53,7 @@ class Mesh:
     spare_connections: int = 0
     fall_back: bool = False
     touch_on_lend: bool = True
+    slice: Amount | None = None
 
     def deploy(self, site: Site) -> Deployment:
         caches, paths = site.hosts(), Paths(site.layout)
@@ -84,6 +86,7 @@ class Mesh:
             "disk": disk,
             "policy": from_anywhere(self.policy),
             "spare_connections": self.spare_connections or None,
+            "slice": None if self.slice is None else str(parse_slice(self.slice)),
         }
         if not self.cooperate:
             return site.node("proxy", host, stage=1, **options)

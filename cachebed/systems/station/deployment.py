@@ -1,5 +1,6 @@
 """The client-cluster: a Station on every client host, with or without the central proxy."""
 
+import dataclasses
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -11,6 +12,7 @@ from cachebed.systems.proxy.deployment import Proxy
 from cachebed.workloads.load import Amount
 from nodes.client.records import DIRECT
 from nodes.errors import UsageError, unknown
+from nodes.proxy.options import parse_slice
 from nodes.station.options import EVICTIONS
 from nodes.station.settings import Placement, Settings
 from nodes.units import format_size, parse_size
@@ -45,10 +47,14 @@ class ClientCluster:
     evict: str = EVICTIONS[0]
     backup: bool = False
     repair: bool = True
+    slice: Amount | None = None  # of the proxy, if there is one
 
     def deploy(self, site: Site) -> Deployment:
         settings, clients = self._settings(), site.hosts("client")
-        central = self.proxy.deploy(site) if self.proxy else None
+        proxy = self.proxy
+        if proxy and self.slice is not None:
+            proxy = dataclasses.replace(proxy, slice=self.slice)
+        central = proxy.deploy(site) if proxy else None
         # All that a Station is told of the ring: one address.
         seed = central.services[0].host if central else clients[0]
         services = [self._with_cluster(s, site, settings) for s in (central.services if central else ())]
@@ -110,4 +116,5 @@ class ClientCluster:
             placement=self.placement,
             evict=self.evict,
             no_repair=not self.repair,
+            slice=None if self.slice is None else str(parse_slice(self.slice)),
         )

@@ -38,6 +38,7 @@ class Tulip:
     log_within: Amount | None = None
     upkeep_every: Amount | None = None
     overload_rate: int | None = None
+    slice: Amount | None = None
     hosts: Sequence[str] | None = None
     standby: Sequence[str] = ()
 

@@ -15,6 +15,7 @@ from nodes.station.pastry.messages import Message
 from nodes.station.pastry.router import Router
 
 LONGEST_WAIT_S = 60.0
+LONGEST_WAIT_FOR_A_SLICE_S = 300.0  # it is read far ahead, and a second fetch would share the same link
 
 
 class Outcome(Enum):
@@ -114,6 +115,8 @@ class Fetches:
 
 
 def _judge(before: m.Progress, after: m.Progress, periods_left: float) -> Outcome | None:
+    if after.of_the_file != before.of_the_file:
+        return None
     if after.received is None:
         return Outcome.LOST if after.prompt else Outcome.FUTILE
     if after.received == after.size or before.received is None:

@@ -200,6 +200,8 @@ class Progress(Message):
     received: Count | None = None  # None before the head
     size: Count | None = None
     prompt: bool = False  # it cannot be a long poll, so a head that is late means trouble
+    # Of a slice, which may be queued behind others: the bytes so far of all its file's that are under way.
+    of_the_file: Count | None = None
 
 
 class Spot(Message):

@@ -9,6 +9,8 @@ from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
 from functools import partial
 
+from msgspec.structs import replace
+
 from nodes.http.ranges import FROM_THE_START
 from nodes.peer import PeerError
 from nodes.proxy.backend import Backend
@@ -17,10 +19,11 @@ from nodes.proxy.front import Front
 from nodes.proxy.request_log import RequestLog
 from nodes.station.objects import messages as m
 from nodes.station.objects.cluster import Cluster, Located
-from nodes.station.objects.fetches import LONGEST_WAIT_S, Fetches, Hold, Outcome
+from nodes.station.objects.fetches import LONGEST_WAIT_FOR_A_SLICE_S, LONGEST_WAIT_S, Fetches, Hold, Outcome
 from nodes.station.pastry.keys import sha1
 from nodes.station.web.entries import CREDENTIALS
 from nodes.store.base import Query
+from nodes.store.entry import SLICE_MARK
 from nodes.store.spool import Spool
 
 MOST_ROUNDS = 6  # of asking for the lease, in one look-up
@@ -30,6 +33,7 @@ SMALL_BODY = 8 << 20  # a Range waits for no larger one to be whole
 class Crowd:
     def __init__(self, cluster: Cluster, fetches: Fetches) -> None:
         self._cluster, self._fetches = cluster, fetches
+        self._leased: list[bytes] = []  # URLs
 
     def make_front(self, settings: Settings, backend: Backend, request_log: RequestLog) -> Front:
         front = Front(settings, backend, request_log)
@@ -41,7 +45,8 @@ class Crowd:
     ) -> None:
         """Returns when `look_again` has found what the query needs, or when it should go to the origin."""
         url, key, counters = query.url, sha1(query.url), self._cluster.counters
-        until, lost = asyncio.get_running_loop().time() + LONGEST_WAIT_S, None
+        longest_s = LONGEST_WAIT_FOR_A_SLICE_S if SLICE_MARK in url else LONGEST_WAIT_S
+        until, lost = asyncio.get_running_loop().time() + longest_s, None
         for _ in range(MOST_ROUNDS):
             if self._flights.is_solitary(url) or any(self._flights.of(url)):
                 return
@@ -93,6 +98,8 @@ class Crowd:
     async def _keep(self, url: bytes, hold: Hold, held: ExitStack) -> None:
         """By the time that this runs, the front end has launched the fetch, if it is going to."""
         with held:
+            self._leased.append(url)
+            held.callback(self._leased.remove, url)
             while tasks := {flight.task: flight for flight in self._flights.of(url) if flight.task}:
                 await asyncio.wait(tasks)
                 for task, flight in tasks.items():
@@ -101,6 +108,18 @@ class Crowd:
                     hold.finished |= not (task.cancelled() or cut_off)
 
     def _progress(self, url: bytes) -> m.Progress:
+        file, mark, _ = url.partition(SLICE_MARK)
+        if not mark:
+            return self._progress_of_one(url)
+        slices = (
+            self._progress_of_one(each)
+            for each in dict.fromkeys(self._leased)
+            if each.startswith(file + mark)
+        )
+        received = sum(each.received or 0 for each in slices)
+        return replace(self._progress_of_one(url), prompt=True, of_the_file=received)
+
+    def _progress_of_one(self, url: bytes) -> m.Progress:
         flights = list(self._flights.of(url))
         for flight in flights:
             if (entry := flight.fetched.entry) is not None:
