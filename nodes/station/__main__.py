@@ -90,7 +90,7 @@ def _backend(options: Namespace, settings: Settings, member: Member, notary: Not
     if options.fall_back:
         return _falling_back(options, settings, member.cluster, room, invalidations, notary)
     upstream = open_upstream(options)
-    entries = Entries(member.cluster, upstream, settings, invalidations, room)
+    entries = Entries(member.cluster, upstream, settings, invalidations, room, options.slice)
     if options.parent is None:
         largest = partial(largest_object, member.ring.routes, settings)
         return Backend(ClusterStore(entries, options.max_object, largest, crowd), upstream)
@@ -112,6 +112,8 @@ def _falling_back(
     )
     direct = open_upstream(Namespace(**vars(options) | {"parent": None}))
     watch = ParentWatch(parent, settings.heartbeat, cluster.background, invalidations, notary)
-    entries = Entries(cluster, FallingBack(parent, direct, watch), settings, invalidations, room)
+    entries = Entries(
+        cluster, FallingBack(parent, direct, watch), settings, invalidations, room, options.slice
+    )
     behind = BehindProxy(entries, options.max_object, parent, notary, watch)
     return Backend(behind, FallingBack(behind, direct, watch))

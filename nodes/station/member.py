@@ -43,8 +43,8 @@ class Member:
         self.store = ItemStore(folder, settings, self.counters)
         routes = self.ring.routes
         router = Router(transport.address, self._call, self, settings.heartbeat, self.counters)
-        self.cluster = Cluster(router)
         self.fetches = Fetches(router, self._send)
+        self.cluster = Cluster(router, self.fetches)
         self._transport, self._settings = transport, settings
         self._copies = Copies(self.store, routes, router, transport, settings.copies)
         self._home = Home(self.store, self._copies, self.cluster, transport, settings.chances)

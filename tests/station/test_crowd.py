@@ -13,7 +13,7 @@ from nodes.station.objects.messages import Progress
 from nodes.station.pastry.keys import nearest, sha1
 from tests.proxy.harness import FRESH, STALE, Gate, eventually, finish, reply
 from tests.station.campus import on_campus
-from tests.station.processes import SIZE, Group
+from tests.station.processes import BLOCK, SIZE, Group
 
 BODY = random.Random(1).randbytes(SIZE)
 WHOLE = reply(BODY)
@@ -62,6 +62,24 @@ def test_a_crowd_that_reads_by_ranges_costs_the_origin_one_copy(alone):
         assert [finish(each).body for each in asked] == [alone.site.bodies[url][first : first + 100]] * 3
         alone.await_stores()
     assert len(alone.site.asked(url)) == 2
+
+    alone.lose_block(url, step // BLOCK - 1)
+    asked = [station.begin(url, {"Range": f"bytes={step - 50}-{step + 49}"}) for station in alone.stations]
+    assert [finish(each).body for each in asked] == [alone.site.bodies[url][step - 50 : step + 50]] * 3
+    assert [seen.headers["Range"] for seen in alone.site.asked(url)[2:]] == [
+        f"bytes={step - BLOCK}-{step - 1}"
+    ]
+
+
+def test_a_lost_block_of_a_slice_is_fetched_from_its_place_in_the_file(alone):
+    url, step = alone.site.publish((1 << 20) + SIZE), 1 << 20
+    wanted = {"Range": f"bytes={step}-"}
+    alone.stations[0].get(url, wanted)
+    alone.await_stores()
+    alone.lose_block(url, step // BLOCK + 2)
+    assert alone.stations[1].get(url, wanted).body == alone.site.bodies[url][step:]
+    repair = f"bytes={step + 2 * BLOCK}-{step + 3 * BLOCK - 1}"
+    assert [seen.headers["Range"] for seen in alone.site.asked(url)[1:]] == [repair]
 
 
 def test_a_reply_that_is_not_for_all_sends_the_others_to_the_origin_together(alone):

@@ -40,6 +40,7 @@ async def serve_with_cluster(options: Namespace, stop: Stop) -> None:
             settings,
             Invalidations(directory.cluster, invalidation_log),
             local.room,
+            options.slice,
         )
         backup, max_object = bool(options.cluster_backup), options.max_object or MAX_OBJECT
         central = Central(local, directory, entries, upstream, Notary(secret), backup, max_object)

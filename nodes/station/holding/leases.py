@@ -1,4 +1,7 @@
-"""A home's record of which Station is fetching each of its objects. Losing it costs only a second fetch."""
+"""A home's record of which Station is fetching each of its objects, or lost blocks.
+
+Losing it costs only a second fetch.
+"""
 
 from collections import OrderedDict
 
@@ -18,7 +21,7 @@ class Leases:
         key, floor = request.key, self._store.floor(request.key)
         slot = self._store.lru.slots.get(key)
         stored = slot is not None and slot.kind is not Kind.GONE and slot.label.revision > request.seen
-        if stored or request.stamp < floor:
+        if stored or (slot and slot.kind is Kind.BLOCK) or request.stamp < floor:
             return m.Lease(None)
         held = self._granted.get(key)
         if held and held.stamp >= floor and held.station not in (request.station, request.instead_of):

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from nodes.peer import PeerError
 from nodes.station.objects import messages as m
+from nodes.station.objects.fetches import Fetches
 from nodes.station.objects.model import Block, Header, Pointer
 from nodes.station.pastry.keys import sha1
 from nodes.station.pastry.router import Arrival, Router
@@ -38,7 +39,8 @@ class Site(NamedTuple):
 
 
 class Cluster:
-    def __init__(self, router: Router) -> None:
+    def __init__(self, router: Router, fetches: Fetches | None = None) -> None:
+        self.fetches = fetches  # the proxy takes no leases
         self.router, self.counters = router, router.counters
         self.background = Background()
 

@@ -68,7 +68,9 @@ class Fetches:
                 for watcher in hold.watchers:
                     self._send(watcher, m.Ended(key, hold.finished))
 
-    async def acquire(self, key: bytes, found: m.Found, home: str, instead_of: str | None) -> str | None:
+    async def acquire(
+        self, key: bytes, found: m.Found, home: str | None, instead_of: str | None
+    ) -> str | None:
         """Within `holding`. Who has the lease, or None if `found` is out of date. Raises PeerError."""
         router, seen = self._router, found.header.revision if found.header else 0
         request = m.Acquire(router.address, found.stamp, seen, instead_of, key=key)

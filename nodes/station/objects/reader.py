@@ -6,6 +6,7 @@ lost, its bytes come from the origin, and go back into the cluster.
 
 import asyncio
 import contextlib
+import math
 from collections import deque
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from itertools import islice
@@ -13,7 +14,7 @@ from itertools import islice
 from nodes.peer import PeerError
 from nodes.station.objects.cluster import Cluster
 from nodes.station.objects.index import Index
-from nodes.station.objects.messages import Restored
+from nodes.station.objects.messages import Found, Progress, Restored
 from nodes.station.objects.model import Block, Header, Pointer, Position
 from nodes.store.entry import Unreadable
 from nodes.tasks import for_each
@@ -22,6 +23,7 @@ WINDOW = 16
 RUN = 32  # blocks per Range request where their index is lost
 DISORDER = WINDOW + 2 * RUN  # how many blocks apart two losses may be asked for in the wrong order
 MOVES_FOLLOWED = 3
+REPAIR_ROUNDS, REPAIR_TIMEOUTS = 3, 5  # the most that we wait for other Stations to repair a block
 
 
 class Changed(Unreadable):
@@ -115,12 +117,41 @@ class Reader:
         return blocks, vouched
 
     async def _restore_block(self, number: int, pointer: Pointer) -> bytes:
+        with contextlib.ExitStack() as lease:
+            if self._listed and (block := await self._await_repair(pointer, lease)):
+                return block.data
+            block = await self._fetch_block(number, pointer)
+            if self._listed:
+                self._cluster.background.start(self._put_back(pointer, block, lease.pop_all()))
+            return block.data
+
+    async def _await_repair(self, pointer: Pointer, lease: contextlib.ExitStack) -> Block | None:
+        """A crowd of readers misses the same blocks. None if it falls to us to fetch this one."""
+        if (fetches := self._cluster.fetches) is None:
+            return None
+        router, key, lost = self._cluster.router, pointer.key, None
+        until = asyncio.get_running_loop().time() + REPAIR_TIMEOUTS * router.timeout
+        for _ in range(REPAIR_ROUNDS):
+            with contextlib.ExitStack() as asking, contextlib.suppress(PeerError):
+                asking.enter_context(fetches.holding(key, Progress))
+                if (lost := await fetches.acquire(key, Found(None, 0, 0), None, lost)) == router.address:
+                    lease.push(asking.pop_all())
+                    return None
+            if lost is not None:
+                await fetches.wait(lost, key, until, math.inf, lambda progress: True)
+            if block := await self._cluster.block(pointer):
+                return block
+        return None
+
+    async def _put_back(self, pointer: Pointer, block: Block, lease: contextlib.ExitStack) -> None:
+        with lease:
+            await self._cluster.store_at(pointer.key, block)
+
+    async def _fetch_block(self, number: int, pointer: Pointer) -> Block:
         [block], _ = await self._from_origin(range(number, number + 1))
         if block.digest() != pointer.digest:
             raise Changed("the origin's bytes are not those that were stored")
-        if self._listed:
-            self._cluster.background.start(self._cluster.store_at(pointer.key, block))
-        return block.data
+        return block
 
     async def _restore_run(self, run: range) -> list[Block]:
         blocks, vouched = await self._from_origin(run) if self._has_validator else ([], False)

@@ -26,7 +26,9 @@ class Blocks:
         query: Query,
         described: Entry,
         room: SpoolRoom,
+        offset: int | None,
     ) -> None:
+        self._offset = offset  # in its file, if it is a slice
         self._cluster, self._header, self._upstream = cluster, header, upstream
         self._query, self._described, self._room = query, described, room
         # Each part of a reply with several ranges is a read of its own, and goes on with the same download.
@@ -34,7 +36,7 @@ class Blocks:
 
     async def read(self, start: int, stop: int | None) -> AsyncGenerator[bytes, None]:
         header, origin = self._header, self._refetcher()
-        has_validator = strong_validator(self._described.fields) is not None
+        has_validator = self._offset is None and strong_validator(self._described.fields) is not None
         reader = Reader(self._cluster, header, origin.fetch, has_validator)
         stop = header.size if stop is None else stop
         try:
@@ -46,7 +48,9 @@ class Blocks:
 
     def _refetcher(self) -> Refetcher:
         if not self._resting:
-            return Refetcher(self._upstream, self._query, self._described, DISORDER * self._header.block_size)
+            return Refetcher(
+                self._upstream, self._query, self._described, DISORDER * self._header.block_size, self._offset
+            )
         origin, closing = self._resting.popitem()
         closing.cancel()
         return origin

@@ -18,6 +18,7 @@ from nodes.station.objects.writer import Writer, new_header
 from nodes.station.pastry.keys import sha1
 from nodes.station.settings import Settings
 from nodes.station.web.blocks import Blocks, IntactBlocks
+from nodes.station.web.refetch import slice_offset
 from nodes.store.base import Query
 from nodes.store.entry import Entry, Meta, Unreadable
 from nodes.store.spool import SpoolRoom
@@ -35,10 +36,11 @@ class Entries:
         settings: Settings,
         invalidations: Invalidations,
         room: SpoolRoom,
+        slice_size: int,
     ) -> None:
         self.cluster, self._upstream, self.settings = cluster, upstream, settings
         self.invalidations, self._invalidation_log = invalidations, invalidations.log
-        self.room = room
+        self.room, self._slice_size = room, slice_size
         self.last_store_failed = False  # then Cache-Status does not promise the next
         self._on_loopback = is_loopback(parse_address(cluster.router.address)[0])
 
@@ -80,7 +82,8 @@ class Entries:
         elif header.in_blocks:
             # Given an entry of its own, so that the two are not a cycle for the collector to find.
             described = Entry(entry.meta, b"", SOURCE)
-            entry.content = Blocks(self.cluster, header, self._upstream, query, described, self.room)
+            offset = slice_offset(query.url, self._slice_size)
+            entry.content = Blocks(self.cluster, header, self._upstream, query, described, self.room, offset)
         return entry if matches(entry.meta.selector, query.fields) else None
 
     async def store(self, entry: Entry, stamp: int, proxy: str = "", large: int | None = None) -> bool:

@@ -14,7 +14,7 @@ from nodes.http.ranges import parse_content_range, range_header
 from nodes.proxy.backend import Answer, Fetch, Upstream
 from nodes.station.objects.reader import Changed
 from nodes.store.base import Query
-from nodes.store.entry import Entry
+from nodes.store.entry import SLICE_MARK, Entry, Meta
 
 _VALIDATORS = (b"etag", b"last-modified")
 
@@ -23,6 +23,11 @@ def strong_validator(fields: Fields) -> bytes | None:
     """The name of the field that If-Range may use (RFC 9110 section 13.1.5)."""
     name = next((name for name in _VALIDATORS if name in fields), None)
     return name if name and range_applies({b"if-range": fields[name]}, fields) else None
+
+
+def slice_offset(url: bytes, slice_size: int) -> int | None:
+    """Where in its file the slice with this name begins. None if it is no slice."""
+    return int(url.rpartition(b"-")[2]) * slice_size if SLICE_MARK in url else None
 
 
 class _Download:
@@ -45,9 +50,12 @@ class _Download:
 
 
 class Refetcher:
-    """For one reader of `entry` at a time."""
+    """For one reader of `entry` at a time. If that is a slice, it begins at `offset` in the origin's file."""
 
-    def __init__(self, upstream: Upstream, query: Query, entry: Entry, behind: int) -> None:
+    def __init__(
+        self, upstream: Upstream, query: Query, entry: Entry, behind: int, offset: int | None = None
+    ) -> None:
+        self._offset = offset
         self._upstream, self._query, self._entry, self._behind = upstream, query, entry, behind
         self._takes_range = False
         self._turn = asyncio.Lock()
@@ -87,12 +95,16 @@ class Refetcher:
 
     async def _ask(self, start: int, stop: int) -> _Download:
         query, entry = self._query, self._entry
-        validator = strong_validator(entry.fields)
+        # A slice's ETag is not the origin's, so only the digests of its blocks can vouch for them.
+        validator, offset = (
+            strong_validator(entry.fields) if self._offset is None else None,
+            self._offset or 0,
+        )
         varying = {name for name, _ in entry.meta.selector} - {b"host", b"range", b"if-range"}
         headers = [
             (b"Host", query.site.authority),
             (b"Cache-Control", b"no-store"),  # or the proxy would look in the cluster again
-            range_header((start, stop)),
+            range_header((offset + start, offset + stop)),
             *([(b"If-Range", entry.fields[validator])] if validator else []),
             *(
                 (name, query.fields[name])
@@ -106,7 +118,7 @@ class Refetcher:
                 raise CutOff(f"a block is lost, and the origin answers {answer.status}")
             if validator and answer.fields.get(validator, entry.fields[validator]) != entry.fields[validator]:
                 raise Changed("a block is lost, and the origin has another version")
-            first = _first_byte(answer, entry, start)
+            first = _first_byte(answer, entry.meta if self._offset is None else None, offset + start) - offset
         except (CutOff, Changed):
             answer.close()
             raise
@@ -115,10 +127,10 @@ class Refetcher:
         return _Download(answer, first, vouched, self._behind)
 
 
-def _first_byte(answer: Answer, entry: Entry, start: int) -> int:
-    if answer.status == entry.meta.status and answer.length in (None, entry.meta.size):
+def _first_byte(answer: Answer, whole: Meta | None, start: int) -> int:
+    if whole and answer.status == whole.status and answer.length in (None, whole.size):
         return 0  # the origin ignores Range
     sent = parse_content_range(answer.fields.get(b"content-range"))
-    if answer.status != 206 or sent is None or sent[1] != entry.meta.size or sent[0][0] > start:
+    if answer.status != 206 or sent is None or (whole and sent[1] != whole.size) or sent[0][0] > start:
         raise Changed(f"a block is lost, and the origin answers {answer.status} without it")
     return sent[0][0]
