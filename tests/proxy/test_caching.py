@@ -187,3 +187,9 @@ def test_stored_is_said_only_of_what_the_policy_took(start_proxy, origin):
     arriving = proxy.begin(origin.on("/slow", [large[:-1], gate, large[-1:]])).getresponse()
     gate.set()
     assert "stored" not in arriving.headers["Cache-Status"]
+
+
+def test_a_404_is_not_kept_for_as_long_as_its_error_page_is_old(proxy, origin):
+    old = {"Last-Modified": "Sat, 01 Jan 2000 00:00:00 GMT", "Age": "1"}
+    url = origin.on("/a", reply(b"missing", old, 404), reply(b"package", old))
+    assert [proxy.get(url).status for _ in range(3)] == [404, 200, 200] and len(origin.seen) == 2

@@ -1,6 +1,7 @@
 """curl, requests and Chromium."""
 
 import gzip
+import hashlib
 import os
 import shutil
 import ssl
@@ -9,7 +10,7 @@ import subprocess
 import pytest
 import requests
 
-from tests.proxy.harness import FRESH, Origin, reply
+from tests.proxy.harness import FRESH, Gate, Origin, eventually, head, reply
 from tests.support.browser import chromium
 from tests.support.prerequisites import require
 
@@ -107,3 +108,40 @@ def test_chromium_loads_a_page_from_the_cache(start_proxy, origin, tmp_path):
         page = subprocess.run([browser, *flags, "http://site.test/"], capture_output=True, timeout=100).stdout
         assert b"ran 42" in page
     assert [row[3] for row in proxy.logged(origin.root + "/s.js", 2)] == ["TCP_MISS/200", "TCP_MEM_HIT/200"]
+
+
+def test_a_room_of_apt_clients_fetches_the_index_once(proxy, origin, tmp_path):
+    require(shutil.which("apt-get"), "apt is not installed")
+    packages = b"Package: game\nVersion: 1\nArchitecture: all\nFilename: game.deb\nSize: 1\n\n"
+    digest = hashlib.sha256(packages).hexdigest()
+    release = f"Date: Sat, 01 Jan 2000 00:00:00 UTC\nSHA256:\n {digest} {len(packages)} Packages\n".encode()
+    bodies, gate = [], Gate()
+
+    def serve(body):
+        def answer(seen):
+            if seen.headers["If-None-Match"]:
+                return head({"ETag": '"1"'}, 304)
+            bodies.append(seen.target)
+            whole = reply(body, {"ETag": '"1"', "Last-Modified": "Sat, 01 Jan 2000 00:00:00 GMT"})
+            return [whole[:-1], gate, whole[-1:]]
+
+        return answer
+
+    def update(home):
+        (home / "lists/partial").mkdir(parents=True)
+        (home / "sources.list").write_text(f"deb [trusted=yes] {origin.root}/ ./\n")
+        (home / "apt.conf").write_text(
+            f'Dir::Etc "{home}"; Dir::State "{home}"; Dir::Cache "{home}"; Dir::State::status "/dev/null";'
+            f'Acquire::http::Proxy "http://{proxy.address}"; APT::Sandbox::User "root";'
+        )
+        settings = {"PATH": os.environ["PATH"], "APT_CONFIG": str(home / "apt.conf")}
+        return subprocess.Popen(["apt-get", "-qq", "update"], env=settings)
+
+    origin.on("/./Release", serve(release))
+    origin.on("/./Packages", serve(packages))
+    room = [update(tmp_path / str(number)) for number in range(5)]
+    eventually(lambda: sum(seen.target == "/./Release" for seen in origin.seen) == 5)
+    gate.set()
+    assert [client.wait(60) for client in room] == [0] * 5 and update(tmp_path / "late").wait(60) == 0
+    assert [path.read_bytes() for path in tmp_path.glob("*/lists/*Packages")] == [packages] * 6
+    assert bodies == ["/./Release", "/./Packages"]
