@@ -1,6 +1,7 @@
 """A member of the cluster: joins the ring's logic and the Station's holdings to a transport and a clock."""
 
 import asyncio
+import math
 import random
 from collections import Counter
 from collections.abc import Awaitable, Callable, Collection, Coroutine, Sequence
@@ -43,7 +44,7 @@ class Member:
         self.store = ItemStore(folder, settings, self.counters)
         routes = self.ring.routes
         router = Router(transport.address, self._call, self, settings.heartbeat, self.counters)
-        self.fetches = Fetches(router, self._send)
+        self.fetches = Fetches(router, self._send, self._awake_s)
         self.cluster = Cluster(router, self.fetches)
         self._transport, self._settings = transport, settings
         self._copies = Copies(self.store, routes, router, transport, settings.copies)
@@ -59,7 +60,7 @@ class Member:
         self._quiet_ticks = 0  # since the surroundings changed
         self._losses = 0
         self._jumps = Jumps()
-        self._last_awake = self._now()
+        self._last_awake, self._woke_at = self._now(), -math.inf
 
     def start(self) -> None:
         self.ring.greet(self._absence.neighbours)
@@ -153,8 +154,13 @@ class Member:
         """While we stood still, writes may have gone round us."""
         before, self._last_awake = self._last_awake, self._now()
         if self._last_awake - before > self._settings.heartbeat * 3 / 4:
+            self._woke_at = self._last_awake
             self.ring.upheavals += 1
             self._flush()
+
+    def _awake_s(self) -> float:
+        self._notice_sleep()
+        return self._last_awake - self._woke_at
 
     def _flush(self) -> None:
         ring = self.ring

@@ -170,3 +170,16 @@ async def test_the_wait_is_bounded(campus):
     assert await wait(lambda s: Progress(True, 0, 1000, of_the_file=int(min(s, 9)))) == (Outcome.LOST, 18)
     assert await wait(lambda s: Progress()) == (Outcome.FUTILE, 6)
     assert await wait(lambda s: Progress(prompt=True)) == (Outcome.LOST, 6)
+
+
+@on_campus(stations=6)
+async def test_a_station_that_has_just_woken_looks_again_before_it_asks_the_origin(campus):
+    await campus.store(b"url", 20 * 1024)
+    sleeper, header = campus.anyone(), await campus.header(b"url")
+    reader = campus.reader(header, through=sleeper)
+    assert [piece async for piece in reader.read(0, 1)]  # it has the first index block
+    campus.network.cut_off = {sleeper.ring.address}
+    sleeper._last_awake -= 30
+    asyncio.get_running_loop().call_later(3, campus.network.cut_off.clear)
+    assert b"".join([piece async for piece in reader.read(0, 8192)]) == campus.origin[b"url"][:8192]
+    assert campus.range_requests == []

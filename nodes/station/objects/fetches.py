@@ -14,6 +14,7 @@ from nodes.station.objects import messages as m
 from nodes.station.pastry.messages import Message
 from nodes.station.pastry.router import Router
 
+WAKING_TIMEOUTS = 2
 LONGEST_WAIT_S = 60.0
 LONGEST_WAIT_FOR_A_SLICE_S = 300.0  # it is read far ahead, and a second fetch would share the same link
 
@@ -36,8 +37,10 @@ class Hold:
 
 
 class Fetches:
-    def __init__(self, router: Router, send: Callable[[str, Message], None]) -> None:
-        self._router, self._send = router, send
+    def __init__(
+        self, router: Router, send: Callable[[str, Message], None], awake_s: Callable[[], float]
+    ) -> None:
+        self._router, self._send, self._awake_s = router, send, awake_s
         self._holds: dict[bytes, Hold] = {}
         self._waits: dict[tuple[str, bytes], list[asyncio.Future[bool]]] = {}
 
@@ -67,6 +70,13 @@ class Fetches:
                     self._send(hold.home, m.Vacate(key))
                 for watcher in hold.watchers:
                     self._send(watcher, m.Ended(key, hold.finished))
+
+    async def pause_if_just_woken(self) -> bool:
+        """After a sleep our links are dead for a while, so the cluster seems to lack what it has."""
+        if self._awake_s() >= WAKING_TIMEOUTS * self._router.timeout:
+            return False
+        await asyncio.sleep(self._router.timeout / 4)
+        return True
 
     async def acquire(
         self, key: bytes, found: m.Found, home: str | None, instead_of: str | None

@@ -129,6 +129,9 @@ class Reader:
         """A crowd of readers misses the same blocks. None if it falls to us to fetch this one."""
         if (fetches := self._cluster.fetches) is None:
             return None
+        while await fetches.pause_if_just_woken():
+            if block := await self._cluster.block(pointer):
+                return block
         router, key, lost = self._cluster.router, pointer.key, None
         until = asyncio.get_running_loop().time() + REPAIR_TIMEOUTS * router.timeout
         for _ in range(REPAIR_ROUNDS):

@@ -48,6 +48,10 @@ class Crowd:
         longest_s = LONGEST_WAIT_FOR_A_SLICE_S if SLICE_MARK in url else LONGEST_WAIT_S
         until, lost = asyncio.get_running_loop().time() + longest_s, None
         for _ in range(MOST_ROUNDS):
+            while SLICE_MARK in url and await self._fetches.pause_if_just_woken():
+                if (latest := await look_again()) is None:
+                    return
+                miss, lost = latest, None
             if self._flights.is_solitary(url) or any(self._flights.of(url)):
                 return
             try:
