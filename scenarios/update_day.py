@@ -13,6 +13,7 @@ from cachebed import (
     HeavyTailedSizes,
     LinkDown,
     Mix,
+    Nginx,
     Pause,
     Proxy,
     Release,
@@ -117,6 +118,7 @@ def scenario(settings: UpdateDay) -> Scenario:
             Arm("faster-link", Direct(), topology=campus(settings.faster * settings.uplink)),
             Arm("peers", ClientCluster(proxy=None, quota=settings.quota)),
             Arm("cluster", ClientCluster(proxy=proxy, quota=settings.quota)),
+            Arm("nginx", Nginx(disk=settings.disk, slice="1MiB"), optional=True),
         ],
         claims=CLAIMS,
     )
