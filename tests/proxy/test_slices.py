@@ -59,13 +59,11 @@ def test_a_crowd_costs_one_copy(proxy, origin, seed):
     assert file.sent == file.size
 
 
-def test_the_next_run_is_asked_for_before_this_one_ends(proxy, origin):
-    file, gate = File(origin, 4 * RUN), Gate()
-    origin.on("/file", lambda seen: [(whole := file.answer(seen))[:1000], gate, whole[1000:]])
-    client = proxy.begin(file.url, {"Range": "bytes=0-"})
-    eventually(lambda: file.asked == [slices(0, 64), slices(64, 128)])
-    gate.set()
-    assert finish(client).body == file.body and len(file.asked) == 4
+def test_a_long_range_comes_in_runs_over_one_connection(proxy, origin):
+    file = File(origin, 3 * RUN)
+    assert proxy.get(file.url, {"Range": "bytes=0-"}).body == file.body
+    assert file.asked == [slices(0, 64), slices(64, 128), slices(128, 192)]
+    assert len({seen.port for seen in origin.seen}) == 1
 
 
 def test_every_form_of_range(proxy, origin):

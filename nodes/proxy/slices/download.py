@@ -5,6 +5,7 @@ reply's head becomes the outline. A download of the whole that breaks off leaves
 """
 
 import asyncio
+import time
 
 from msgspec.structs import replace
 
@@ -36,7 +37,7 @@ class Download(Flight):
         fetch, query, size = self.fetch, self.query, self._slices.size
         if (asked := first_range(query.fields.get(b"range"))) is None:
             return False
-        (start, stop), most = asked, self._slices.run_length * size
+        (start, stop), most = asked, self._slices.run_length() * size
         if start < 0:  # from the end, which is not known yet
             line = (b"Range", b"bytes=-%d" % min(-start, most))
         else:
@@ -76,7 +77,8 @@ class Download(Flight):
             return False
         close, answer.close = answer.close, lambda: None  # the body now belongs to its slices
         file = SlicedFile(outline, self._slices.size)
-        self.coming = self._slices.cut(file, self.query, sent[0], answer.body, answer, close)
+        wait_s = time.monotonic() - self._began
+        self.coming = self._slices.cut(file, self.query, sent[0], answer.body, answer, close, wait_s)
         await self._publish(outline)
         return True
 

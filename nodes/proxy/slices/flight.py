@@ -32,7 +32,7 @@ class SliceFlight(Flight):
         super().__init__(context, Fetch(file.query(client, number), b"GET", []), None, may_store=True)
         self.file, self.client, self.number, self._wary = file, client, number, wary
         self.found = self.kept = self.over = False
-        self.from_origin = False
+        self.origin_run: Run | None = None  # if the origin sends it
         self._supplied = asyncio.Event()
         self._supply: Supply | HttpError | None = None
         self.on_end: list[Callable[[SliceFlight], None]] = []
@@ -47,6 +47,12 @@ class SliceFlight(Flight):
         spool = self._spool
         hopeless = self.over or (isinstance(self._supply, Supply) and self._supply.run.broken)
         return hopeless and not self.found and (spool is None or not spool.complete)
+
+    @property
+    def awaits_origin(self) -> bool:
+        missed = self.task is not None or self._supply is not None
+        arrived = self._spool is not None and self._spool.complete
+        return missed and not (self.over or arrived or self.fetched.source)
 
     @property
     def was_offered(self) -> bool:
@@ -99,7 +105,7 @@ class SliceFlight(Flight):
         store, query, fetched = self.context.store, self.query, self.fetched
         if (answer := supply.answer) is not None:
             fetched.status, fetched.route, fetched.source = answer.status, answer.route, answer.source
-            self.from_origin = not answer.source
+            self.origin_run = None if answer.source else supply.run
         meta = self.file.describe(query.url, self.number)
         size = meta.size or 0
         spool = store.spool(query, meta)

@@ -1,4 +1,8 @@
-"""One client's reading of a sliced file. It keeps one to two runs ahead, so that the link never idles."""
+"""One client's reading of a sliced file.
+
+It fetches a run at a time, so that all go over one connection: a second one would start into a full queue,
+and stay slow. Each run costs a round trip, so runs grow until that no longer matters.
+"""
 
 import asyncio
 import contextlib
@@ -10,7 +14,8 @@ from nodes.http.errors import CutOff, HttpError, detached
 from nodes.http.ranges import Span
 from nodes.proxy.slices.file import Mismatch, SlicedFile
 from nodes.proxy.slices.flight import SliceFlight
-from nodes.proxy.slices.table import Slices
+from nodes.proxy.slices.run import Run
+from nodes.proxy.slices.table import FIRST_RUN_BYTES, Slices
 from nodes.proxy.visit import Visit
 from nodes.store.base import Query
 from nodes.store.entry import Entry, Unreadable
@@ -35,6 +40,8 @@ class SliceReader:
         self._held: dict[int, Entry | SliceFlight] = {}
         self._failures = self._own_failures = 0
         self._peers = True
+        self._run_bytes = FIRST_RUN_BYTES
+        self._last_run: Run | None = None
         self.own: SliceFlight | None = None  # a slice that the origin sends for this request
         self.all_cached = True  # so far, no slice needs the origin
         self.source = ""  # of the first slice
@@ -98,18 +105,26 @@ class SliceReader:
 
     def _note(self, flight: SliceFlight) -> None:
         self.all_cached &= flight.found or bool(flight.fetched.source)
-        if flight.from_origin and self._is_own(flight):
+        if flight.origin_run and self._is_own(flight):
             self.own = self.own or flight
 
     def _is_own(self, flight: SliceFlight) -> bool:
         return flight.client.request is self._query.request
 
     def _plan(self) -> None:
-        length = self._slices.run_length
-        while self._planned <= self._place + self._slices.lead and self._planned < len(self._order):
-            numbers = self._order[self._planned : self._planned + length]
-            self._planned += len(numbers)
-            self._obtain(numbers, self._order[self._place : self._place + self._near])
+        ahead = self._planned - self._place
+        if self._planned == len(self._order) or ahead > self._slices.run_length():
+            return
+        if ahead > 0 and any(
+            isinstance(each, SliceFlight) and each.awaits_origin for each in self._held.values()
+        ):
+            return
+        if self._last_run is not None and self._last_run.was_too_short:
+            self._run_bytes *= 2
+        self._last_run = None
+        numbers = self._order[self._planned : self._planned + self._slices.run_length(self._run_bytes)]
+        self._planned += len(numbers)
+        self._obtain(numbers, self._order[self._place : self._place + self._near])
 
     def _obtain(self, numbers: Sequence[int], near: Sequence[int]) -> None:
         wanted = []
@@ -185,6 +200,7 @@ class SliceReader:
         await held.ready.wait()
         if (entry := held.fetched.entry) is None:
             raise detached(held.fetched.error or CutOff("the fetch failed"))
+        self._last_run = held.origin_run
         if held.found or not self._is_own(held):
             held.count_hit(entry)
         return entry

@@ -1,24 +1,41 @@
 """A run: neighbouring slices that come in one reply. Each takes its bytes from the body in turn."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator, AsyncIterable, Callable, Iterable
 
 from nodes.http.errors import CutOff, HttpError
 from nodes.http.ranges import Span
 from nodes.store.entry import Unreadable
 
+_NO_WAIT_S, _IDLE_SHARE = 0.01, 0.04
+
 
 class Run:
-    """`body` begins at the file's byte `offset`. `close` is called once every slice is done with it."""
+    """`body` begins at the file's byte `offset`. `close` is called once every slice is done with it.
+
+    The reply's head came `wait_s` after the request.
+    """
 
     def __init__(
-        self, body: AsyncIterable[bytes], offset: int, numbers: Iterable[int], close: Callable[[], None]
+        self,
+        body: AsyncIterable[bytes],
+        offset: int,
+        numbers: Iterable[int],
+        close: Callable[[], None],
+        wait_s: float = 0.0,
     ) -> None:
         self._pieces, self._offset, self._close = aiter(body), offset, close
+        self._wait_s, self._began = wait_s, time.monotonic()
         self._rest = b""  # read from the body and not yet given out; it begins at the offset
         self._turns = {number: asyncio.Event() for number in numbers}
         self.broken = False  # no slice that is still to come will get its bytes
         self._pass_turn()
+
+    @property
+    def was_too_short(self) -> bool:
+        """Whether the link stood idle for a share of its time that matters."""
+        return self._wait_s > max(_NO_WAIT_S, _IDLE_SHARE * (time.monotonic() - self._began))
 
     def _pass_turn(self) -> None:
         if self._turns:

@@ -1,6 +1,7 @@
 """Fetching neighbouring slices with one request, and checking that the reply is of their version."""
 
 import asyncio
+import time
 
 from nodes.http.errors import CutOff, HttpError, detached
 from nodes.http.message import without
@@ -29,6 +30,7 @@ async def fetch_run(flights: list[SliceFlight], peers: bool) -> None:
 
     for flight in flights:
         flight.on_end.append(give_up)
+    began = time.monotonic()
     try:
         answer = await context.fetch(Fetch(query, b"GET", [*headers, range_header(span)]))
         waiting = False
@@ -40,7 +42,9 @@ async def fetch_run(flights: list[SliceFlight], peers: bool) -> None:
             flight.supply(detached(error))
         return
     covered = [flight for flight in flights if flight.number in file.within(sent)]
-    run = Run(answer.body, sent[0], (flight.number for flight in covered), answer.close)
+    run = Run(
+        answer.body, sent[0], (flight.number for flight in covered), answer.close, time.monotonic() - began
+    )
     for flight in covered:
         flight.query.inherit(query)
         flight.supply(Supply(run, answer))

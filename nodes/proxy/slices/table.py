@@ -19,9 +19,8 @@ from nodes.proxy.slices.supply import fetch_run
 from nodes.store.base import Query
 from nodes.store.entry import Entry, Meta
 
-RUN_BYTES = 8 << 20
+FIRST_RUN_BYTES, MAX_RUN_BYTES = 8 << 20, 64 << 20
 MAX_RUN = 64  # slices
-BUSY_RUNS = 8
 LOOK_UP_PATIENCE_S = 0.02  # a slow look-up does not hold up the fetch of the other slices
 MAX_FILES = 256
 UNSLICED_S = 600.0
@@ -40,15 +39,9 @@ class Slices:
         self._tasks: dict[asyncio.Task[None], None] = {}
         self._unsliced: OrderedDict[int, float] = OrderedDict()  # hashes of URLs, and until when
 
-    @property
-    def run_length(self) -> int:
+    def run_length(self, size: int = FIRST_RUN_BYTES) -> int:
         """In slices. What is read ahead and not kept must wait in memory, so then there is little of it."""
-        return 1 if self.wary else max(1, min(MAX_RUN, RUN_BYTES // self.size))
-
-    @property
-    def lead(self) -> int:
-        """How many slices before its turn a run is asked for. While many are under way, the link is busy."""
-        return self.run_length if len(self._under_way) < BUSY_RUNS * self.run_length else 0
+        return 1 if self.wary else max(1, min(MAX_RUN, min(size, MAX_RUN_BYTES) // self.size))
 
     def may_cut(self, query: Query) -> bool:
         """Whether a reply to the query could be kept in slices, as far as can be told before asking."""
@@ -97,10 +90,11 @@ class Slices:
         body: AsyncIterable[bytes],
         answer: Answer | None,
         close: Callable[[], None] = lambda: None,
+        wait_s: float = 0.0,
     ) -> list[SliceFlight]:
         """Keep the slices that lie whole in a body which is there already, or on its way."""
         numbers = [n for n in file.within(span) if not self.under_way(file.query(client, n).url)]
-        run = Run(body, span[0], numbers, close)
+        run = Run(body, span[0], numbers, close, wait_s)
         flights = [self._claim(file, client, number) for number in numbers]
         for flight in flights:
             flight.query.inherit(client)
