@@ -64,6 +64,9 @@ class MeshStore(Store):
         """A fetch that began before a pause may bring what a write has outdated meanwhile."""
         return self._node.purging.missed_nothing_since(_LOOKED_UP_AT.get(leader) or 0.0)
 
+    def holds(self, query: Query) -> bool:
+        return self.local.holds(query)
+
     def vary_names(self, url: bytes) -> tuple[bytes, ...]:
         return self.local.vary_names(url)
 

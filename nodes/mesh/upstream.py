@@ -20,7 +20,7 @@ from nodes.mesh.sharing import entry_of, wanted_by
 from nodes.proxy.backend import Answer, Fetch, Tunnel, Upstream
 from nodes.proxy.delivery import PARTIAL_AND_CONDITIONAL
 from nodes.proxy.reload import is_reload
-from nodes.store.entry import Entry, Unreadable
+from nodes.store.entry import SLICE_MARK, Entry, Unreadable
 from nodes.tasks import Background
 
 _WORTH_DRAINING = 256 * 1024  # a longer body costs more than the connection it would save
@@ -48,7 +48,9 @@ class MeshUpstream:
             return await self._origin.fetch(fetch)
         searched = self._search(fetch, wanted)
         line = self._peer.node.lines.lines.get(wanted.key)
-        if self._race and not (line and line.via and (line.size or 0) > _WORTH_DRAINING):
+        # An outline or a slice may be small, while the origin would be asked for many slices.
+        ranged = any(name == b"Range" for name, _ in fetch.headers)
+        if self._race and not (line and line.via and (ranged or (line.size or 0) > _WORTH_DRAINING)):
             return await self._first_of(searched, fetch)
         return await searched or await self._origin.fetch(fetch)
 
@@ -132,6 +134,8 @@ class MeshUpstream:
                     position, checksum = position + len(piece), zlib.crc32(piece, checksum)
                     yield piece
             return
+        if SLICE_MARK in fetch.query.url:  # the front end knows where it lies in its file
+            raise CutOff("the way to the replica broke")
         self.counts["resumed"] += 1
         async with aclosing(self._rest_from_origin(fetch, entry, position, checksum)) as pieces:
             async for piece in pieces:

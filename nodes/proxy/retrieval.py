@@ -76,7 +76,7 @@ class Retrieval:
             try:
                 await self._lead()
             except Mismatch as again:
-                if again.outdated:  # as from servers that each give the file an ETag of their own
+                if again.outdated:
                     self.slices.leave_uncut(self.query.url)
 
     async def _deliver(self, entry: Entry, in_parts: bool = False) -> None:

@@ -212,11 +212,12 @@ def test_a_range_from_the_start_is_cached(system, origin):
 
 def test_slices_that_a_crowd_fetched_serve_the_other_nodes(system, origin):
     file = File(origin, 5 * MiB + 5)
+    lines = system.other.metric("cachebed_mesh_lines")
     file.read_in_a_crowd([system.node] * 3)
     system.await_writes()
     assert file.sent == file.size
-    if system.races:
-        return
+    if system.races:  # until it has heard of the outline and the six slices
+        eventually(lambda: system.other.metric("cachebed_mesh_lines") >= lines + 7)
     got = file.read(system.other, MiB - 9, file.size)
     assert who_served(", ".join(got.headers.get_all("Cache-Status")).encode())[0] == "hit"
     assert (system.other.get(file.url).body == file.body, file.sent) == (True, file.size)

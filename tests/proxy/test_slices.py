@@ -154,7 +154,7 @@ def test_variants_with_one_tag_share_no_slice(proxy, origin):
     assert hits == [False, False, True, True]
 
 
-def test_servers_that_disagree_on_the_tag_still_give_a_whole_reply(proxy, origin):
+def test_servers_that_disagree_on_the_tag_spoil_only_one_reply(proxy, origin):
     file = File(origin, 3 * RUN)
 
     def answer(seen):
@@ -162,6 +162,8 @@ def test_servers_that_disagree_on_the_tag_still_give_a_whole_reply(proxy, origin
         return file.answer(seen)
 
     origin.on("/file", answer)
+    with pytest.raises(http.client.IncompleteRead):
+        proxy.get(file.url, {"Range": "bytes=1-"})
     assert proxy.get(file.url, {"Range": "bytes=1-"}).body == file.body[1:]
 
 

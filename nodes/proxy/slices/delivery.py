@@ -1,7 +1,7 @@
 """Sending the reply that an outline stands for."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from nodes.http.caching.validation import not_modified
 from nodes.http.message import Headers
@@ -35,7 +35,7 @@ async def deliver_sliced(
     query: Query,
     outline: Entry,
     first_hand: Headers | None = None,
-    coming: Iterable[SliceFlight] = (),
+    coming: Sequence[SliceFlight] = (),
 ) -> None:
     """`coming` are the slices that this request has set off already. Raises HttpError, such as Mismatch."""
     file, reader, has_body = _open(slices, visit, query, outline)
@@ -52,6 +52,8 @@ async def deliver_sliced(
     except Mismatch as mismatch:
         if mismatch.outdated:
             slices.context.store.discard(outline)
+            if coming and visit.reply.status:  # as from servers that each give the file an ETag of their own
+                slices.leave_uncut(query.url)
         raise
     finally:
         reader.close()
