@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from math import ceil, isfinite, log2
 from statistics import fmean
 
@@ -33,8 +34,9 @@ from nodes.units import format_size
 ARMS = (TODAY, *CHOICES)
 GROWTHS = (2, 4, 8)
 COPES_FAILED, COPES_PAGE_MS, COPES_DOWNLOAD = 0.01, 3000.0, 2.0  # the last in times today's
+_FAR_APART = 0.1  # in hit ratio
 _USUAL_CLIENTS = 20  # of a log that names none
-_MOST_EFFORT, _MOST_EFFORT_TO_GROW = 200.0, 5.0
+_MOST_EFFORT, _MOST_EFFORT_TO_GROW = 100.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Question:
     stretch_s: float | None = None
     seeds: int = 5
     choices_only: bool = False
+    logged_hit_ratio: float | None = None
 
 
 class Figure(msgspec.Struct, frozen=True):
@@ -113,12 +116,12 @@ def advise(lines: Lines, question: Question, trials: Trials) -> Advice:
             f"{format_size(busiest.bytes * scale)}, which would take hours to run; "
             "give a shorter --stretch, or fewer --clients and a slower --uplink to match"
         )
-    savings = savings_of(lines, network.disk, network.fetch_s, lambda done: trials.show("simulating", done))
+    savings = savings_of(lines, network.disk, network.fetch_s, partial(trials.between_runs, "simulating"))
     offers = _offers(question, savings, clients)
     write_whole(trials.folder / SCENARIO, scenario_text(network, offers).encode())
 
     def write_stretch(growth: int) -> float:
-        trials.show("working out what the caches hold", None)
+        trials.between_runs("working out what the caches hold")
         stretch = busiest.stretch(scale * growth, offers.caches(network, growth))
         write_whole(trials.folder / f"stretch-{growth}.json", msgspec.json.encode(stretch))
         return stretch.busiest_s
@@ -159,7 +162,7 @@ def advise(lines: Lines, question: Question, trials: Trials) -> Advice:
         ),
         choices=choices,
         confirm=shlex.join(["cachebed", "run", str(trials.folder / SCENARIO), *confirmed, "--repeat", "3"]),
-        notes=_notes(busiest, savings, clients, judged, first),
+        notes=[*_on_hits(question, savings), *_notes(busiest, savings, clients, judged, first)],
         problems=trials.problems,
     )
 
@@ -209,6 +212,18 @@ def _grow(
                 each.growth[growth] = run
                 each.may_bear_more = all(getattr(run, name) <= limits[name] for name in judged)
                 each.bears = growth if each.may_bear_more else each.bears
+
+
+def _on_hits(question: Question, savings: Savings) -> list[str]:
+    logged = question.logged_hit_ratio
+    simulated = next((each.hit_ratio for each in savings.curve if each.size == question.network.disk), 0)
+    if logged is None or abs(logged - simulated) < _FAR_APART:
+        return []
+    why = "much may not be stored or soon expires, and a cache would gain less than is shown here"
+    return [
+        f"the log's own cache hit {logged:.0%} of the requests, and one of --disk would hit {simulated:.0%}. "
+        f"Either --disk is not its size, or {why if logged < simulated else 'it was warm when the log began'}"
+    ]
 
 
 def _notes(busiest: Busiest, savings: Savings, clients: int, judged: list[str], run: Measured) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from cachebed.workloads.arrivals import Flow
 LARGE = 2**20  # a larger request is a download
 PAGE_S = 2.0
 TUNNEL_HEAD = 32 * 1024
-_LENGTHS_S, _SHORTEST_S = (300.0, 120.0, 60.0, 30.0), 5.0
-_RUN_REQUESTS, _RUN_BYTES = 4000, 150e6  # either takes a few seconds of CPU time
+_MOST_EFFORT = {300.0: 1, 120.0: 1, 60.0: 1, 30.0: 5, 10.0: inf}  # by length
+_SHORTEST_S = 5.0
+_RUN_REQUESTS, _RUN_BYTES = 2500, 60e6  # either takes a few seconds of CPU time
 _EARLY, _EARLY_WEIGHT = 0.25, 2 / 3
 _MOST_TRIED = 200_000
 _LEAST_WARMING_BPS = 100e6
@@ -149,10 +151,10 @@ def find_busiest(lines: Lines, network: Network, scale: float, seconds: float | 
     """Unless `seconds` is given, the longest that is quick to run."""
     times = lines.rows["time"]
     half_s = max(_SHORTEST_S, float(np.ceil((times + lines.rows["open_s"]).max() - times[0])) // 2)
-    for length_s in [seconds] if seconds else dict.fromkeys(min(each, half_s) for each in _LENGTHS_S):
-        if (
-            found := Busiest(lines, network, _begins(lines, network, length_s), length_s)
-        ).effort * scale <= 1:
+    for most_s, effort in _MOST_EFFORT.items():
+        length_s = seconds or min(most_s, half_s)
+        found = Busiest(lines, network, _begins(lines, network, length_s), length_s)
+        if seconds or found.effort * scale <= effort:
             break
     return found
 

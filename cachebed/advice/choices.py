@@ -11,7 +11,7 @@ from topologies.shape import FRAME_BYTES
 TODAY, POLICY, CODEL = "today", "policy", "codel"
 BIGGER_DISK, FASTER_LINK, PEERS = "bigger-disk", "faster-link", "peers"
 CHOICES = (POLICY, CODEL, BIGGER_DISK, FASTER_LINK, PEERS)  # from the least trouble to the most
-_MOST_HOSTS, _LEAST_QUOTA, _LEAST_QUEUE = 8, 2**20, 5
+_MOST_HOSTS, _LEAST_QUOTA, _LEAST_QUEUE = 8, 2**18, 5
 
 
 class Network(msgspec.Struct, frozen=True):
@@ -58,7 +58,8 @@ class Offers(msgspec.Struct, frozen=True):
 
 
 def scenario_text(network: Network, offers: Offers) -> str:
-    hosts = min(offers.clients, _MOST_HOSTS)
+    lent = max(_LEAST_QUOTA, offers.clients * offers.peer_disk)
+    hosts = min(offers.clients, _MOST_HOSTS, lent // _LEAST_QUOTA)
     return Template(files(__package__).joinpath("scenario.py.txt").read_text("utf-8")).substitute(
         uplink=f"{network.uplink_bps / 1e6:.12g}Mbit",
         faster=f"{offers.faster_link_bps / 1e6:.12g}Mbit",
@@ -69,5 +70,5 @@ def scenario_text(network: Network, offers: Offers) -> str:
         bigger=f"{offers.bigger_disk:_}",
         policy=offers.policy,
         hosts=hosts,
-        quota=f"{max(_LEAST_QUOTA, offers.clients * offers.peer_disk // hosts):_}",
+        quota=f"{lent // hosts:_}",
     )

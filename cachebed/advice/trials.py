@@ -12,6 +12,8 @@ from cachebed.advice.stretch import DOWNLOADS, PAGES
 from cachebed.analysis.pages import pages_of
 from cachebed.analysis.series import link_series, toward_clients
 from cachebed.analysis.validity import check_validity
+from cachebed.campaign.forecast import roughly
+from cachebed.campaign.tracker import Tally
 from cachebed.campaign.unpublished import run_unpublished
 from cachebed.results.folder import arm_folder
 from cachebed.results.reading import ArmRun, read_arm
@@ -68,14 +70,20 @@ class Trials:
     show: Show
     problems: list[str] = field(default_factory=list)  # why runs are not valid
 
+    def between_runs(self, text: str, share: float | None = None) -> None:
+        if self.interrupted.is_set():
+            raise KeyboardInterrupt
+        self.show(text, share)
+
     def run(
         self, name: str, arms: Sequence[str], changes: Sequence[str] = (), seeds: int = 1, from_s: float = 0.0
     ) -> dict[str, list[Measured]]:
         script, place = str(self.folder / SCENARIO), self.folder / RUNS / name
         choices = Choices(script, "quick", arms, changes, repeats=seeds, engine=VIRTUAL)
 
-        def show(done: int, runs: int) -> None:
-            self.show(f"{name}: {done} of {runs} runs", done / (runs or 1))
+        def show(tally: Tally) -> None:
+            runs, to_go = tally.done + len(tally.running) + tally.left, roughly(tally.to_go_s)
+            self.show(f"{name}: {tally.done} of {runs} runs, about {to_go} to go", tally.done / (runs or 1))
 
         run_unpublished(choices, place, self.jobs, self.interrupted, show)
         found: dict[str, list[Measured]] = {arm: [] for arm in arms}

@@ -44,9 +44,12 @@ def sentences(advice: Advice, is_modelled: bool) -> list[str]:
 def _verdict(advice: Advice) -> tuple[str, str]:
     ranking, offers, network, today = advice.ranking, advice.offers, advice.network, advice.choices[TODAY]
     if ranking.recommended == NOTHING or not ranking.decided_by:
-        figure = next(name for name in (PAGE, DOWNLOAD) if name in today.figures)
+        is_failing = today.figures[FAILED].mean > COPES_FAILED
+        figure = FAILED if is_failing else next(name for name in (PAGE, DOWNLOAD) if name in today.figures)
         now = f"at the busiest time your link is {today.uplink_use:.0%} full and {_state(today, figure)}"
-        return "Nothing here helps enough to notice", f"{now}, and none of the five changes does much better"
+        if is_failing:
+            return "Nothing here is enough", f"{now}, so it takes a larger change than any that was tried"
+        return "Nothing here helps enough to notice", f"{now}, and no change that was tried is much better"
     figure, best = ranking.decided_by, ranking.order[0]
     before, after = (COLUMNS[figure][1](each.figures[figure].mean) for each in (today, advice.choices[best]))
     effect = f"at the busiest time, {_state(advice.choices[best], figure, 'would ')}, against {before} today"

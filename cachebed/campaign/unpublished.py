@@ -7,7 +7,7 @@ from pathlib import Path
 from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.placement import Here
 from cachebed.campaign.runner import Runner
-from cachebed.campaign.tracker import Tracker
+from cachebed.campaign.tracker import Tally, Tracker
 from cachebed.scenario.choices import Choices
 from nodes.errors import RunError
 
@@ -17,15 +17,14 @@ def run_unpublished(
     folder: Path,
     jobs: int | None,
     interrupted: threading.Event,
-    show: Callable[[int, int], None],
+    show: Callable[[Tally], None],
 ) -> None:
-    """Runs what `folder` lacks. `show` is told how many runs are done, and of how many."""
+    """Runs what `folder` lacks."""
     campaign, where, tracker = Campaign(choices), Here(choices.engine, jobs, lock=False), Tracker()
     where.require([needs for outline in campaign.outlines for needs in outline.needs])
 
     def tick() -> None:
-        tally = tracker.tally(pool.slots)
-        show(tally.done, tally.done + len(tally.running) + tally.left)
+        show(tracker.tally(pool.slots))
 
     with where.pool(1, tracker, interrupted, tick) as pool:
         failures = Runner(pool, tracker, interrupted, tick).run(campaign.results(folder))

@@ -4,6 +4,7 @@ import math
 import shlex
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -59,7 +60,7 @@ def command(
     ] = None,
     faster_link: Annotated[str | None, _option("RATE", "The link to try (twice today's).")] = None,
     peer_disk: Annotated[str | None, _option("SIZE", "What each computer lends (a fifth of --disk).")] = None,
-    stretch: Annotated[str | None, _option("TIME", "How much of the log to run (30s to 5min).")] = None,
+    stretch: Annotated[str | None, _option("TIME", "How much of the log to run (10s to 5min).")] = None,
     repeat: Annotated[int, typer.Option(min=2, max=100, metavar="N", help="Seeds for each choice.")] = 5,
     choices_only: Annotated[
         bool, typer.Option("--choices-only", help="Leave out growth and the dead cache.")
@@ -115,6 +116,7 @@ def command(
         with reading_shown(_TOO_LARGE):
             trace = read_trace(files, parse_mapping(column or []), window=window, log_format=log_format)
             lines, notes = read_lines(trace)
+        question = replace(question, logged_hit_ratio=trace.logged_hit_ratio)
         source, model = short_name(files), None
     elif clients and not (column or log_format or window):
         traffic = traffic or "both"

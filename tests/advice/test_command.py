@@ -71,6 +71,22 @@ def test_growth_goes_on_while_a_choice_copes_and_https_comes_first(tmp_path):
     assert b"<script>" not in advice_page(advice, "<script>", "cachebed <script>").html()
 
 
+class Swamped(Trials):
+    def run(self, name, arms, changes=(), seeds=1, from_s=0.0):
+        return {arm: [Measured(50, 0, 0.8, 30_000, None, 10**6, 1, 0)] * seeds for arm in arms}
+
+
+def test_time_outs_are_not_called_page_times_and_the_logs_own_hits_are_compared(tmp_path):
+    lines = lines_of(tmp_path, [line(n, n % 10, n % 4, KiB) for n in range(40)])
+    trials = Swamped(tmp_path, 1, threading.Event(), lambda *_: None)
+    advice = advise(lines, Question(NETWORK, choices_only=True, logged_hit_ratio=0.2), trials)
+    assert advice.recommended == "nothing"
+    assert (
+        "80.0% of pages and downloads fail, so it takes a larger" in sentences(advice, is_modelled=False)[1]
+    )
+    assert "hit 20% of the requests, and one of --disk would hit 90%" in advice.notes[0]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
