@@ -45,6 +45,7 @@ def scenario(settings: Point) -> Scenario:
         large="32KiB",
         block_size="16KiB",
         backup=True,
+        placement="even",
     )
     # A client that comes back still has its disk.
     churn = Churn(0, "c*", DURATION_S, mean_up=UP_S, mean_down=AWAY_S)
