@@ -24,7 +24,7 @@ from cachebed.advice.ranking import (
     rank,
 )
 from cachebed.advice.savings import Savings, savings_of
-from cachebed.advice.stretch import FORMAT
+from cachebed.advice.stretch import DOWNLOADS, FORMAT, PAGES
 from cachebed.advice.trials import SCENARIO, Measured, Trials
 from cachebed.metrics.intervals import Interval, interval
 from cachebed.results.folder import write_whole
@@ -34,6 +34,11 @@ from nodes.units import format_size
 ARMS = (TODAY, *CHOICES)
 GROWTHS = (2, 4, 8)
 COPES_FAILED, COPES_PAGE_MS, COPES_DOWNLOAD = 0.01, 3000.0, 2.0  # the last in times today's
+_IN_A_REPORT = {
+    FAILED: ("the failures", "errors"),
+    PAGE: ("the p95 of page time", f"classes.{PAGES}.page_ms.p95"),
+    DOWNLOAD: ("the p95 of download time", f"classes.{DOWNLOADS}.page_ms.p95"),
+}
 _FAR_APART = 0.1  # in hit ratio
 _USUAL_CLIENTS = 20  # of a log that names none
 _MOST_EFFORT, _MOST_EFFORT_TO_GROW = 100.0, 5.0
@@ -148,7 +153,10 @@ def advise(lines: Lines, question: Question, trials: Trials) -> Advice:
             each for each in GROWTHS if each == 2 or busiest.effort * scale * each <= _MOST_EFFORT_TO_GROW
         ]
         _grow(choices, judged, growths, write_stretch, trials)
-    confirmed = (word for arm in (TODAY, *(ranking.order or CHOICES)[:2]) for word in ("--arm", arm))
+    top = ranking.order[:2]
+    helping = [(arm, *_IN_A_REPORT[ranking.decided_by or PAGE]) for arm in top]
+    write_whole(trials.folder / SCENARIO, scenario_text(network, offers, helping).encode())
+    confirmed = (word for arm in (TODAY, *top) if top for word in ("--arm", arm))
     after_s = busiest.begins - float(lines.rows["time"][0])
     return Advice(
         recommended=ranking.recommended,

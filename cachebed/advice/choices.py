@@ -1,5 +1,6 @@
 """The network as it is, the ways to change it, and the scenario that compares them."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 from string import Template
 
@@ -57,7 +58,8 @@ class Offers(msgspec.Struct, frozen=True):
         }
 
 
-def scenario_text(network: Network, offers: Offers) -> str:
+def scenario_text(network: Network, offers: Offers, helping: Sequence[tuple[str, str, str]] = ()) -> str:
+    """Each of `helping` becomes a claim: an arm, a figure in words, and that figure's name."""
     lent = max(_LEAST_QUOTA, offers.clients * offers.peer_disk)
     hosts = min(offers.clients, _MOST_HOSTS, lent // _LEAST_QUOTA)
     return Template(files(__package__).joinpath("scenario.py.txt").read_text("utf-8")).substitute(
@@ -70,5 +72,6 @@ def scenario_text(network: Network, offers: Offers) -> str:
         bigger=f"{offers.bigger_disk:_}",
         policy=offers.policy,
         hosts=hosts,
+        claims=", ".join(f"helps{each!r}" for each in helping),
         quota=f"{lent // hosts:_}",
     )
