@@ -8,6 +8,7 @@ host, boxes, share = Cachebed::Host, Cachebed::Boxes, Cachebed::Share
 cpus = host.number_setting("CPUS", 2, 1, "a number of CPUs")
 memory = host.number_setting("MEMORY", 4096, 1024, "a number of MiB")
 ssh_port = host.number_setting("SSH_PORT", 50022, 1024, "a port")
+live_port = host.number_setting("LIVE_PORT", 8470, 1024, "a port")
 Vagrant::Errors::NoDefaultProvider.prepend(Cachebed::ProviderAdvice)
 
 Vagrant.configure("2") do |config|
@@ -15,6 +16,8 @@ Vagrant.configure("2") do |config|
   config.vm.boot_timeout = 900 # a cloud image installs packages before it lets us in
   config.vm.post_up_message = share.welcome
   boxes.choose(config.vm)
+  # The live page listens on the guest's loopback, which a provider's own forwarding cannot reach. SSH can.
+  config.ssh.extra_args = ["-L", "127.0.0.1:#{live_port}:127.0.0.1:#{live_port}"]
 
   provider = lambda do |name, &settings|
     config.vm.provider name do |machine, override|

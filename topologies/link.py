@@ -100,8 +100,7 @@ class ShapedLink(Link):
 
     def reshape(self, shapes: tuple[Shape, Shape]) -> None:
         """Takes effect at once; packets on the wire are kept."""
-        for shape in shapes:
-            self._require(shape)
+        self.require(*shapes)
         self.shapes = shapes
         for side, end in enumerate(self.ends):
             run_batch(end.node.pid, "tc", self.prepare(side))
@@ -129,6 +128,11 @@ class ShapedLink(Link):
             f"qdisc replace dev {end} root handle 2: tbf {bucket}",
             f"qdisc replace dev {end} parent 2:1 handle {_QUEUE_HANDLES[kind]}: {kind} {options}",
         ]
+
+    def require(self, *shapes: Shape) -> None:
+        """Raises RunError if it cannot be given one of them."""
+        for shape in shapes:
+            self._require(shape)
 
     def _require(self, shape: Shape) -> None:
         if needs_delay_line(shape):

@@ -22,6 +22,7 @@ module Cachebed
       <<~TEXT
         cachebed is ready. Try:
 
+          vagrant ssh -c "./lab live"
           vagrant ssh -c "./lab run congestion"
 
         #{reports} results/, beside the Vagrantfile.

@@ -23,7 +23,7 @@ from nodes.client.records import HIT_OUTCOMES, RequestRecord
 
 _RECENT_S = 3.0
 _MOST_CPU = 0.02  # of a core, for following one arm
-_PHASES = {
+PHASES = {
     "building": "building the network",
     "calibrating": "measuring the links",
     "starting": "starting the processes",
@@ -62,12 +62,16 @@ def run_followed(
     return failure
 
 
+def client_files(plan: Plan, folder: Path) -> list[Tail[RequestRecord]]:
+    files = (folder / records.LOGS / f"{name}{CLIENT_RECORDS}" for name in plan.layout.named("client"))
+    return [Tail[RequestRecord](file, RequestRecord) for file in files]
+
+
 class RecentRequests:
     """Follows the clients' own files."""
 
     def __init__(self, plan: Plan, folder: Path) -> None:
-        files = (folder / records.LOGS / f"{name}{CLIENT_RECORDS}" for name in plan.layout.named("client"))
-        self._clients = [Tail[RequestRecord](file, RequestRecord) for file in files]
+        self._clients = client_files(plan, folder)
         self._plan, self.failed = plan, 0
         self._recent: list[RequestRecord] = []
 
@@ -118,7 +122,7 @@ class _Follower:
         for event in self._events.read():
             match event:
                 case Phase():
-                    self._phase = _PHASES[event.name]
+                    self._phase = PHASES[event.name]
                     if event.missed:
                         yield f"{event.missed}; measuring again in {event.wait_s:g} s"
                 case Calibrated() if self._real_time:

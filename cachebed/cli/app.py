@@ -10,6 +10,7 @@ from nodes.errors import UsageError
 # Command name -> module under cachebed.cli with a function `command`.
 COMMANDS: dict[str, str] = {
     "run": "run",
+    "live": "live",
     "list": "listing",
     "doctor": "doctor",
     "shell": "shell",

@@ -10,16 +10,20 @@ from typing import Any
 
 from mininet.cli import CLI
 from mininet.log import setLogLevel
+from msgspec.structs import replace
 
 from cachebed.campaign.following import RecentRequests
 from cachebed.cli.watch import far_hosts, narrowest_link, watch
+from cachebed.engines.agenda import controls_for
 from cachebed.engines.mininet import inside
 from cachebed.engines.mininet.conductor import Conductor
-from cachebed.faults.actions import Verb
+from cachebed.faults.controls import link_options
+from cachebed.results import jsonl
 from cachebed.results.records import LOGS
 from cachebed.scenario.bare_numbers import link_warnings
 from cachebed.scenario.plan import CLIENT_RECORDS
 from cachebed.scenario.planning import START_FILE, assignment_file
+from nodes.client.pace import DEMANDS_FILE
 from nodes.client.records import DIRECT, Assignment
 from nodes.errors import RunError, UsageError, unknown
 from nodes.files import read_json
@@ -28,6 +32,7 @@ from nodes.units import format_rate, parse_duration
 from topologies.layout import matching
 from topologies.transfer import tcp_goodput
 
+_NOTICE_S = 0.2  # every client must have read a demand by its time
 _NO_DISPLAY = "the lab cannot reach a display; run a command as HOST COMMAND"
 # Mininet's commands that cannot work here.
 _ABSENT = {
@@ -43,6 +48,8 @@ class Prompt(CLI):
     identchars = CLI.identchars + "-"  # a host's name may have one
     helpStr = (
         "  workload [stop]            start the scenario's requests (not its faults) from their beginning\n"
+        "  load FACTOR                make them come so many times as fast\n"
+        "  downloads COUNT            keep so many downloads going beside them\n"
         "  watch [LINK] [TIME]        show a link's use, queue and drops, and a round trip, until Ctrl-C\n"
         "  kill|leave|pause|resume HOST...\n"
         "  restart [--wipe] HOST...\n"
@@ -55,8 +62,7 @@ class Prompt(CLI):
         self._conductor, self._network, self._plan = conductor, conductor.network, conductor.plan
         self._folder = folder
         self._workload: tuple[Start, RecentRequests] | None = None
-        self._shapes = {name: link.shapes for name, link in self._network.links.items()}  # when up
-        self._down: set[str] = set()
+        self._controls = controls_for(self._plan)
         CLI.readlineInited = not sys.stdin.isatty()
         super().__init__(self._network.mininet)
 
@@ -98,9 +104,14 @@ class Prompt(CLI):
         # New clients must wait for a new start, and their files' being there says that they are ready.
         for path in (conductor.scratch / START_FILE, *(self._folder / LOGS).glob(f"*{CLIENT_RECORDS}")):
             path.unlink(missing_ok=True)
+        (conductor.scratch / DEMANDS_FILE).write_bytes(b"")
+        jsonl.append(conductor.scratch / DEMANDS_FILE, replace(self._controls.demand, at_s=0.0))
         conductor.supervisor.start_all(clients, threading.Event())
         self._workload = conductor.begin(), RecentRequests(self._plan, self._folder)
-        print(f"{self._plan.requests:,} requests over {self._plan.duration_s:.0f} s. `watch` shows them.")
+        print(
+            f"{self._plan.requests:,} requests over {self._plan.duration_s:.0f} s, and then again. "
+            "`watch` shows them."
+        )
 
     def do_watch(self, line: str) -> None:
         """watch [LINK] [TIME]: show a link, a round trip and any running workload, until Ctrl-C."""
@@ -140,67 +151,60 @@ class Prompt(CLI):
 
     def do_kill(self, line: str) -> None:
         """kill HOST...: SIGKILL the cache or origin there."""
-        self._signal("kill", line.split())
+        self._obey("kill", line)
 
     def do_leave(self, line: str) -> None:
         """leave HOST...: let it finish its work and exit."""
-        self._signal("leave", line.split())
+        self._obey("leave", line)
 
     def do_pause(self, line: str) -> None:
         """pause HOST...: SIGSTOP it."""
-        self._signal("pause", line.split())
+        self._obey("pause", line)
 
     def do_resume(self, line: str) -> None:
         """resume HOST...: SIGCONT it."""
-        self._signal("resume", line.split())
+        self._obey("resume", line)
 
     def do_restart(self, line: str) -> None:
         """restart [--wipe] HOST...: start it again, with its disk kept or emptied."""
-        words = line.split()
-        self._signal("start-wiped" if "--wipe" in words else "start", [w for w in words if w != "--wipe"])
+        self._obey("restart", line)
+        self._conductor.supervisor.wait_for_hosts(self._controls.hosts_in(line.replace("--wipe", "").split()))
 
-    def _signal(self, verb: Verb, patterns: list[str]) -> None:
-        served = list(dict.fromkeys(s.host for s in self._plan.services if s.role != "client"))
-        if not patterns:
-            raise UsageError(f"name a host: {', '.join(served)}")
-        hosts = matching(patterns, served, "host with a cache or an origin")
-        for host in hosts:
-            self._conductor.supervisor.signal(verb, host)
-        if verb in ("start", "start-wiped"):
-            self._conductor.supervisor.wait_for_hosts(hosts)
+    def do_load(self, line: str) -> None:
+        """load FACTOR: make the workload's pages and users come so many times as fast."""
+        self._demand("load", line)
+
+    def do_downloads(self, line: str) -> None:
+        """downloads COUNT: keep so many downloads going beside the workload; 0 stops them."""
+        self._demand("downloads", line)
 
     def do_link(self, line: str) -> None:
         """link [NAME down|up|OPTION=VALUE...]: list the links, or change one; two ends name one too."""
-        names, words = self._links_named(line.split() or ["*"])
-        options: dict[str, Any] = {}
-        for word in words:
-            key, equals, value = word.partition("=")
-            if equals:
-                options[key] = int(value) if key == "queue" and value.isdecimal() else value
-            elif word not in ("down", "up"):
-                raise UsageError(f"{word!r} is not down, up or OPTION=VALUE")
+        self._obey("link", line)
+        names, words = self._controls.links_in(line.split())
         for name in names:
-            forward, back = (shape.changed(options) for shape in self._shapes[name])
-            down = "down" in words or (name in self._down and "up" not in words)
-            if words:
-                self._network.links[name].reshape((forward.down(), back.down()) if down else (forward, back))
-            self._shapes[name] = forward, back
-            (self._down.add if down else self._down.discard)(name)
+            forward, back = self._controls.shapes_of(name)
             reverse = f"; back: {back}" if back != forward else ""
-            print(f"{name}: {'DOWN, ' * down}{forward}{reverse}")
-        for warning in link_warnings(options):
+            print(f"{name}: {'DOWN, ' * self._controls.is_down(name)}{forward}{reverse}")
+        for warning in link_warnings(link_options(words)):
             print(f"warning: {warning}")
 
-    def _links_named(self, words: list[str]) -> tuple[list[str], list[str]]:
-        """The links, and the words that are left."""
-        layout, ends = self._plan.layout, set(words[:2])
-        if len(ends) < 2 or not ends <= layout.nodes.keys():
-            return matching(words[:1], list(layout.links), "link"), words[1:]
-        if names := [
-            name for name, link in (layout.links | layout.blocked).items() if set(link.ends) == ends
-        ]:
-            return [layout.link(name).name for name in names], words[2:]
-        raise UsageError(f"no link joins {words[0]} and {words[1]}; `link` lists them all")
+    def _obey(self, verb: str, line: str) -> None:
+        # Only the order of the commands matters here, so each counts as a second.
+        controls = self._controls.after([verb, *line.split()], self._controls.latest_s + 1)
+        for action in controls.new_actions:
+            self._conductor.check(action)
+        self._controls = controls
+        for action in controls.new_actions:
+            self._conductor.act(action)
+
+    def _demand(self, verb: str, line: str) -> None:
+        self._obey(verb, line)
+        if self._workload:
+            at_s = max(0.0, self._workload[0].elapsed() + _NOTICE_S)
+            jsonl.append(self._conductor.scratch / DEMANDS_FILE, replace(self._controls.demand, at_s=at_s))
+        else:
+            print("That takes effect once you start the `workload`.")
 
 
 def open_prompt(conductor: Conductor, folder: Path) -> None:

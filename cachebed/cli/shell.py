@@ -38,7 +38,7 @@ def command(
     arms = experiment.arms
     chosen = next((each for each in arms if each.deployment.services), arms[0])
     require_room([needs_of(chosen)])
-    with open_session(chosen, None, in_a_lab("cachebed.cli.prompt")) as session:
+    with open_session(chosen.by_hand(), None, in_a_lab("cachebed.cli.prompt")) as session:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the command at the prompt
         status = session.process.wait()
     raise typer.Exit(1 if status else 0)

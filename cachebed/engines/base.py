@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
+from cachebed.engines.session import Program
 from cachebed.scenario.planning import Runnable
 
 
@@ -19,6 +20,9 @@ class Engine(Protocol):
 
     def describe(self) -> dict[str, str]:
         """The machine and the versions, for the report."""
+
+    def program(self, folder: Path) -> Program:
+        """The first process of a lab whose records go to `folder`."""
 
     def run(
         self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]

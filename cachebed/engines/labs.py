@@ -4,7 +4,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from math import isfinite
+from math import ceil, isfinite
 from pathlib import Path
 
 from cachebed.results import jsonl
@@ -16,6 +16,7 @@ from nodes.errors import RunError
 SAMPLE_EVERY_S = 0.5
 LEAD_S = 0.4  # every client must have seen the start file by time zero
 READY_WITHIN_S, STOP_WITHIN_S = 180.0, 2.0
+_MAP_SAMPLES = 240
 _OVERTIME_S = 10.0  # past the last time-out, after which a client is taken to hang
 
 
@@ -31,9 +32,14 @@ def status_of(lab: Callable[[], None], folder: Path) -> int:
     return 0
 
 
-def check_clients_in_time(plan: Plan, now: float) -> None:
-    if now > plan.duration_s + plan.longest_wait_s + _OVERTIME_S:
+def check_clients_in_time(plan: Plan, since_end_s: float) -> None:
+    if since_end_s > plan.longest_wait_s + _OVERTIME_S:
         raise RunError("a client did not finish its requests")
+
+
+def map_every_s(plan: Plan) -> float:
+    """Between two samples of every link. A map needs only so many."""
+    return SAMPLE_EVERY_S * (1 if plan.by_hand else ceil(plan.duration_s / SAMPLE_EVERY_S / _MAP_SAMPLES))
 
 
 def check_still_starting(service: Service, status: int | None, waited_s: float, log: Path) -> None:

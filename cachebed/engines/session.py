@@ -30,8 +30,8 @@ class Program(NamedTuple):
 
 
 class Session:
-    def __init__(self, process: subprocess.Popen[bytes], lifeline: int) -> None:
-        self.process = process
+    def __init__(self, process: subprocess.Popen[bytes], lifeline: int, records: Path, scratch: Path) -> None:
+        self.process, self.records, self.scratch = process, records, scratch  # both on the local disk
         self._lifeline = lifeline
 
     def ask_to_stop(self) -> None:
@@ -109,7 +109,7 @@ def open_session(prepared: Runnable, folder: Path | None, program: Program) -> I
                 stderr=log,
                 start_new_session=bool(folder),  # so that Ctrl-C reaches only us, and we stop it in order
             )
-            yield Session(process, ours)
+            yield Session(process, ours, records, scratch)
         finally:
             os.close(theirs)
             os.close(ours)
@@ -133,10 +133,10 @@ def run_session(
                 session.ask_to_stop()
             tick()
     status = session.process.returncode
-    return _failure(folder, status) if status else None
+    return failure_in(folder, status) if status else None
 
 
-def _failure(folder: Path, status: int) -> str:
+def failure_in(folder: Path, status: int) -> str:
     for event in jsonl.Tail[Event](folder / EVENTS, Event).read():
         if isinstance(event, Failed):
             return event.reason

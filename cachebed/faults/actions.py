@@ -4,6 +4,7 @@ from typing import Literal
 
 import msgspec
 
+from nodes.client.pace import Demand
 from topologies.shape import Shape
 
 Verb = Literal["kill", "leave", "pause", "resume", "start", "start-wiped"]
@@ -63,6 +64,7 @@ class Timeline(msgspec.Struct, frozen=True):
     actions: list[Action] = []
     faults: list[FaultSpan] = []
     absent: list[str] = []  # hosts that join later
+    demands: list[Demand] = []  # which the clients carry out themselves
 
     def filled_hosts(self) -> set[str]:
         return {action.host for action in self.actions if isinstance(action, Fill)}

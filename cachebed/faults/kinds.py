@@ -31,11 +31,11 @@ class Leave:
 
 @dataclass(frozen=True)
 class Pause:
-    """SIGSTOP, and SIGCONT after `duration`."""
+    """SIGSTOP, and SIGCONT after `duration`. Without a duration it stays so."""
 
     at: Amount
     hosts: Hosts
-    duration: Amount
+    duration: Amount | None = None
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,24 @@ class Operate:
     arguments: Sequence[str]
 
 
+@dataclass(frozen=True)
+class ScaleLoad:
+    """Pages and users come `factor` times as fast. When the workload runs out, it starts again."""
+
+    at: Amount
+    factor: float
+    duration: Amount | None = None
+
+
+@dataclass(frozen=True)
+class Downloads:
+    """So many endless TCP transfers, straight from origins to clients. They count only as links' traffic."""
+
+    at: Amount
+    count: int
+    duration: Amount | None = None
+
+
 Fault = (
     Kill
     | Leave
@@ -142,4 +160,6 @@ Fault = (
     | Partition
     | CrossTraffic
     | Operate
+    | ScaleLoad
+    | Downloads
 )

@@ -18,14 +18,22 @@ from cachebed.faults.actions import (
     Timeline,
     Verb,
 )
+from cachebed.faults.demands import count_of, demand, download_ways, factor_of
+from nodes.client.pace import Demand
 from nodes.errors import UsageError
 from nodes.units import format_rate, parse_duration, parse_rate, parse_share
 from topologies.layout import Layout, matching
 from topologies.paths import Paths
+from topologies.shape import Shape
 
 MAX_CROSS_TRAFFIC = 200e6  # bit/s
 _SHORTEST_CHURN_MEAN_S = 0.1
-_KIND_NAMES = {kinds.DiskFull: "disk-full", kinds.LinkDown: "link-down", kinds.CrossTraffic: "cross-traffic"}
+_KIND_NAMES = {
+    kinds.DiskFull: "disk-full",
+    kinds.LinkDown: "link-down",
+    kinds.CrossTraffic: "cross-traffic",
+    kinds.ScaleLoad: "load",
+}
 _F = TypeVar("_F", bound=kinds.Fault)
 
 
@@ -48,6 +56,10 @@ def build_timeline(
             case kinds.CrossTraffic():
                 timeline.actions.append(flood := _flood(fault, layout))
                 target = f"{flood.source} to {flood.sink}, {format_rate(flood.rate)}"
+            case kinds.ScaleLoad():
+                target = f"{factor_of(fault):g} times"
+            case kinds.Downloads():
+                target = f"{count_of(fault)} at once"
             case kinds.Operate():
                 layout.address(fault.host)
                 if fault.host not in served:
@@ -68,13 +80,14 @@ def build_timeline(
         timeline.faults.append(FaultSpan(kind, target, at, until if until < math.inf else None))
     timeline.actions.extend(_network_actions(faults, layout))
     timeline.actions.extend(_disk_actions(faults, layout, served))
+    timeline.demands.extend(_demands(faults, layout))
     timeline.actions.sort(key=lambda action: action.at_s)
     return timeline
 
 
 def _span(fault: kinds.Fault) -> tuple[float, float]:
     at, duration = parse_duration(fault.at), getattr(fault, "duration", None)
-    return at, math.inf if duration is None else at + parse_duration(duration)
+    return at, math.inf if duration is None else round(at + parse_duration(duration), 9)
 
 
 def _matching(patterns: kinds.Hosts, layout: Layout) -> list[str]:
@@ -94,7 +107,9 @@ def _steps(fault: kinds.Fault, random: Random) -> Iterator[tuple[float, Verb]]:
         case kinds.Leave():
             yield at, "leave"
         case kinds.Pause():
-            yield from ((at, "pause"), (until, "resume"))
+            yield at, "pause"
+            if until < math.inf:
+                yield until, "resume"
         case kinds.Restart(wipe=True):
             yield at, "start-wiped"
         case kinds.Restart() | kinds.Join():
@@ -138,19 +153,35 @@ def _network_actions(faults: Sequence[kinds.Fault], layout: Layout) -> Iterator[
     """Each action states the whole new condition, so faults that overlap do not undo each other."""
     on_links = [fault for fault in faults if isinstance(fault, kinds.LinkDown | kinds.Degrade)]
     for name in dict.fromkeys(fault.link for fault in on_links):
+        shapes = declared = layout.links[name].shapes
+        applied: list[kinds.Degrade] = []
         for time, active in _in_force([fault for fault in on_links if fault.link == name]):
-            forward, back = layout.links[name].shapes
-            for fault in active:
-                if isinstance(fault, kinds.Degrade):
-                    options = dict(fault.options)
-                    back_options = options.pop("back", {})
-                    forward, back = forward.changed(options), back.changed(options | back_options)
+            degrades = [fault for fault in active if isinstance(fault, kinds.Degrade)]
+            if degrades[: len(applied)] != applied:  # otherwise only the new ones need applying
+                shapes, applied = declared, []
+            shapes, applied = _degraded(shapes, degrades[len(applied) :]), degrades
+            forward, back = shapes
             if any(isinstance(fault, kinds.LinkDown) for fault in active):
                 forward, back = forward.down(), back.down()
             yield Reshape(time, name, (forward, back))
     partitions = [fault for fault in faults if isinstance(fault, kinds.Partition)]
     for time, cuts in _in_force(partitions):
         yield Cut(time, [_sides(cut, layout) for cut in cuts])
+
+
+def _degraded(shapes: tuple[Shape, Shape], faults: Sequence[kinds.Degrade]) -> tuple[Shape, Shape]:
+    forward, back = shapes
+    for fault in faults:
+        options = dict(fault.options)
+        back_options = options.pop("back", {})
+        forward, back = forward.changed(options), back.changed(options | back_options)
+    return forward, back
+
+
+def _demands(faults: Sequence[kinds.Fault], layout: Layout) -> Iterator[Demand]:
+    own = [fault for fault in faults if isinstance(fault, kinds.ScaleLoad | kinds.Downloads)]
+    ways = download_ways(layout) if any(isinstance(fault, kinds.Downloads) for fault in own) else []
+    return (demand(time, active, ways) for time, active in _in_force(own))
 
 
 def _disk_actions(faults: Sequence[kinds.Fault], layout: Layout, served: Collection[str]) -> Iterator[Fill]:

@@ -1,14 +1,18 @@
 """One self-contained HTML page from sections of text, tables and charts. All text is escaped."""
 
+import hashlib
 import re
 from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import msgspec
 from jinja2 import Environment, StrictUndefined
+
+from cachebed.report.network_map import asset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +58,25 @@ class Chart:
     caption: str
     figure: "Figure" = field(compare=False)  # for other formats
 
+    @property
+    def time_axis(self) -> list[float] | None:
+        """For a chart over a run's time: its left and right end as shares of the width, and their times."""
+        for axes in self.figure.axes:
+            if axes.get_xlabel() == "Time (s)":
+                return [round(float(each), 4) for each in (*axes.get_position().intervalx, *axes.get_xlim())]
+        return None
+
+
+@dataclass(frozen=True)
+class Playback:
+    """The map with a time slider. It needs JavaScript, and then stands in for the rest of its section."""
+
+    arms: Sequence[Any]
+
+    def as_json(self) -> str:
+        """Safe inside a script element, which only a < could end."""
+        return msgspec.json.encode(self.arms).decode().replace("<", "\\u003c")
+
 
 @dataclass(frozen=True)
 class Bullets:
@@ -72,7 +95,7 @@ class Heading:
     text: str
 
 
-Block = str | Mark | Table | Chart | Bullets | Code | Heading
+Block = str | Mark | Table | Chart | Bullets | Code | Heading | Playback
 
 
 @dataclass(frozen=True)
@@ -95,9 +118,16 @@ class Page:
         environment.filters["base64"] = lambda data: b64encode(data).decode()
         template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
         shown = [section for section in self.sections if section.blocks]
-        return template.render(title=self.title, subtitle=self.subtitle, sections=shown).encode(
-            errors="replace"
-        )
+        plays = any(isinstance(block, Playback) for section in shown for block in section.blocks)
+        script = asset("map.js", "charts.js", "playback.js") if plays else ""
+        return template.render(
+            title=self.title,
+            subtitle=self.subtitle,
+            sections=shown,
+            script=script,
+            script_hash=hashlib.sha256(script.encode()).digest(),
+            map_style=asset("map.css", "playback.css") if plays else "",
+        ).encode(errors="replace")
 
     def charts(self) -> dict[str, Chart]:
         """Each is named for the first words of its section, and numbered: over-time-1, over-time-2."""

@@ -1,6 +1,7 @@
 """report.html for a run."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from cachebed.metrics.values import Arms
 from cachebed.report import recovery, tables
 from cachebed.report.charts import Line, line_chart
 from cachebed.report.engines import WHERE
+from cachebed.report.network_map.playback import playback_of
 from cachebed.report.opening import Findings, measured_runs
-from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Page, Section, Table
+from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Page, Playback, Section, Table
 from cachebed.report.study import Runs, StudyReport, every_run
 from cachebed.report.timeline import link_chart, service_chart
 from cachebed.report.topology import topology_chart
@@ -66,10 +68,10 @@ def _network(runs: Mapping[str, ArmRun]) -> list[Block]:
         return []
     name, first = next(iter(runs.items()))
     differs = any(run.plan.layout != first.plan.layout for run in runs.values())
-    return [
-        topology_chart(first.plan.layout),
-        *([f"This is arm {name}; other arms differ."] if differs else []),
-    ]
+    drawing = topology_chart(first.plan.layout)
+    if differs:
+        drawing = replace(drawing, caption=f"{drawing.caption} This is arm {name}; other arms differ.")
+    return [Playback(arms), drawing] if (arms := playback_of(runs)) else [drawing]
 
 
 def _latency_chart(runs: Runs) -> Chart:

@@ -10,7 +10,7 @@ from nodes.errors import UsageError
 T = TypeVar("T")
 
 
-def append(path: Path, record: msgspec.Struct) -> None:
+def append(path: Path, record: object) -> None:
     with path.open("ab", buffering=0) as file:
         file.write(msgspec.json.encode(record) + b"\n")
 

@@ -172,3 +172,6 @@ class Sample(msgspec.Struct, frozen=True):
     stalled_s: float = 0.0  # and by how much in all
     frame_delay_s: float = 0.0  # so far: what the delay line's frames were to take in all,
     frame_lateness_s: float = 0.0  # and how much more they took
+    # For the map, and so not in every sample. Each link that is not in `links` has, in the layout's order,
+    # the bytes that each end has sent and the bytes that wait there.
+    other_links: list[tuple[int, int, int, int]] | None = None

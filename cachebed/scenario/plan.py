@@ -70,6 +70,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     longest_wait_s: float = 0.0  # of a client, after the load's end
     origin_capacity: tuple[int, int] | None = None  # its workers and its queue
     release: ReleasePlan | None = None
+    by_hand: bool = False  # commands take the place of the timeline, and say when the load ends
 
     @property
     def fewest_requests(self) -> int:

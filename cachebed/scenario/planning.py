@@ -8,10 +8,12 @@ from typing import Protocol
 
 import msgspec
 
+from cachebed.faults.actions import Timeline
 from cachebed.faults.timeline import build_timeline
 from cachebed.scenario.assignments import assignments, longest_wait_s, release_in
 from cachebed.scenario.deploying import deployed
 from cachebed.scenario.model import Arm, Scenario
+from cachebed.scenario.pacing import demands_of, is_paced, lap_of, lasting, paced
 from cachebed.scenario.plan import (
     CLIENT_RECORDS,
     MEASURED_COST,
@@ -25,6 +27,8 @@ from cachebed.scenario.site import ORIGIN_PORT, Site
 from cachebed.scenario.system import INPUTS, LOGS, Deployment, Service, node_command
 from cachebed.scenario.tunnels import routed_tunnels
 from cachebed.workloads.schedule import Schedule, Traffic
+from nodes.client.pace import DEMANDS_FILE
+from nodes.client.records import Lap
 from nodes.errors import UsageError
 from nodes.origin.capacity import checked_capacity
 from nodes.origin.objects import site_of
@@ -58,6 +62,18 @@ class PreparedArm:
         cost = MEASURED_COST if engine == VIRTUAL and not free_cpu else NodeCost()
         return replace(self, plan=msgspec.structs.replace(self.plan, engine=engine, node_cost=cost))
 
+    def by_hand(self) -> "PreparedArm":
+        """Without its faults, and with a load that goes on until it is told to end."""
+        return replace(self, plan=msgspec.structs.replace(self.plan, by_hand=True, timeline=Timeline()))
+
+    def as_it_went(self, name: str, timeline: Timeline, duration_s: float) -> Plan:
+        """Of a run by hand: the plan that would repeat it."""
+        schedule = lasting(self.site.schedule, duration_s)
+        times = {"duration_s": duration_s, "warmup_s": schedule.warmup_s}
+        return paced(
+            msgspec.structs.replace(self.plan, arm=name, by_hand=False, timeline=timeline, **times), schedule
+        )
+
     def capturing(self, patterns: Sequence[str]) -> "PreparedArm":
         """With these links captured; by default the named links and those of the first cache."""
         links = self.plan.layout.links
@@ -79,7 +95,11 @@ class PreparedArm:
             catalogue = [each for each in objects if origin_of[site_of(each.url)] == origin]
             (folder / f"{origin}.catalogue.json").write_bytes(msgspec.json.encode(catalogue))
         (folder / _SITES_FILE).write_bytes(msgspec.json.encode(sorted(origin_of)))
-        for assignment in assignments(self.plan, self.site, self.deployment):
+        lap = Lap(lap_of(schedule), len(schedule.requests)) if is_paced(self.plan, schedule) else None
+        if lap:
+            (folder / DEMANDS_FILE).write_bytes(msgspec.json.Encoder().encode_lines(demands_of(self.plan)))
+        for own in assignments(self.plan, self.site, self.deployment):
+            assignment = msgspec.structs.replace(own, lap=lap)
             assignment_file(folder, assignment.name).write_bytes(msgspec.json.encode(assignment))
         names = {"localhost": "127.0.0.1"} | {n.name: n.address for n in layout.nodes.values() if n.address}
         names |= {name: layout.address(origin) for name, origin in origin_of.items()}
@@ -145,7 +165,7 @@ def prepare(scenario: Scenario, arm: Arm, workload: Traffic, schedule: Schedule,
         origin_capacity=capacity,
         release=release,
     )
-    return PreparedArm(plan, site, deployment)
+    return PreparedArm(paced(plan, schedule) if is_paced(plan, schedule) else plan, site, deployment)
 
 
 def _checked_probe(hosts: tuple[str, str] | None, layout: Layout) -> tuple[str, str] | None:

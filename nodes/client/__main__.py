@@ -9,7 +9,9 @@ import msgspec
 
 from nodes.client.browsing import Browsing, until
 from nodes.client.fetcher import Fetcher
-from nodes.client.records import Assignment, Errand, Tunnel, User
+from nodes.client.laps import Laps, Work
+from nodes.client.pace import DEMANDS_FILE
+from nodes.client.records import Assignment, Errand, User
 from nodes.client.tunnels import draw_tunnel
 from nodes.errors import UsageError
 from nodes.files import open_to_append, read_json
@@ -30,21 +32,30 @@ async def _keep_schedule(
         )
 
     shared = {name: browsing(Fetcher(assignment, start, name)) for name in assignment.browsers or [""]}
+    lap = assignment.lap
+    laps = Laps(assignment.name, lap, start, start_file.with_name(DEMANDS_FILE)) if lap else None
 
-    async def run(work: Errand | Tunnel | User) -> None:
+    async def run(work: Work) -> None:
         if isinstance(work, Errand):
+            await until(start, work.at_s)
             await shared[work.traffic_class].request(work, work.at_s)
         elif isinstance(work, User):
             with closing(Fetcher(assignment, start, work.pages[0].errands[0].traffic_class)) as own:
-                await browsing(own).browse(work)
+                await browsing(own).browse(work, laps)
         elif tunnel_records:
             tunnel_records.write(msgspec.json.encode(await draw_tunnel(work, start)) + b"\n")
 
-    kinds: list[Sequence[Errand | Tunnel | User]] = [assignment.errands, assignment.tunnels, assignment.users]
+    kinds: list[Sequence[Work]] = [assignment.errands, assignment.tunnels, assignment.users]
+    schedule = heapq.merge(*kinds, key=lambda each: each.at_s)
     async with asyncio.TaskGroup() as under_way:
-        for work in heapq.merge(*kinds, key=lambda each: each.at_s):
-            await until(start, work.at_s)
-            under_way.create_task(run(work))
+        if laps:
+            under_way.create_task(laps.follow_demands())
+            async for work in laps.play(schedule):
+                under_way.create_task(run(work))
+        else:
+            for work in schedule:
+                await until(start, work.at_s)
+                under_way.create_task(run(work))
 
 
 def main(argv: list[str]) -> int:

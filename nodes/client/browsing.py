@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from random import Random
 
 from nodes.client.fetcher import Fetcher
+from nodes.client.laps import Laps
 from nodes.client.records import MAX_BACKOFF_S, SHORTEST_PAGE_S, Errand, RequestRecord, User
 from nodes.start_signal import Start
 
@@ -52,10 +53,13 @@ class Browsing:
                 break
         return record
 
-    async def browse(self, user: User) -> None:
-        due_s = user.at_s
+    async def browse(self, user: User, laps: Laps | None = None) -> None:
+        position = user.at_s
         for page in user.pages:
-            if due_s >= user.until_s:
+            if (
+                position >= user.until_s
+                or (due_s := await laps.reach(position) if laps else position) == math.inf
+            ):
                 return
             await until(self._start, due_s)
             self._fetcher.close(but_for=page.errands[0].wanted.url)
@@ -67,7 +71,8 @@ class Browsing:
                     left, complete = await self._load(user, left, again_s)
             if user.leaves and not complete:
                 return
-            due_s = round(max(self._now() + page.think_s, due_s + SHORTEST_PAGE_S), 6)
+            reached = laps.position(self._now()) if laps else self._now()
+            position = round(max(reached + page.think_s, position + SHORTEST_PAGE_S), 6)
 
     async def _load(self, user: User, errands: Sequence[Errand], due_s: float) -> tuple[list[Errand], bool]:
         """What a reload would ask for, and whether all has come."""

@@ -106,6 +106,13 @@ class Browser(msgspec.Struct, frozen=True):
         return f"{text}; retry up to {self.retries} times, {wait}" if self.retries else text
 
 
+class Lap(msgspec.Struct, frozen=True):
+    """The whole schedule, of all clients."""
+
+    seconds: float
+    requests: int
+
+
 class Assignment(msgspec.Struct, frozen=True):
     name: str
     routes: list[str]  # HOST:PORT of a proxy, or DIRECT
@@ -115,6 +122,7 @@ class Assignment(msgspec.Struct, frozen=True):
     users: list[User] = []
     browsers: dict[str, Browser] = {}  # by class of traffic, in place of `browser`
     seed: int = 0
+    lap: Lap | None = None  # for a load that follows demands
 
 
 class RequestRecord(msgspec.Struct):

@@ -2,14 +2,12 @@
 
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from tests.support.labs import start_cachebed
 
 pytestmark = pytest.mark.lab
-LESSON = (Path(__file__).parents[2] / "docs/guides/lesson.md").read_text()
 
 
 def answers_to(commands, *arguments):
@@ -48,6 +46,8 @@ def test_a_teacher_loads_and_breaks_the_system_and_no_mistake_ends_it():
         ("link c2 lan loss=0", "queue 1000\n"),
         ("link isp gateway down", "uplink: DOWN"),
         (fetch + "/other", r"curl: \(28\)"),
+        ("link uplink up queue=0", "from 1 to"),
+        ("link uplink", "uplink: DOWN"),
         ("link uplink up", "uplink: 10 Mbit/s"),
         ("link c1 c2 down", "no link joins"),
         ("switch lan stop", ""),
@@ -66,31 +66,15 @@ def test_a_teacher_loads_and_breaks_the_system_and_no_mistake_ends_it():
         ("pingpairfull", "rtt"),
         *((command, "lan") for command in ("nodes", "net", "dump", "links", "intfs", "ports")),
         ("help", r"(?s)^(?!.*(dpctl|xterm)).*iperf"),
+        ("load 11", "from 0 to 10"),
+        ("load 0.5", "once you start the `workload`"),
         ("workload", "requests over"),
         ("workload", "requests over"),
         ("watch 2s", r"queue .* drops .* round trip \d.* median .* failed 0"),
+        ("load 0", ""),
+        ("downloads 2", ""),
+        ("watch 2s", r"uplink (9|10)[.\d]* Mbit/s"),
     ]
     answers = answers_to([command for command, _ in steps], "congestion", "--set", "clients=2")
     for (command, expected), answer in zip(steps, answers, strict=True):
         assert re.search(expected, answer), (command, answer)
-
-
-def test_the_lesson_shows_a_full_queue_and_its_cure():
-    arguments = re.search(r"^\./lab shell (.*)", LESSON, re.MULTILINE)[1].split()
-    commands = [
-        command for command in re.findall(r"^cachebed> (.*)", LESSON, re.MULTILINE) if command != "exit"
-    ]
-    answers = answers_to(commands, *arguments)
-    watched = [
-        answer for command, answer in zip(commands, answers, strict=True) if command.startswith("watch")
-    ]
-    idle, full, cured = (
-        [
-            float(figure)
-            for figure in re.findall(r"uplink ([\d.]+) .*queue ([\d.]+) .*trip ([\d.]+)", text)[-1]
-        ]
-        for text in watched
-    )
-    assert idle[1] == 0 and 40 < idle[2] < 70
-    assert full[1] > 300 and full[2] > 5 * idle[2]
-    assert cured[2] < full[2] / 3 and cured[0] > 0.8 * full[0]

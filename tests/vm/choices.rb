@@ -15,6 +15,7 @@ at_exit do # Vagrant reads one Vagrantfile at a time
       url: config.vm.box_url&.first,
       image: Cachebed::Boxes.default_image(provider)&.url,
       share: config.vm.synced_folders["/vagrant"][:type],
+      ssh: config.ssh.extra_args,
       fetches_results: config.trigger.before_triggers.any? { |trigger| trigger.command == :destroy }
     )
     ENV.replace(before)

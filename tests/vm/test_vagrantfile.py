@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from cachebed.live.server import DEFAULT_PORT
 from tests.install.checkout import PROJECT
 from tests.support.prerequisites import require
 
@@ -216,3 +217,12 @@ def test_a_named_box_comes_first_and_then_a_built_one(host):
     assert {(choice["box"], choice["url"]) for choice in named[: len(providers)]} == {("my/box", None)}
     assert {choice["url"] for choice in named[len(providers) :]} == {"/my.box"}
     assert unnamed["url"] == str(built)
+
+
+def test_the_live_page_is_forwarded_from_loopback_to_loopback_with_every_provider(host):
+    cases = [(provider, "x86_64", {}) for provider in ("virtualbox", "libvirt", *OTHER_PROVIDERS)]
+    *usual, moved = choices(host, *cases, ("qemu", "arm64", {"CACHEBED_LIVE_PORT": "9001"}))
+    assert {tuple(each["ssh"]) for each in usual} == {
+        ("-L", f"127.0.0.1:{DEFAULT_PORT}:127.0.0.1:{DEFAULT_PORT}")
+    }
+    assert moved["ssh"] == ["-L", "127.0.0.1:9001:127.0.0.1:9001"]

@@ -1,12 +1,12 @@
 """One arm from start to end: build, start, calibrate, then keep to the timeline."""
 
 import threading
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 
-from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
+from cachebed.engines.agenda import Agenda
+from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time, map_every_s
 from cachebed.engines.mininet import sampler
 from cachebed.engines.mininet.disks import FillableDisk, room_on_each
 from cachebed.engines.mininet.supervisor import Supervisor
@@ -51,7 +51,8 @@ class Conductor:
 
     def run(self) -> None:
         plan = self.plan
-        calibrated = self._calibrate()  # before the nodes start, while nothing else uses the links
+        # Before the nodes start, while nothing else uses the links. Someone who watches would not wait.
+        calibrated = self._calibrate(patient=not plan.by_hand) or plan.by_hand
         if calibrated:
             self._record(Phase("starting"))
             present = [s for s in plan.services if s.role == "client" or s.host not in plan.timeline.absent]
@@ -61,7 +62,8 @@ class Conductor:
             return
         captures = {link: self._capture(link) for link in plan.captures}
         start = self.begin()
-        meter, finished = sampler.Sampler(self.network, self.supervisor, start, plan.probe), threading.Event()
+        meter = sampler.Sampler(self.network, self.supervisor, start, plan.probe, map_every_s(plan))
+        finished = threading.Event()
         sampling = self.sample_in_background(meter, start, finished)
         self._keep_timeline(start)
         ended_at, interrupted = start.elapsed(), self._stop.is_set()
@@ -77,11 +79,11 @@ class Conductor:
         self.supervisor.stop_all()
         self._record(Ended(round(ended_at, 3), interrupted, meter.usage))
 
-    def _calibrate(self) -> bool:
+    def _calibrate(self, patient: bool = True) -> bool:
         """What disturbs a machine often passes, so a miss is measured again after a wait."""
         self._record(Phase("calibrating"))
         checks = calibrate(self.network)
-        for wait_s in _WAITS_S:
+        for wait_s in _WAITS_S if patient else ():
             if missed := next((check for check in checks if not check.passed), None):
                 self._record(Phase("calibrating", str(missed), wait_s))
                 if self._stop.wait(wait_s):
@@ -104,12 +106,13 @@ class Conductor:
         return capture, self._in_background(capture.copy_to_file)
 
     def _keep_timeline(self, start: Start) -> None:
-        plan, actions = self.plan, deque(self.plan.timeline.actions)
+        plan, agenda = self.plan, Agenda(self.plan, self.scratch, self.check)
         warm = False
         while True:
             self._record_deaths(start)
-            while actions and actions[0].at_s <= start.elapsed():
-                self._act(actions.popleft())
+            agenda.take_commands(start.elapsed())
+            for action in agenda.due(start.elapsed()):
+                self.act(action)
             now = start.elapsed()
             if now >= plan.warmup_s and not warm:
                 warm = True
@@ -119,13 +122,17 @@ class Conductor:
             for work in self._background:
                 if work.done():
                     work.result()
-            if now >= plan.duration_s and all(s.role != "client" for s, _ in self.supervisor.running()):
+            if now >= agenda.end_s and all(s.role != "client" for s, _ in self.supervisor.running()):
                 return
-            check_clients_in_time(plan, now)
-            if self._stop.wait(min(_POLL_S, actions[0].at_s - now) if actions else _POLL_S):
+            check_clients_in_time(plan, now - agenda.end_s)
+            if self._stop.wait(min(_POLL_S, agenda.next_s - now)):
                 return
 
-    def _act(self, action: Action) -> None:
+    def check(self, action: Action) -> None:
+        if isinstance(action, Reshape):
+            self.network.links[action.link].require(*action.shapes)
+
+    def act(self, action: Action) -> None:
         match action:
             case Signal():
                 self.supervisor.signal(action.verb, action.host)

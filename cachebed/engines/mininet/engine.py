@@ -7,7 +7,7 @@ from pathlib import Path
 from cachebed.engines.description import describe_machine
 from cachebed.engines.mininet.isolation import in_a_lab
 from cachebed.engines.mininet.machine import require_lab
-from cachebed.engines.session import run_session
+from cachebed.engines.session import Program, run_session
 from cachebed.scenario.planning import Runnable
 
 
@@ -23,7 +23,10 @@ class MininetEngine:
     def describe(self) -> dict[str, str]:
         return describe_machine("mininet", "uvloop")
 
+    def program(self, folder: Path) -> Program:
+        return in_a_lab("cachebed.engines.mininet.inside")
+
     def run(
         self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
-        return run_session(arm, folder, in_a_lab("cachebed.engines.mininet.inside"), interrupted, tick)
+        return run_session(arm, folder, self.program(folder), interrupted, tick)

@@ -52,7 +52,7 @@ def _run(by_hand: ByHand | None, folder: Path, scratch: Path, lifeline: int) -> 
     raise_file_limit()
     open_to_every_user(scratch)
     _use_lab_names(scratch)
-    adjustable = plan.layout.links if by_hand else plan.timeline.impaired_links()
+    adjustable = plan.layout.links if plan.by_hand else plan.timeline.impaired_links()
     supervisor.network = Network(plan.layout, tcp=plan.tcp, seed=plan.seed, adjustable=adjustable)
     conductor = Conductor(plan, supervisor, folder, scratch, stop)
     if by_hand:

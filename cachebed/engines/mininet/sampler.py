@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 
-from cachebed.engines.labs import prometheus_series
+from cachebed.engines.labs import SAMPLE_EVERY_S, prometheus_series
 from cachebed.engines.mininet.cpu_time import StallMeter, Use, machine_time, use_of
 from cachebed.engines.mininet.supervisor import Supervisor
 from cachebed.results.records import LinkSample, Sample, Usage
@@ -19,12 +19,19 @@ from topologies.rate_schedule import Capacity
 from topologies.shape import MIN_RATE
 
 DELAY_LINE = "delay line"
+_BUSY, _MOST_QUEUES = 0.7, 4
 
 
 class Sampler:
     def __init__(
-        self, network: Network, supervisor: Supervisor, start: Start, probe: tuple[str, str] | None = None
+        self,
+        network: Network,
+        supervisor: Supervisor,
+        start: Start,
+        probe: tuple[str, str] | None = None,
+        map_every_s: float = SAMPLE_EVERY_S,
     ) -> None:
+        self._others = _OtherLinks(network, map_every_s)
         self.usage: dict[str, Usage] = defaultdict(Usage)
         self._network, self._supervisor, self._start = network, supervisor, start
         self._pinger = Pinger(network, *probe) if probe else None
@@ -41,6 +48,7 @@ class Sampler:
         now = self._start.elapsed()
         # All at once: reading a queue starts a process, and the bytes must belong to `now`.
         sent = {name: (link.sent(0), link.sent(1)) for name, link in watched.items()}
+        others = self._others.read(now)
         links = {
             name: (
                 self._link_sample(link, 0, sent[name][0], now),
@@ -70,6 +78,7 @@ class Sampler:
             stalled_s=round(self._stalls.stalled_s, 4),
             frame_delay_s=round(carried.delay_s, 3),
             frame_lateness_s=round(carried.lateness_s, 3),
+            other_links=others,
         )
 
     def _link_sample(self, link: ShapedLink, side: int, sent: tuple[int, int], now: float) -> LinkSample:
@@ -95,6 +104,33 @@ class Sampler:
                 usage.cpu_s = round(usage.cpu_s + used[name].cpu_s, 2)
                 usage.peak_memory = max(usage.peak_memory, new.memory)
         return used
+
+
+class _OtherLinks:
+    """Those with no name. Reading a queue starts a process, so only the busiest few are asked for theirs."""
+
+    def __init__(self, network: Network, every_s: float) -> None:
+        links = [network.links[name] for name, link in network.layout.links.items() if not link.watched]
+        self._ways = [(link, side) for link in links for side in (0, 1)]
+        self._every_s, self._read_s, self._sent = every_s, -every_s, [0] * len(self._ways)
+
+    def read(self, now: float) -> list[tuple[int, int, int, int]] | None:
+        """None if it is too soon."""
+        if (length_s := now - self._read_s) < self._every_s - SAMPLE_EVERY_S / 2:
+            return None
+        sent = [link.sent(side)[0] for link, side in self._ways]
+        uses = [
+            (8 * (sent[n] - self._sent[n]) / length_s / rate, n)
+            for n, (link, side) in enumerate(self._ways)
+            if (rate := link.shapes[side].rate)
+        ]
+        waiting = [0] * len(sent)
+        for use, n in sorted(uses, reverse=True)[:_MOST_QUEUES]:
+            if use >= _BUSY:
+                link, side = self._ways[n]
+                waiting[n] = link.queue(side).backlog_bytes
+        self._read_s, self._sent = now, sent
+        return list(zip(sent[::2], sent[1::2], waiting[::2], waiting[1::2], strict=True))
 
 
 def read_metrics(supervisor: Supervisor) -> dict[str, dict[str, float]]:

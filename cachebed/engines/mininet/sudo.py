@@ -11,7 +11,25 @@ from typing import NoReturn
 from nodes.errors import RunError
 
 # sudo empties the environment. These decide which code runs, where it writes, and how its output looks.
-_KEPT = ("PYTHONPATH", "CACHEBED_SCRATCH", "CACHEBED_LOCK", "CI", "COLUMNS", "NO_COLOR", "FORCE_COLOR", "TZ")
+_KEPT: tuple[str, ...] = (
+    "PYTHONPATH",
+    "CACHEBED_SCRATCH",
+    "CACHEBED_LOCK",
+    "CI",
+    "COLUMNS",
+    "NO_COLOR",
+    "FORCE_COLOR",
+    "TZ",
+)
+# And these, where the live page opens.
+_KEPT += (
+    "BROWSER",
+    "DISPLAY",
+    "WAYLAND_DISPLAY",
+    "XAUTHORITY",
+    "XDG_RUNTIME_DIR",
+    "DBUS_SESSION_BUS_ADDRESS",
+)
 _PIPE = re.compile(r"(--[\w-]+=)?(-|/dev/stdin|/dev/fd/\d+|/proc/self/fd/\d+)")
 
 

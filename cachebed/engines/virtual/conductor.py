@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import math
 import posix
 import re
 import resource
@@ -9,9 +10,12 @@ import threading
 import time
 from collections.abc import Coroutine
 from pathlib import Path
+from time import monotonic as real_time
+from time import sleep as really_sleep
 from typing import Any
 
-from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time
+from cachebed.engines.agenda import Agenda
+from cachebed.engines.labs import LEAD_S, SAMPLE_EVERY_S, check_clients_in_time, map_every_s
 from cachebed.engines.virtual.clock import JOB_S
 from cachebed.engines.virtual.huge_pages import move_heap_to_huge_pages
 from cachebed.engines.virtual.network import Network
@@ -45,6 +49,7 @@ _FLOOD_STEP_S = 0.0005
 _PING_GAP_S, _PING_BYTES = 0.1, 58
 _TURNS_TO_A_COLLECTION = 25_000
 _LEAST_FREE = 16 << 20
+_STEP_BY_HAND_S, _MOST_BEHIND_S = 0.05, 0.5
 
 
 class Conductor:
@@ -61,7 +66,7 @@ class Conductor:
         self._folder, self._scratch, self._stop = folder, scratch, stop
         self._background: list[asyncio.Task[None]] = []
         self._round_trips: list[tuple[float, float]] = []
-        self._zero = 0.0
+        self._agenda, self._zero = Agenda(plan, scratch), 0.0
         self._collections = self._collect_at = 0
 
     async def run(self) -> None:
@@ -80,7 +85,7 @@ class Conductor:
         self._record(Started(start.monotonic, start.wall))
         gc.freeze()
         starting_cpu_s = time.process_time()  # as on Mininet, starting up is not part of the run
-        self._in_background(self._keep_timeline())
+        self._in_background(self._keep_to_the_clock() if plan.by_hand else self._keep_timeline())
         self._in_background(self._note_warm())
         if plan.probe:
             self._in_background(self._ping(*plan.probe))
@@ -108,9 +113,9 @@ class Conductor:
                 if task.done():
                     task.result()
             self._tidy()
-            if self._stop.is_set() or (at_s >= self._plan.duration_s and self._supervisor.clients_are_done()):
+            if self._stop.is_set() or (at_s >= self._agenda.end_s and self._supervisor.clients_are_done()):
                 return at_s
-            check_clients_in_time(self._plan, at_s)
+            check_clients_in_time(self._plan, at_s - self._agenda.end_s)
             at_s += SAMPLE_EVERY_S
 
     def _sample(self, at_s: float) -> Sample:
@@ -121,7 +126,16 @@ class Conductor:
             if network.layout.links[name].watched
         }
         answers, self._round_trips = self._round_trips, []
-        return Sample(at_s, 0.0, "", 0.0, 0, 0, links, round_trips=answers)
+        others = None if at_s % map_every_s(self._plan) else self._other_links(since)
+        return Sample(at_s, 0.0, "", 0.0, 0, 0, links, round_trips=answers, other_links=others)
+
+    def _other_links(self, since: float) -> list[tuple[int, int, int, int]]:
+        samples = (
+            (forward.sample(since), back.sample(since))
+            for name, (forward, back) in self._network.wires.items()
+            if not self._network.layout.links[name].watched
+        )
+        return [(a.sent_bytes, b.sent_bytes, a.backlog_bytes, b.backlog_bytes) for a, b in samples]
 
     def _tidy(self) -> None:
         # Left to itself, the collector would run finalisers at moments that differ from run to run.
@@ -140,8 +154,23 @@ class Conductor:
         self._record(Metrics("warm", await self._supervisor.read_metrics()))
 
     async def _keep_timeline(self) -> None:
-        for action in self._plan.timeline.actions:
-            await self._until(action.at_s)
+        while (at_s := self._agenda.next_s) < math.inf:
+            await self._until(at_s)
+            self._act_by(at_s)
+
+    async def _keep_to_the_clock(self) -> None:
+        """For someone who watches. Once the load has ended, the last requests take no real time."""
+        at_s, real_zero = 0.0, real_time()
+        while at_s < self._agenda.end_s:
+            await self._until(at_s)
+            real_zero = max(real_zero, real_time() - at_s - _MOST_BEHIND_S)
+            really_sleep(max(0.0, real_zero + at_s - real_time()))
+            self._agenda.take_commands(at_s)
+            self._act_by(at_s)
+            at_s = round(at_s + _STEP_BY_HAND_S, 2)
+
+    def _act_by(self, at_s: float) -> None:
+        for action in self._agenda.due(at_s):
             # Before a restart hides it.
             for name, status in self._supervisor.deaths():
                 self._record(Died(round(action.at_s, 2), name, status))

@@ -31,13 +31,15 @@ class VirtualEngine:
     def describe(self) -> dict[str, str]:
         return describe_machine("greenlet")
 
+    def program(self, folder: Path) -> Program:
+        # The folder only names the process, for `ps` and for the search's watch on its CPU time.
+        command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside", str(folder.resolve())]
+        return Program(command, own_environment() | {"PYTHONHASHSEED": "0"})
+
     def run(
         self, arm: Runnable, folder: Path, interrupted: threading.Event, tick: Callable[[], None]
     ) -> str | None:
-        # The folder only names the process, for `ps` and for the search's watch on its CPU time.
-        command = [sys.executable, "-P", "-m", "cachebed.engines.virtual.inside", str(folder.resolve())]
-        program = Program(command, own_environment() | {"PYTHONHASHSEED": "0"})
-        return run_session(arm, folder, program, interrupted, tick)
+        return run_session(arm, folder, self.program(folder), interrupted, tick)
 
 
 def _beyond_it(plan: Plan) -> Iterator[str]:
