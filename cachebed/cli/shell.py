@@ -7,7 +7,7 @@ import typer
 from cachebed.cli.options import Changes, Scale, ScenarioName, Seed, warn
 from cachebed.cli.reading import reading_shown
 from cachebed.cli.replay_options import TOO_LARGE, Trace, TraceWindow, chosen_replay
-from cachebed.cli.trace import Columns
+from cachebed.cli.trace import Columns, LogFormat
 
 
 def command(
@@ -20,6 +20,7 @@ def command(
     seed: Seed = 1,
     trace: Trace = None,
     column: Columns = None,
+    log_format: LogFormat = None,
     trace_window: TraceWindow = None,
 ) -> None:
     """Open Mininet's prompt on a scenario's running system."""
@@ -30,7 +31,7 @@ def command(
     from cachebed.engines.session import open_session
     from cachebed.scenario.choices import Choices
 
-    replay = chosen_replay(trace, column, window=trace_window)
+    replay = chosen_replay(trace, column, window=trace_window, log_format=log_format)
     with reading_shown(TOO_LARGE) if replay else nullcontext():
         experiment = set_up(Choices(scenario, scale, [arm] if arm else (), changes or (), seed, replay))
     require_lab()
