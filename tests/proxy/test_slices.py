@@ -9,7 +9,7 @@ import struct
 
 import pytest
 
-from tests.proxy.harness import CLOSE, FRESH, Gate, Proxy, eventually, finish, reply
+from tests.proxy.harness import CLOSE, FRESH, Gate, Proxy, eventually, reply
 from tests.proxy.ranged import File, KiB, MiB
 
 SLICE = 16 * KiB
