@@ -7,18 +7,25 @@ from typing import Literal
 import msgspec
 from msgspec.structs import replace
 
-from cachebed.analysis.measuring import Estimate, NoFigureError, filled_in, mean_if_trusted, untrusted
+from cachebed.analysis.measuring import (
+    Estimate,
+    NoFigureError,
+    filled_in,
+    mean_if_trusted,
+    spans_zero,
+    untrusted,
+)
+from cachebed.analysis.rule import TOLERANCE, Label, label_of
+from cachebed.analysis.rule import Outcome as Outcome
 from cachebed.metrics.intervals import Bound, Interval
 from cachebed.metrics.values import Arms
-from cachebed.scenario.claims import LEAST_SEEDS, Claim, Kind, Measure, Reason
+from cachebed.scenario.claims import LEAST_SEEDS, Claim, Kind, Measure, Reason, Silence
 
-Outcome = Literal["holds", "fails", "unclear"]
 Side = Literal["lower", "higher"]
-_NEAR_THE_PAPER = 0.2  # of its figure
 
 
 class Measured(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """All that is kept of a control."""
+    """All that is kept of a control, or of one value of a sweep."""
 
     text: str
     measured: float | None
@@ -26,6 +33,14 @@ class Measured(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     bound: Bound | None
     without_cpu: bool
     verdict: Outcome
+
+
+class Swept(msgspec.Struct, frozen=True):
+    """A claim at other values of a condition that its paper leaves open."""
+
+    condition: str
+    ours: str
+    points: list[Measured]  # the text of each is its value
 
 
 class Verdict(Measured, frozen=True, kw_only=True):
@@ -49,6 +64,9 @@ class Verdict(Measured, frozen=True, kw_only=True):
     half: "Verdict | msgspec.UnsetType | None" = msgspec.UNSET
     scenario: str = ""
     paper_title: str = ""
+    label: Label | None = None  # only for a paper's claim, in a reproduction that can judge it
+    only_if: str = ""
+    sweeps: tuple[Swept, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,13 +86,12 @@ class Judge:
                 judged = _unclear(judged, "it has no valid run at half the size")
             elif half and {judged.verdict, half.verdict} == {"holds", "fails"}:
                 judged = _unclear(judged, "the verdict turns at half the size")
-            elif judged.verdict == "fails" and (why := next(self._turning(claim, judged), None)):
-                judged = _unclear(judged, why)
-        return (
-            replace(judged, half=half if half and half.measured is not None else None)
-            if self.halved
-            else judged
-        )
+        if self.halved:
+            judged = replace(judged, half=half if half and half.measured is not None else None)
+            judged = self._labelled(claim, judged)
+        if judged.verdict == "fails" and (why := next(self._turning(claim, judged), None)):
+            return _unclear(judged, why)
+        return judged
 
     def at_one_point(self, claim: Claim) -> Verdict:
         """A claim holds only if its control fails. A paper's needs the paper's settings, and enough seeds."""
@@ -84,8 +101,7 @@ class Judge:
                 replace(claim, text=claim.control.text, measure=claim.control.measure)
             )
             if control.measured is not None:
-                kept = Measured(**{key: getattr(control, key) for key in Measured.__struct_fields__})
-                judged = replace(judged, control=kept)
+                judged = replace(judged, control=_measured(control))
             if judged.verdict == "holds" and control.verdict != "fails":
                 how = "does not clearly fail" if judged.control else f"has no figure: {control.why_unclear}"
                 judged = _unclear(judged, f"its control {how}")
@@ -100,6 +116,23 @@ class Judge:
                     _unclear(judged, f"a verdict on a paper needs {LEAST_SEEDS} seeds"), direction=direction
                 )
         return judged
+
+    def _labelled(self, claim: Claim, judged: Verdict) -> Verdict:
+        lacking = judged.measured is None or judged.direction or untrusted(claim.measure, self.arms)
+        if claim.kind != "paper" or lacking:
+            return judged
+        sweeps = tuple(self._swept(claim, silence) for silence in claim.silences)
+        label = label_of(judged.verdict, [point.verdict for sweep in sweeps for point in sweep.points])
+        only_if = _condition(judged, sweeps) if label == "reproduced only if" else ""
+        return replace(judged, label=label, only_if=only_if, sweeps=sweeps)
+
+    def _swept(self, claim: Claim, silence: Silence) -> Swept:
+        values = silence.values or [f"value {n + 1} of its sweep" for n in range(len(silence.measures))]
+        points = [
+            _measured(replace(self._instead(claim, measure), text=value))
+            for value, measure in zip(values, silence.measures, strict=True)
+        ]
+        return Swept(silence.condition, silence.ours or "as we chose it", points)
 
     def _instead(self, claim: Claim, measure: Measure) -> Verdict:
         return self.at_one_point(replace(claim, measure=measure, control=None, reasons=()))
@@ -161,8 +194,28 @@ class Judge:
             if all(
                 mean_if_trusted(c.larger, arms) > mean_if_trusted(c.smaller, arms) for c in reason.conditions
             )
+            and not (self.as_in_paper and any(spans_zero(each, arms) for each in _rests_on(reason)))
             and (text := filled_in(reason.text, dict(reason.figures), arms))
         ]
+
+
+def _rests_on(reason: Reason) -> Iterator[Measure]:
+    yield from (measure for _, measure in reason.figures)
+    yield from (Measure("-", (each.larger, each.smaller)) for each in reason.conditions)
+
+
+def _measured(judged: Verdict) -> Measured:
+    return Measured(**{key: getattr(judged, key) for key in Measured.__struct_fields__})
+
+
+def _condition(judged: Verdict, sweeps: Sequence[Swept]) -> str:
+    """Each sweep changes one thing. So from a match all must stay right, and from a miss any one will do."""
+    matches, parts = judged.verdict == "holds", []
+    for sweep in sweeps:
+        values = [sweep.ours] * matches + [each.text for each in sweep.points if each.verdict == "holds"]
+        if values and (not matches or any(each.verdict == "fails" for each in sweep.points)):
+            parts.append(f"{sweep.condition} is {' or '.join(values)}")
+    return (", and " if matches else ", or ").join(parts)
 
 
 def _unclear(judged: Verdict, why: str) -> Verdict:
@@ -193,7 +246,7 @@ def _missed_side(claim: Claim, measured: float) -> Side | None:
 
 
 def _side_of_the_paper(paper: float | None, found: Estimate) -> Side | None:
-    if paper is None or abs(found.mean - paper) <= _NEAR_THE_PAPER * abs(paper):
+    if paper is None or abs(found.mean - paper) <= TOLERANCE * abs(paper):
         return None
     if found.interval and found.interval.low <= paper <= found.interval.high:
         return None

@@ -106,6 +106,12 @@ def filled_in(text: str, figures: Mapping[str, Measure], arms: Arms) -> str | No
     return PLACEHOLDER.sub(lambda match: format(means[match[1]], match[2] or ".3g"), text)
 
 
+def spans_zero(measure: Measure, arms: Arms) -> bool:
+    """Then the seeds do not even agree on its sign, and no sentence may rest on it."""
+    found = estimate(measure, arms)
+    return bool(found and found.interval and found.interval.low < 0 < found.interval.high)
+
+
 def mean_if_trusted(measure: Measure | float, arms: Arms) -> float:
     if not isinstance(measure, Measure):
         return measure

@@ -132,6 +132,8 @@ class Silence(msgspec.Struct, frozen=True):
 
     condition: str
     measures: tuple[Measure, ...]
+    values: tuple[str, ...] = ()  # in words, one for each measure
+    ours: str = ""  # the value at which the claim's own measure is taken
 
 
 class Claim(msgspec.Struct, frozen=True):
@@ -194,6 +196,11 @@ class Claim(msgspec.Struct, frozen=True):
     def swept(self, condition: str, *measures: Measure) -> "Claim":
         """Against a paper, it then fails only if it clearly misses, on one side, at every value."""
         return msgspec.structs.replace(self, silences=(*self.silences, Silence(condition, measures)))
+
+    def across(self, condition: str, ours: str, others: Mapping[str, Measure]) -> "Claim":
+        """As `swept`, with the values in words, so that a label can say "only if CONDITION is VALUE"."""
+        silence = Silence(condition, tuple(others.values()), tuple(others), ours)
+        return msgspec.structs.replace(self, silences=(*self.silences, silence))
 
     def if_lower(self, text: str, /, *conditions: Condition, **figures: Measure) -> "Claim":
         """With a reason for a figure below its bound, or far below the paper's."""
