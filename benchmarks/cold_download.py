@@ -1,4 +1,4 @@
-"""Is an empty cache slower than none? One client fetches one file over 100 Mbit/s, with a round trip of 80 ms.
+"""Is an empty cache slower than none? One client fetches a file over 100 Mbit/s, with a round trip of 80 ms.
 
 ./lab run benchmarks/cold_download.py
 ./lab run benchmarks/cold_download.py --set ranges=1MiB    # range by range, in place of one for all

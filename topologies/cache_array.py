@@ -8,11 +8,14 @@ from topologies.size import check_size
 
 
 class CacheArray(Topo):
-    """Servers `s1`.., each on a switch `site1`.. of its own that leads to the switch `core`; clients
-    `c1`.., dealt out among the sites; and the origin `o1` behind the link `uplink`.
+    """Tulip's network: servers `s1`.., clients `c1`.., and the origin `o1` behind the link `uplink`.
 
-    `between` and `to_origin` are round trips from a server. A client is no time from its own server.
-    The last `spare` servers are extra, and have no clients.
+    Each server has a switch `site1`.. of its own, which leads to the switch `core`.
+
+    - `servers`, `clients`: how many. The clients are dealt out in turn, and are no time from their own
+      server.
+    - `spare`: further servers, which have no clients.
+    - `between`, `to_origin`: round trips from a server.
     """
 
     def build(

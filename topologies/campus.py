@@ -9,12 +9,17 @@ from topologies.size import check_size
 
 
 class Campus(Topo):
-    """Clients `c1`.. and `proxy` on the switch `lan`; then `gateway`, the link `uplink`, the router
-    `isp`, and one origin `o1`.. for each entry of `origins`.
+    """A LAN behind one slow link.
 
-    `lan`, `uplink` and each origin are link options. An origin may also be just its one-way delay.
-    The uplink runs from `isp` to `gateway`, so its `back` options shape uploads.
-    With more `caches` than one, `proxy2`.. stand beside `proxy`.
+    The clients `c1`.. and `proxy` are on the switch `lan`. From there the way leads through the router
+    `gateway`, the link `uplink` and the router `isp` to the origins `o1`..
+
+    - `clients`: how many.
+    - `uplink`: link options, over the defaults of 10 Mbit/s, 5 ms and a queue of 100. It runs from `isp` to
+      `gateway`, so its `back` options shape uploads.
+    - `lan`: link options, over the default of 100 Mbit/s.
+    - `origins`: for each, its one-way delay or its link options.
+    - `caches`: with more than one, `proxy2`.. stand beside `proxy`.
     """
 
     def build(

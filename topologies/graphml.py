@@ -28,9 +28,15 @@ _Point = tuple[float, ...]  # from the Earth's centre, so that a mean works acro
 
 
 class GraphML(Topo):
-    """A router for each node. `clients`, `caches` and `origins` are labels or patterns of them, and put the
-    hosts `c1`.., `proxy`, `proxy2`.. and `o1`.. there. `rate` replaces the speeds in the file, and `delay`
-    the delays that its coordinates give.
+    """A network from a file, as the Internet Topology Zoo publishes them. Each node becomes a router.
+
+    - `path`: the file, of up to 16 MiB.
+    - `clients`, `caches`, `origins`: labels of nodes, or patterns such as `"*"`. Each match gets a host:
+      `c1`.., `proxy`, `proxy2`.., or `o1`..
+    - `rate`: for every link. By default it is the file's `LinkSpeedRaw`, or a label such as `45 Mbps` or
+      `DS-3`. A link with neither, or with over 10 Gbit/s, is unlimited.
+    - `delay`: for every link. By default it is the great-circle distance at 200,000 km/s; real cables are
+      longer. A node without coordinates is put among its neighbours.
     """
 
     def build(

@@ -22,10 +22,15 @@ def _beyond_the_proxy(client_delay: Delay, origin_delay: Delay) -> float:
 
 
 class Grid(Topo):
-    """Proxies in rows, each with a link to those beside it. No proxy can reach any other.
+    """Proxies `p1`.. in a square, each linked to those beside it. No proxy can reach any other.
 
-    `origin_delay` is from the client, through its proxy. With `failover`, each client also has a link to
-    the next proxy in its row, as long as the way through its own, and one straight to the origin.
+    Each has a client `c1`.. and a link to the origin `o1`. Delays are one way.
+
+    - `side`: proxies in a row, up to 16.
+    - `client_delay`, `neighbour_delay`: from a proxy to its client, and to the next proxy.
+    - `origin_delay`: from the client, through its proxy.
+    - `failover`: each client also has a link straight to the origin, and one to the next proxy in its row, as
+      long as the way through its own.
     """
 
     def build(
@@ -58,10 +63,11 @@ class Grid(Topo):
 
 
 class Regions(Topo):
-    """Any proxy can reach any other, so the mesh must choose its own graph.
+    """Like `Grid`, but any proxy can reach any other, so the mesh must choose its own graph.
 
-    The proxies are split evenly among routers `r1`.., which all have links to each other. `near_delay` is
-    between two proxies of one region, and `far_delay` between two of different ones.
+    - `proxies`, `regions`: the proxies are split evenly among so many routers `r1`.., which are all linked.
+    - `near_delay`, `far_delay`: between two proxies of one region, and of different ones.
+    - `client_delay`, `origin_delay`: as for `Grid`.
     """
 
     def build(

@@ -31,17 +31,40 @@ class LossChain(NamedTuple):
 
 
 class Shape(msgspec.Struct, frozen=True):
-    rate: float | None = None  # bit/s; None is unlimited
-    delay: float = 0.0  # seconds, one way
-    jitter: float = 0.0  # each packet's delay varies evenly by up to this much; order is kept
+    """The options of a link, as keywords of `addLink` or in a dictionary. They apply to each direction.
+
+    - `rate`: 8 kbit/s to 10 Gbit/s, counting Ethernet frames. By default it is unlimited.
+    - `delay`: one way, up to 60 s.
+    - `jitter`: each packet's delay varies evenly by up to this much, at most 2 s. Packets stay in order.
+    - `loss`: the share of packets that are lost at random.
+    - `queue`: how many packets may wait for the rate. The default is 1,000.
+    - `aqm`: how the queue drops. `"fifo"`, the default, drops when it is full. `"codel"` begins once packets
+      have waited over 5 ms for 100 ms (RFC 8289). `"fq_codel"` has a CoDel queue for each flow.
+    - `loss_burst`: makes losses come in bursts, by the Gilbert-Elliott model. The link is in a good state or
+      a bad one, and this is its mean stay in the bad one, in packets. `loss` is then the mean over both.
+    - `bad_loss`, `good_loss`: the loss in each state, by default 100% and 0. For netem's `gemodel p r 1-h
+      1-k`, `loss_burst` is 1/r, these two are 1-h and 1-k, and `loss` is their mean, weighted by p and r.
+    - `rate_file`: in place of `rate`, a file that the rate follows from the start of the load. Until then the
+      link has the file's mean rate. It may have 16 MiB and 200,000 rates. A Mahimahi trace is followed in
+      steps of 10 ms, and begins again at its end. A CSV file has rows of time and rate, such as `10,500kbit`.
+      Each rate holds until the next row, and only the last must be above 0.
+    - `transmission`: with `True`, a packet takes its transmission time even on an idle link of 10 Mbit/s or
+      more.
+    - `back`: options that differ from the second node to the first.
+    - `name`: a named link is sampled and plotted. Any other is called after its ends, as in `c1-lan`.
+    """
+
+    rate: float | None = None
+    delay: float = 0.0
+    jitter: float = 0.0
     loss: float = 0.0
-    queue: int = 1000  # packets that may wait for the rate
+    queue: int = 1000
     aqm: str = "fifo"
-    loss_burst: float | None = None  # mean packets in a bad state; with None each loss is independent
+    loss_burst: float | None = None
     bad_loss: float = 1.0
     good_loss: float = 0.0
     schedule: RateSchedule | None = None  # `rate` is then its mean
-    transmission: bool = False  # see `serialised`
+    transmission: bool = False
 
     @property
     def serialised(self) -> bool:

@@ -45,25 +45,35 @@ def command(
     uplink: Annotated[str | None, _option("RATE", "Today's link to the Internet (20Mbit).")] = None,
     delay: Annotated[str | None, _option("TIME", "Its delay one way: half of a ping (20ms).")] = None,
     disk: Annotated[str | None, _option("SIZE", "Today's cache (256MiB).")] = None,
-    queue: Annotated[str, _option("TIME", "What a download adds to a ping.")] = "500ms",
+    queue: Annotated[
+        str, _option("TIME", "What a large download adds to a ping. CoDel's gain depends on it.")
+    ] = "500ms",
     clients: Annotated[
-        int | None, typer.Option(min=1, max=100_000, metavar="N", help="Scale the log to so many computers.")
+        int | None,
+        typer.Option(
+            min=1, max=100_000, metavar="N", help="Scale the traffic to so many computers (the log's)."
+        ),
     ] = None,
     traffic: Annotated[
-        str | None, _option("browsing|updates|both", "With no log: a model's traffic, for --clients.")
+        str | None, _option("browsing|updates|both", "With no log: a model's traffic, for --clients (both).")
     ] = None,
     cost: Annotated[
-        list[str] | None, _option("CHOICE=PRICE", "Rank by gain for the money; may be repeated.")
+        list[str] | None,
+        _option("CHOICE=PRICE", "Rank by gain for the money, as in faster-link=900; may be repeated."),
     ] = None,
     bigger_disk: Annotated[
-        str | None, _option("SIZE", "The disk to try (4 times today's, or the knee).")
+        str | None,
+        _option(
+            "SIZE", "The disk to try (4 times today's, doubled until it saves 90% of what any cache can)."
+        ),
     ] = None,
     faster_link: Annotated[str | None, _option("RATE", "The link to try (twice today's).")] = None,
     peer_disk: Annotated[str | None, _option("SIZE", "What each computer lends (a fifth of --disk).")] = None,
     stretch: Annotated[str | None, _option("TIME", "How much of the log to run (10s to 5min).")] = None,
     repeat: Annotated[int, typer.Option(min=2, max=100, metavar="N", help="Seeds for each choice.")] = 5,
     choices_only: Annotated[
-        bool, typer.Option("--choices-only", help="Leave out growth and the dead cache.")
+        bool,
+        typer.Option("--choices-only", help="Leave out the runs with more people, and with a dead cache."),
     ] = False,
     column: Columns = None,
     log_format: LogFormat = None,

@@ -2,7 +2,11 @@ import typer
 
 
 def command() -> None:
-    """Tell what this machine supports, and how to fix the rest."""
+    """Tell what this machine supports, and how to fix the rest.
+
+    It also watches the machine for 3 s. It warns that a run will probably not be valid if fewer than 1.2
+    cores are free, or if programs stand still for over 3.5% of the time.
+    """
     from cachebed.engines.mininet.machine import examine, timing
 
     findings = list(examine())

@@ -6,7 +6,10 @@ import typer
 def command(
     scenario: Annotated[str | None, typer.Argument(metavar="[SCENARIO]", help="Show its settings.")] = None,
 ) -> None:
-    """List the scenarios, or one scenario's arms and settings."""
+    """List the scenarios, or one scenario's arms and settings.
+
+    Arms in brackets run only when --arm names them.
+    """
     from cachebed.report.page import Table
     from cachebed.report.terminal import console, print_table
     from cachebed.scenario.script import Script, bundled, load_script

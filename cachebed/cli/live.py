@@ -22,7 +22,12 @@ def command(
     seed: Seed = 1,
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65535, metavar="N", help="On 127.0.0.1; 0 is any (default: 8470, if free)."),
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            help="The page's port on 127.0.0.1; 0 is any (default: 8470, if free).",
+        ),
     ] = None,
     no_open: Annotated[
         bool, typer.Option("--no-open", help="Print the address, and open no browser.")

@@ -12,15 +12,25 @@ ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A name from `cachebed list`, or FILE.py.")
 ]
 Scale = Annotated[
-    str, typer.Option(metavar="quick|paper", help="Minutes, or the size of the paper's experiment.")
+    str,
+    typer.Option(
+        metavar="quick|paper",
+        help="quick takes minutes. paper has the size of the paper's experiment, and can take hours.",
+    ),
 ]
 Changes = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. KEY=A,B,C sweeps it."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a setting; may be repeated. In `run`, KEY=A,B,C sweeps it. Sweeps give every "
+        "combination, up to 200. Write \\, for a plain comma.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**62, metavar="N", help="Seeds the workload, churn and loss.")]
 Repeat = Annotated[
-    int, typer.Option(min=1, max=1000, metavar="N", help="Run on N seeds, and give intervals.")
+    int,
+    typer.Option(min=1, max=1000, metavar="N", help="Run on N seeds, from --seed up, and give intervals."),
 ]
 Retry = Annotated[
     int,
@@ -28,7 +38,8 @@ Retry = Annotated[
         min=0,
         max=10,
         metavar="N",
-        help="Run an arm that fails a timing check again, up to N times; 0 is never.",
+        help="Run an arm again, up to N times, if it failed only timing checks; 0 is never. "
+        "With --resume, this repairs an earlier run.",
     ),
 ]
 EngineName = Annotated[
@@ -40,21 +51,42 @@ EngineName = Annotated[
 Jobs = Annotated[
     int | None,
     typer.Option(
-        min=1, max=1024, metavar="N", help="Virtual arms at once on a machine (default: one a core)."
+        min=1,
+        max=1024,
+        metavar="N",
+        help="Virtual arms at once on a machine (default: one for each core and 512 MiB of memory).",
     ),
 ]
 Workers = Annotated[
     str | None,
     typer.Option(
-        metavar="SPEC", help="Run on ssh://A,ssh://B, on slurm[:NODES], or on Dask at tls://HOST:PORT."
+        metavar="SPEC",
+        help="Run on other machines: ssh://[USER@]HOST[:PORT][/PROGRAM],..., slurm[:NODES] (4 nodes), "
+        "or a Dask scheduler at tls://HOST:PORT.",
     ),
 ]
-Insecure = Annotated[bool, typer.Option("--insecure", help="Accept a scheduler that asks for no credential.")]
-NoLock = Annotated[bool, typer.Option("--no-lock", help="Do not wait for another Mininet run to end.")]
+Insecure = Annotated[
+    bool,
+    typer.Option(
+        "--insecure", help="Accept a tcp:// scheduler, on whose workers anyone who reaches it can run code."
+    ),
+]
+NoLock = Annotated[
+    bool, typer.Option("--no-lock", help="Do not wait for another Mininet run to end. This may spoil both.")
+]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="List the jobs and their time, and run nothing.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder (default: under results/).")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new or empty folder (default: under results/).")
+]
 Verbose = Annotated[bool, typer.Option("--verbose", help="End with every table and note.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Run only what the folder in --out still lacks.")]
+Resume = Annotated[
+    bool,
+    typer.Option(
+        "--resume",
+        help="Run only what the folder in --out still lacks. Arms and repeats may be added, and any other "
+        "change is refused. If a default has changed since, give its old value with --set.",
+    ),
+]
 
 
 def check_out(out: Path | None, resume: bool) -> None:

@@ -14,15 +14,24 @@ TOO_LARGE = "replay fewer files, or give --trace-window an earlier end"
 Trace = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="FILE", help="Replay this log or folder, not the synthetic workload; may be repeated."
+        metavar="FILE",
+        help="Replay this log, folder or pattern, not the synthetic workload; may be repeated. "
+        "- is standard input.",
     ),
 ]
 TraceSpeed = Annotated[
-    float | None, typer.Option(metavar="N", help="Keep the log's own times, N times as fast. 1 is as logged.")
+    float | None,
+    typer.Option(
+        metavar="N",
+        help="Keep the log's own times, N times as fast (default: the scenario's load sets the times).",
+    ),
 ]
 TraceWindow = Annotated[
     str | None,
-    typer.Option(metavar="FROM..TO", help="Replay a stretch: 2h..3h after the first line, or two dates."),
+    typer.Option(
+        metavar="FROM..TO",
+        help="Replay a stretch: 2h..3h after the first line, or two dates. Either end may be left open.",
+    ),
 ]
 TraceSample = Annotated[
     str | None,

@@ -39,7 +39,8 @@ def command(
             metavar="FILE",
             exists=True,
             dir_okay=False,
-            help="A real log, for the response-delay and client-cluster papers; may be repeated.",
+            help="A real log, for the response-delay and client-cluster papers; may be repeated. "
+            "Without one, the runs that need it are left out.",
         ),
     ] = None,
     out: Out = None,
@@ -47,7 +48,11 @@ def command(
     retry: Retry = 1,
     engine: Annotated[
         str | None,
-        typer.Option(metavar="mininet|virtual", help="Use only this engine (--scale paper uses both)."),
+        typer.Option(
+            metavar="mininet|virtual",
+            help="Use only this engine (--scale paper uses both). virtual needs no root; add mininet's runs "
+            "later with --resume.",
+        ),
     ] = None,
     jobs: Jobs = None,
     workers: Workers = None,
@@ -56,7 +61,13 @@ def command(
     dry_run: DryRun = False,
     verbose: Verbose = False,
 ) -> None:
-    """Run the papers' experiments, and write one page of all their claims."""
+    """Run the papers' experiments, and write one page of all their claims.
+
+    The papers are client-cluster, p2p-policies, response-delay, mesh and tulip. At --scale quick, each of
+    their scenarios runs once on Mininet, which gives no verdict on a paper. At --scale paper, each paper's
+    own experiments run in virtual time on three seeds or more, and then one small run of each system on
+    Mininet. Naming a bundled scenario then runs all of its paper. A run that fails does not stop the others.
+    """
     from cachebed.campaign.placement import placement
     from cachebed.campaign.reproduction import Reproduction, Request, chosen, engines_for
     from cachebed.campaign.simulating import simulate

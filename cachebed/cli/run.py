@@ -41,7 +41,12 @@ Names = list[str] | None
 def command(
     scenario: ScenarioName,
     scale: Scale = "quick",
-    arm: Annotated[Names, typer.Option(metavar="NAME", help="Run only this arm; may be repeated.")] = None,
+    arm: Annotated[
+        Names,
+        typer.Option(
+            metavar="NAME", help="Run only this arm; may be repeated. Claims that need another are left out."
+        ),
+    ] = None,
     changes: Changes = None,
     seed: Seed = 1,
     repeat: Repeat = 1,
@@ -55,10 +60,13 @@ def command(
     trace_tunnels: TraceTunnels = False,
     trace_mask: TraceMask = False,
     pcap: Annotated[
-        bool, typer.Option("--pcap", help="Capture the named links and the first cache's.")
+        bool, typer.Option("--pcap", help="Capture packets on the named links and on the first cache's.")
     ] = False,
     pcap_link: Annotated[
-        Names, typer.Option(metavar="LINK", help="Capture this link or pattern instead.")
+        Names,
+        typer.Option(
+            metavar="LINK", help="Capture this link or pattern instead; may be repeated, up to 32 links."
+        ),
     ] = None,
     out: Out = None,
     resume: Resume = False,
@@ -73,8 +81,9 @@ def command(
 ) -> None:
     """Run a scenario, and write its report.
 
-    Exits with 0 for a valid run, 1 for a failed one, 2 for a wrong call, 3 for one that finished but is not
-    valid, and 130 after Ctrl-C.
+    It ends with one screen: the answer, one table, whether the run is valid, and the report's path. Exits
+    with 0 for a valid run, 1 for a failed one, 2 for a wrong call, 3 for one that finished but is not valid,
+    and 130 after Ctrl-C.
     """
     from cachebed.campaign.campaign import Campaign
     from cachebed.campaign.placement import placement

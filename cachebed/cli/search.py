@@ -15,12 +15,22 @@ def command(
         typer.Argument(metavar="[SCENARIO]", help="Search this scenario's arms, not the bundled systems."),
     ] = None,
     arm: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Search only this arm; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Search only this arm; may be repeated. The arms take turns."),
     ] = None,
     timelines: Annotated[
-        int, typer.Option(min=1, max=MAX_TIMELINES, metavar="N", help="How many, over all the arms.")
+        int,
+        typer.Option(
+            min=1,
+            max=MAX_TIMELINES,
+            metavar="N",
+            help="How many timelines of faults to run, over all the arms.",
+        ),
     ] = 60,
-    seed: Annotated[int, typer.Option(min=0, max=2**62, metavar="N", help="The first timeline's seed.")] = 1,
+    seed: Annotated[
+        int,
+        typer.Option(min=0, max=2**62, metavar="N", help="The first timeline's seed. The others follow it."),
+    ] = 1,
     first: Annotated[bool, typer.Option("--first", help="Stop at the first failure.")] = False,
     shrink: Annotated[
         int, typer.Option(min=0, metavar="N", help="Shrink at most N failures, one for each arm and kind.")

@@ -14,7 +14,7 @@ def command(
     scenario: ScenarioName,
     scale: Scale = "quick",
     arm: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Default: the first arm with a cache.")
+        str | None, typer.Option(metavar="NAME", help="The arm to build (default: the first with a cache).")
     ] = None,
     changes: Changes = None,
     seed: Seed = 1,
@@ -23,7 +23,11 @@ def command(
     log_format: LogFormat = None,
     trace_window: TraceWindow = None,
 ) -> None:
-    """Open Mininet's prompt on a scenario's running system."""
+    """Open Mininet's prompt on a scenario's running system.
+
+    Run a command on a host as in `c1 curl -sD- -o/dev/null o1/a.gif`. Clients have http_proxy set. `help`
+    lists the other commands. No result is stored.
+    """
     from cachebed.campaign.experiment import set_up
     from cachebed.campaign.needs import needs_of, require_room
     from cachebed.engines.mininet.isolation import in_a_lab

@@ -52,26 +52,40 @@ def command(
     split: Annotated[
         str,
         typer.Option(
-            metavar="SIZE", help="Also run objects up to and over this size apart; 0 leaves it out."
+            metavar="SIZE",
+            help="Also run the objects up to this size, and those over it, by themselves; 0 does not.",
         ),
     ] = "4KiB",
     warmup: Annotated[
         str, typer.Option(metavar="SHARE", help="The first requests, which fill the cache and do not count.")
     ] = "0%",
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A new folder, for a report with plots.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A new folder, for report.html and simulation.json (default: none)."
+        ),
     ] = None,
     column: Columns = None,
     as_json: AsJson = False,
     sample: Sample = "100%",
     window: Window = None,
     jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one for each core.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="Runs at once. Default: one for each core, if memory allows. Your own policies run singly.",
+        ),
     ] = None,
     log_format: LogFormat = None,
     slice_size: Annotated[
         str | None,
-        typer.Option("--slice", metavar="SIZE", help="Keep ranges in slices, as the proxy's --slice does."),
+        typer.Option(
+            "--slice",
+            metavar="SIZE",
+            help="Keep ranges in slices of this size, from 16KiB to 64MiB. With 0, every range misses. "
+            "Default: 1MiB.",
+        ),
     ] = None,
 ) -> None:
     """Compare replacement policies and cache sizes on a trace, with no network."""

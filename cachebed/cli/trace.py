@@ -26,7 +26,8 @@ Columns = Annotated[
         "--column",
         metavar="FIELD=COLUMN",
         help="The trace's column for url, size, time, client, site, method, status, cache, range or delay, "
-        "by header or by number. A unit may follow: delay=Wait:ms.",
+        "by header or by number. A unit may follow: delay=Wait:ms. FIELD=- says that there is none. "
+        "May be repeated.",
     ),
 ]
 LogFormat = Annotated[
@@ -37,12 +38,18 @@ LogFormat = Annotated[
 ]
 Sample = Annotated[
     str,
-    typer.Option(metavar="SHARE", help="Keep all the requests for this share of the objects, like 10%."),
+    typer.Option(
+        metavar="SHARE",
+        help="Keep all the requests for this share of the objects, like 10%. Hit ratios are then "
+        "estimates for the whole.",
+    ),
 ]
 Window = Annotated[
     str | None,
     typer.Option(
-        metavar="FROM..TO", help="Keep a stretch of time: 2h..3h after the first line, or two dates."
+        metavar="FROM..TO",
+        help="Keep a stretch of time: 2h..3h after the first line, or two dates like 2024-02-01T13:00, "
+        "in UTC. Either end may be left open.",
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]

@@ -9,11 +9,15 @@ Unlisted = Annotated[str | None, typer.Option(hidden=True)]  # dask-jobqueue's s
 
 
 def command(
-    scheduler: Annotated[str, typer.Argument(metavar="ADDRESS", help="Such as tls://head:8786.")],
+    scheduler: Annotated[
+        str, typer.Argument(metavar="ADDRESS", help="The scheduler's, such as tls://head:8786.")
+    ],
     nthreads: Annotated[
         int, typer.Option(min=0, max=1024, metavar="N", help="Virtual arms at once (default: one a core).")
     ] = 0,
-    interface: Annotated[str | None, typer.Option(metavar="NAME", help="Listen on this one.")] = None,
+    interface: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Listen on this network interface.")
+    ] = None,
     insecure: Insecure = False,
     keys: Annotated[Path | None, typer.Option(hidden=True)] = None,
     name: Unlisted = None,

@@ -15,7 +15,7 @@ Hosts = str | Sequence[str]
 
 @dataclass(frozen=True)
 class Kill:
-    """SIGKILL."""
+    """SIGKILL: the process ends at once. Its host stays up, and its files stay."""
 
     at: Amount
     hosts: Hosts
@@ -40,7 +40,7 @@ class Pause:
 
 @dataclass(frozen=True)
 class Restart:
-    """Starts the process again, killing it first if it runs."""
+    """Starts the process again, killing it first if it runs. `wipe` empties its disk."""
 
     at: Amount
     hosts: Hosts
@@ -58,7 +58,12 @@ class Join:
 
 @dataclass(frozen=True)
 class Churn:
-    """Each host goes down and comes back by itself, after exponential times with these means."""
+    """Each host goes down and comes back by itself, and all are back at the end.
+
+    - `mean_up`, `mean_down`: the means of the random, exponential times, which the seed fixes.
+    - `graceful`: the share of departures that are a `Leave` and not a `Kill`.
+    - `wipe`: each comes back with an empty disk.
+    """
 
     at: Amount
     hosts: Hosts
@@ -66,13 +71,17 @@ class Churn:
     _: KW_ONLY
     mean_up: Amount
     mean_down: Amount
-    graceful: Amount = 0  # the share of departures that are a Leave and not a Kill
+    graceful: Amount = 0
     wipe: bool = False
 
 
 @dataclass(frozen=True)
 class DiskFull:
-    """The host's file system has no free space. Without a duration it stays so."""
+    """The cache's disk has no free space, so writes fail. What a node deletes meanwhile is free again.
+
+    On Mininet that disk is a tmpfs for the whole run, so do not compare the arm's latencies with those of an
+    arm without this fault. All such disks together may take half of the machine's memory.
+    """
 
     at: Amount
     hosts: Hosts
@@ -81,7 +90,7 @@ class DiskFull:
 
 @dataclass(frozen=True)
 class LinkDown:
-    """The link drops everything, both ways. Without a duration it stays down."""
+    """The `link` drops everything, both ways. No sender is told, and routes do not change."""
 
     at: Amount
     link: str
@@ -90,7 +99,7 @@ class LinkDown:
 
 @dataclass(frozen=True)
 class Degrade:
-    """Sets link options, such as {"loss": "5%"}; a "back" entry sets the reverse direction apart."""
+    """Sets `options` of the `link`, such as `{"loss": "5%"}`. They apply both ways, unless `back` differs."""
 
     at: Amount
     link: str
@@ -111,7 +120,7 @@ class Partition:
 
 @dataclass(frozen=True)
 class CrossTraffic:
-    """UDP at a steady rate, which does not back off."""
+    """UDP from host `source` to host `sink`, at a `rate` of up to 200 Mbit/s. It does not back off."""
 
     at: Amount
     source: str
@@ -122,7 +131,10 @@ class CrossTraffic:
 
 @dataclass(frozen=True)
 class Operate:
-    """An operator runs `cachebed ARGUMENTS` on a host, with the environment of the cache there."""
+    """An operator runs `cachebed` with these `arguments` on the `host`, as to resize a Tulip array.
+
+    Its output is kept in `HOST-command.log`. If it fails, the run is not valid.
+    """
 
     at: Amount
     host: str
@@ -140,7 +152,7 @@ class ScaleLoad:
 
 @dataclass(frozen=True)
 class Downloads:
-    """So many endless TCP transfers, straight from origins to clients. They count only as links' traffic."""
+    """Keeps `count` TCP transfers going, from origins to clients. They count only as links' traffic."""
 
     at: Amount
     count: int

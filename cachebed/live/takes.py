@@ -28,7 +28,7 @@ def scenario():
 
 @dataclass(frozen=True)
 class Take:
-    """One arm of the scenario, for so long, with these faults in place of its own."""
+    """One `arm` of the scenario, for this `duration`, with these `faults` in place of its own."""
 
     arm: str
     duration: Amount
@@ -44,7 +44,11 @@ def name_after(arm: str, earlier: Sequence[str]) -> str:
 def replay(
     of: str, takes: Sequence[Take], *, settings: Mapping[str, str] | None = None, scale: str = "quick"
 ) -> Scenario:
-    """`of` is a scenario's name or file. Its claims and studies are about its own load, and are left out."""
+    """A scenario with an arm for each of the `takes`.
+
+    `of` is a scenario's name or file, with these `settings` and this `scale`. Its claims and studies are
+    about its own load, and are left out.
+    """
     script = load_script(of)
     scenario = script.scenario(script.settings_type(scale, settings))
     arms: list[Arm] = []

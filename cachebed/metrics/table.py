@@ -13,7 +13,12 @@ from nodes.errors import UsageError, unknown
 
 
 class Metric(msgspec.Struct, frozen=True):
-    """`name` is a dotted path in an arm's summary. A part in capitals is a placeholder, as in links.LINK."""
+    """Declares a figure, so that it has a label and a unit in reports and in `figures.csv`.
+
+    - `name`: its dotted path in an arm's summary. A part in capitals is a placeholder, as in `links.LINK`.
+    - `label`, `meaning`: a few words for it, and a sentence.
+    - `unit`: `word`, `count`, `share`, `ms`, `s`, `/s`, `bytes` or `bit/s`.
+    """
 
     name: str
     label: str

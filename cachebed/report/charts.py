@@ -50,6 +50,8 @@ matplotlib.rcParams.update(
 
 @dataclass(frozen=True)
 class Line:
+    """The points `x` and `y`, with a `label` for the legend."""
+
     label: str
     x: ArrayLike
     y: ArrayLike
@@ -139,6 +141,7 @@ def line_chart(
     log_x: bool = False,
     log_y: bool = False,
 ) -> Chart:
+    """A chart of `lines`. `log_x` and `log_y` make an axis logarithmic."""
     figure = new_figure(3.6)
     axes = figure.subplots()
     draw_lines(axes, lines, log_x=log_x, log_y=log_y)
@@ -166,6 +169,7 @@ def bar_chart(
     stacked: bool = False,
     pale: str | None = None,
 ) -> Chart:
+    """For each name in `series`, one bar in each of the `groups`. With `stacked`, they pile up."""
     return bar_panels(groups, [Bars(y_label, series, stacked, pale)], caption)
 
 

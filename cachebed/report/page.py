@@ -45,6 +45,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Table:
+    """A `header` and `rows` of text, with a `caption`."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str | Mark | Link]]
     caption: str = ""
@@ -100,6 +102,8 @@ Block = str | Mark | Table | Chart | Bullets | Code | Heading | Playback
 
 @dataclass(frozen=True)
 class Section:
+    """A part of the report, under a `title`. Each of its `blocks` is text, a `Table` or a chart."""
+
     title: str
     blocks: Sequence[Block]
 

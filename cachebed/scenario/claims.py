@@ -83,7 +83,10 @@ class Measure(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 def figure(arm: str, path: str) -> Measure:
-    """A number in an arm's summary, by its dotted path: "latency_ms.p95", "faults.0.recovery_s"."""
+    """The metric of this `arm` with this dotted `path`, such as "latency_ms.p95" or "faults.0.recovery_s".
+
+    docs/reference/metrics.md lists them. A name that is no metric or no arm is an error at `--dry-run`.
+    """
     return Measure("figure", arm=arm, path=path)
 
 
@@ -137,9 +140,16 @@ class Silence(msgspec.Struct, frozen=True):
 
 
 class Claim(msgspec.Struct, frozen=True):
-    """Holds when the measure is within the bounds. `paper` is the figure a paper gives for it.
+    """A statement that the run judges. It holds when its measure is within its bounds.
 
-    With a `source` it is a paper's claim, with `checks_lab` a check of the testbed, and otherwise our own.
+    - `text`: the statement.
+    - `measure`: a `figure`, or several combined with `+ - * /`, `abs` and `a.min(b, ...)`.
+    - `at_least`, `at_most`: the bounds. For a single figure they may be text with a unit.
+    - `paper`: the figure that a paper gives.
+    - `why`: a note that is shown for any miss, and labelled as not checked.
+    - `source`: the paper's figure, table or section. It makes this a paper's claim.
+    - `unit`: shown with every number. With `"%"` or `"points"`, give shares from 0 to 1.
+    - `checks_lab`: it is a check of the testbed, such as that a link has its delay.
     """
 
     text: str
@@ -147,10 +157,10 @@ class Claim(msgspec.Struct, frozen=True):
     at_least: float | None = None
     at_most: float | None = None
     paper: float | None = None
-    why: str = ""  # a note on any miss, which nothing checks
+    why: str = ""
     reasons: tuple[Reason, ...] = ()
-    source: str = ""  # the paper's figure, table or section
-    unit: str = ""  # "%" and "points" are shares, which are shown times 100
+    source: str = ""
+    unit: str = ""
     checks_lab: bool = False
     control: Control | None = None
     silences: tuple[Silence, ...] = ()
@@ -184,7 +194,11 @@ class Claim(msgspec.Struct, frozen=True):
         return "lab" if self.checks_lab else "paper" if self.source else "own"
 
     def controlled(self, text: str, instead: Mapping[str, str] | Measure) -> "Claim":
-        """`instead` is the measure with the mechanism off, or says which arm takes the place of which."""
+        """Adds a *control*, which `text` describes: the same measure with the claim's mechanism off.
+
+        `instead` is that measure, or says which arm replaces which, as in `{"proxy": "direct"}`. The claim
+        holds only if its control clearly fails.
+        """
         if not isinstance(instead, Measure):
             arms, used = instead, {each.arm for each in self.measure.figures()}
             if strange := [arm for arm in arms if arm not in used]:
@@ -203,11 +217,15 @@ class Claim(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(self, silences=(*self.silences, silence))
 
     def if_lower(self, text: str, /, *conditions: Condition, **figures: Measure) -> "Claim":
-        """With a reason for a figure below its bound, or far below the paper's."""
+        """Adds a reason for a figure below its bound, or far below the paper's.
+
+        The `text` is shown only where the `conditions` hold, and is filled in with the means of the
+        `figures`: `claim.if_lower("Only {hits:.0%} were hits.", hits < 0.5, hits=hits)`.
+        """
         return self._with(Reason("lower", text, conditions, tuple(figures.items())))
 
     def if_higher(self, text: str, /, *conditions: Condition, **figures: Measure) -> "Claim":
-        """With a reason for a figure above its bound, or far above the paper's."""
+        """The same, for a figure that is too high."""
         return self._with(Reason("higher", text, conditions, tuple(figures.items())))
 
     def _with(self, reason: Reason) -> "Claim":

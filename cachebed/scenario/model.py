@@ -25,36 +25,65 @@ _ARM_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._%=+-]{0,62}")
 
 @dataclass(frozen=True)
 class Arm:
-    """One cache system under the scenario's workload and faults."""
+    """One cache system under the scenario's workload and faults.
+
+    - `name`: what reports and `--arm` call it.
+    - `system`: what runs, such as `Proxy()`.
+    - `faults`: these add to the scenario's.
+    - `topology`, `workload`, `browser`: these replace the scenario's.
+    - `optional`: it runs only when `--arm` names it.
+    """
 
     name: str
     system: CacheSystem
     _: KW_ONLY
-    faults: Sequence[Fault] = ()  # on top of the scenario's
-    topology: "Topo | None" = None  # in place of the scenario's
-    workload: Traffic | None = None  # likewise
-    browser: Browser | None = None  # likewise
-    optional: bool = False  # runs only when --arm names it
+    faults: Sequence[Fault] = ()
+    topology: "Topo | None" = None
+    workload: Traffic | None = None
+    browser: Browser | None = None
+    optional: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
+    """One experiment. Every arm gets the same requests, on a network that is built afresh.
+
+    - `topology`: the network.
+    - `workload`: the requests.
+    - `arms`: the cache systems to compare.
+    - `roles`: for a topology that does not say, each host's role by name or pattern, as in `{"h[1-3]":
+      "client"}`. A later pattern overrides an earlier one, and the topology.
+    - `faults`: what goes wrong in every arm.
+    - `twins`: also run each arm that has faults without them, to show what is normal.
+    - `claims`: statements for the run to judge.
+    - `studies`: further analyses. Each is a `Study` of your own, or a name from docs/reference/metrics.md,
+      such as `"collapse"`. With `"recovery"` first, the report opens with the faults.
+    - `browser`: how the clients wait and retry.
+    - `latency`: `"total"` times a request to its last byte, and `"first_byte"` to its first.
+    - `origin_service_time`: how long an origin works on each reply.
+    - `origin_workers`: how many requests each origin serves at once. By default there is no limit.
+    - `origin_queue`: how many more may wait. The rest get 503.
+    - `tcp`: `"cubic"`, `"reno"` or `"bbr"`, on every host.
+    - `probe`: two hosts. The first pings the second ten times a second, and the result keeps the round trips.
+    - `paper`: the title of the paper whose claims it judges.
+    """
+
     topology: "Topo"
     workload: Traffic
     arms: Sequence[Arm]
-    roles: Mapping[str, str] = field(default_factory=dict)  # for hosts by pattern, before the topology's own
+    roles: Mapping[str, str] = field(default_factory=dict)
     faults: Sequence[Fault] = ()
-    twins: bool = False  # each arm with faults is also run without them, to show what is normal
+    twins: bool = False
     claims: Sequence[Claim] = ()
-    studies: Sequence[str | Study] = ()  # further analyses: bundled ones by name, or the user's own
+    studies: Sequence[str | Study] = ()
     browser: Browser = field(default_factory=Browser)
     latency: Literal["total", "first_byte"] = "total"
     origin_service_time: Amount = 0
-    origin_workers: int | None = None  # requests that each origin serves at once,
-    origin_queue: int = DEFAULT_QUEUE  # and that may wait for them
+    origin_workers: int | None = None
+    origin_queue: int = DEFAULT_QUEUE
     tcp: str = "cubic"
-    probe: tuple[str, str] | None = None  # the first host pings the second all through the run
-    paper: str = ""  # the title of the paper whose claims it judges
+    probe: tuple[str, str] | None = None
+    paper: str = ""
 
     def __post_init__(self) -> None:
         names = [arm.name for arm in self.arms]

@@ -13,7 +13,11 @@ Written = str | float
 
 
 class Setting(Generic[T]):
-    """A class attribute of `Settings` that reads as its parsed value. `paper` is its value at that scale."""
+    """An attribute of `Settings`, which reads as its parsed value. Make one with a method below.
+
+    Each takes a `default`, and a few words `about` it for `cachebed list`. `paper` is the default at `--scale
+    paper`.
+    """
 
     def __init__(
         self, parse: Callable[[str], T], default: Written, about: str, paper: Written | None
@@ -35,30 +39,38 @@ class Setting(Generic[T]):
     def count(
         default: int, about: str, *, paper: int | None = None, least: int = 1, most: int = 10**7
     ) -> "Setting[int]":
+        """A whole number from `least` to `most`."""
         return Setting(lambda text: _count(text, least, most), default, about, paper)
 
     @staticmethod
     def number(default: float, about: str, *, paper: float | None = None) -> "Setting[float]":
+        """A number, zero or more."""
         return Setting(_number, default, about, paper)
 
     @staticmethod
     def size(default: Written, about: str, *, paper: Written | None = None) -> "Setting[int]":
+        """It reads as bytes."""
         return Setting(parse_size, default, about, paper)
 
     @staticmethod
     def duration(default: Written, about: str, *, paper: Written | None = None) -> "Setting[float]":
+        """It reads as seconds."""
         return Setting(parse_duration, default, about, paper)
 
     @staticmethod
     def rate(default: Written, about: str, *, paper: Written | None = None) -> "Setting[float]":
+        """It reads as bit/s."""
         return Setting(parse_rate, default, about, paper)
 
     @staticmethod
     def share(default: Written, about: str, *, paper: Written | None = None) -> "Setting[float]":
+        """It reads as a number from 0 to 1."""
         return Setting(parse_share, default, about, paper)
 
     @staticmethod
     def text(default: str, about: str, *choices: str, paper: str | None = None) -> "Setting[str]":
+        """One of `choices`, or any text if there are none."""
+
         def parse(text: str) -> str:
             if choices and text not in choices:
                 raise unknown("value", text, choices)
@@ -68,6 +80,12 @@ class Setting(Generic[T]):
 
 
 class Settings:
+    """What `--set KEY=VALUE` may change.
+
+    Subclass it, with a `Setting` for each attribute. Then give `scenario()` one parameter, annotated with
+    your class.
+    """
+
     def __init__(self, scale: str = "quick", changes: Mapping[str, str] | None = None) -> None:
         if scale not in SCALES:
             raise unknown("scale", scale, SCALES)

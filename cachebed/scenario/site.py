@@ -27,13 +27,19 @@ def origin_for(url: str, origins: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Site:
+    """The network and the workload, as a system's `deploy` is given them.
+
+    - `seed`: the number that fixes the run's random choices.
+    - `origins`: for the name of each web site in the workload, the host that serves it.
+    """
+
     layout: Layout
     schedule: Schedule
     seed: int
     _secret: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
     def hosts(self, role: str = "cache") -> list[str]:
-        """Refuses a topology that has none."""
+        """The hosts of this `role`. It is an error if there are none."""
         if role not in ROLES:
             raise unknown("role", role, ROLES)
         if not (hosts := self.layout.named(role)):
@@ -46,6 +52,7 @@ class Site:
         return self.hosts()[:1] if list(hosts) == ["proxy"] and "proxy" not in self.layout.nodes else hosts
 
     def address(self, host: str, port: int = PROXY_PORT) -> str:
+        """The `host` and `port` as `ADDRESS:PORT`."""
         return f"{self.layout.address(host)}:{port}"
 
     @cached_property
@@ -69,7 +76,7 @@ class Site:
         return [matching(each or [""], self.hosts("client"), "client") for each in patterns]
 
     def routes(self, hosts: Sequence[str], *, fall_back: bool = False, port: int = PROXY_PORT) -> Routes:
-        """Every client tries `hosts` in order."""
+        """Every client tries `hosts` in order, on this `port`, and then the origin if `fall_back` is set."""
         return {client: self._route(hosts, fall_back, port) for client in self.hosts("client")}
 
     def nearest_routes(
@@ -80,9 +87,10 @@ class Site:
         return {client: self._route(order[:most], fall_back, PROXY_PORT) for client, order in orders}
 
     def node(self, program: str | Path, host: str, *, stage: int = 1, **flags: object) -> Service:
-        """A node built on our front end, named after its host and open to the whole lab.
+        """A `Service` for a node on this `host`. It gets its address, folder, logs and the peers' secret.
 
-        `program` is a command of cachebed, or a Python file.
+        `program` is a Python file, or a command of cachebed such as `"proxy"`. The `flags` go on its command
+        line: `bits_per_url=8` is `--bits-per-url=8`, a list repeats the flag, and `True` stands alone.
         """
         if is_script(program := str(program)):
             if not Path(program).is_file():

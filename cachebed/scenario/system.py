@@ -22,16 +22,29 @@ ADMIN_ADDRESS = "127.0.0.1:9100"  # each host has a loopback of its own
 
 
 class Service(msgspec.Struct, frozen=True, kw_only=True):
+    """One process.
+
+    - `name`: its output is kept in `logs/NAME.log`.
+    - `host`: where it runs. A fault on the host acts on every service there.
+    - `command`, `config`: a list of words, and the text of a file that is written before each start. Both may
+      hold `{python}`, `{disk}`, `{logs}` and `{config}`, as for `Command`.
+    - `port`, `ready_url`: it is ready once the port accepts and the URL, asked from its own host, answers
+      200.
+    - `metrics_url`: Prometheus text, which is read after the warm-up and at the end.
+    - `stage`: services of a lower stage are ready before it starts. Origins are stage 0.
+    - `environment`: further environment variables.
+    """
+
     name: str
     host: str
     command: list[str]
     role: Literal["cache", "origin", "client"] = "cache"
-    port: int | None = None  # ready once this accepts on the host's address,
-    ready_url: str | None = None  # and this answers 200, asked from its own host
-    metrics_url: str | None = None  # Prometheus text, read after the warm-up and at the end
-    stage: int = 1  # lower stages are ready before it starts; origins are stage 0
+    port: int | None = None
+    ready_url: str | None = None
+    metrics_url: str | None = None
+    stage: int = 1
     environment: dict[str, str] = {}
-    config: str = ""  # written to CONFIG before each start, with the same replacements
+    config: str = ""
 
 
 def filled(text: str, places: Mapping[str, object]) -> str:
@@ -62,9 +75,19 @@ def order_on(host: str, arguments: Sequence[str], services: Sequence[Service]) -
 
 @dataclass(frozen=True)
 class Deployment:
-    description: str  # one line for the report, with every setting that matters
+    """What a system runs, and how clients reach it.
+
+    - `description`: one line for the report. Name every setting that matters, since `--resume` compares it.
+    - `services`: the processes.
+    - `routes`: for each client host, a list of `ADDRESS:PORT` or `"DIRECT"`, in the order that it tries them.
+    - `fetches_on_hits`: a cache may ask the origin even though it then serves a hit.
+    - `hits_from_origins`: the caches send no `Cache-Status`, so a hit is a request that no origin saw.
+    - `promise`: what it promises about old versions.
+    """
+
+    description: str
     services: Sequence[Service]
-    routes: Mapping[str, Sequence[str]]  # client host -> ADDRESS:PORT or DIRECT, in the order tried
-    fetches_on_hits: bool = False  # it may race the origin, so a hit can have a line in the origin's log
-    hits_from_origins: bool = False  # it sends no Cache-Status, so a hit is what no origin was asked for
+    routes: Mapping[str, Sequence[str]]
+    fetches_on_hits: bool = False
+    hits_from_origins: bool = False
     promise: Promise = field(default_factory=Promise)

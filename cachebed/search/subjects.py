@@ -68,5 +68,7 @@ def subjects_of(script: str | None, arms: Sequence[str] = ()) -> list[Subject]:
 
 
 def replay(arm: str, *, of: str | None = None, workload: Workload, faults: Sequence[Fault]) -> Scenario:
-    """One arm of the scenario `of`, or of the bundled systems, under just this workload and these faults."""
+    """One `arm` of the scenario `of`, or of the bundled systems, under just this `workload` and these
+    `faults`.
+    """
     return subjects_of(of, [arm])[0].under(workload, faults)

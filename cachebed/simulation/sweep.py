@@ -41,6 +41,21 @@ class Part:
 
 @dataclass(frozen=True)
 class Result:
+    """`cachebed simulate --json` gives a list with an entry for each policy and size. Its keys:
+
+    - `policy`, `size`, `split`: what ran, with sizes in bytes.
+    - `requests`, `hit_ratio`, `byte_hit_ratio`: after the warm-up.
+    - `total_delay_s`: the download times of all misses, or null if the trace has none.
+    - `normalised_delay_s`: that over the number of hits, or null without a hit.
+    - `infinite_hit_ratio`, `infinite_byte_hit_ratio`, `infinite_total_delay_s`: of a cache that never evicts.
+    - `no_cache_total_delay_s`: if every request missed.
+    - `logged_hit_ratio`, `skipped_bytes`: of the whole trace, as for `cachebed trace`.
+    - `sample`: the share, if there is one.
+    - `small`, `large`: the same figures on each side of the split.
+
+    `simulation.json` is `{"format": 1, "results": [...]}`, with the same list.
+    """
+
     policy: str
     size: int
     split: int

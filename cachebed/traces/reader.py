@@ -345,10 +345,19 @@ def read_trace(
     window: str | None = None,
     log_format: str | None = None,
 ) -> Trace:
-    """The trace in a file, a folder or a list of them, or on standard input for "-".
+    """The requests in a log: see docs/reference/traces.md. Reading an unusable one raises a `ValueError`.
 
-    Reading it raises UsageError if it is unusable. `columns` names columns by header or by number:
-    {"url": "Address", "delay": "4:ms"}. `sample` keeps a share of the objects, like "10%", and `window` a
-    stretch of time, like "2h..3h". `log_format` is the format's line from nginx, Apache or Squid.
+    - `path`: a file, a folder or a list of them, or "-" for standard input.
+    - `columns`: names columns by header or by number, as in `{"url": "Address", "delay": "4:ms"}`.
+    - `sample`: keeps a share of the objects, like "10%".
+    - `window`: keeps a stretch of time, like "2h..3h".
+    - `log_format`: the format's line from the configuration of nginx, Apache or Squid.
+
+    Each request has `time`, `client`, `url`, `size`, `delay_s`, `object_number` and `start`. Tell objects
+    apart by the number, since URLs that were cut short look alike. `delay_s` is None until the object's first
+    miss. `start` is None but for a range: then it is the first byte, and the size and delay are the line's
+    own.
+
+    Afterwards, the trace's `skipped`, `skipped_bytes`, `logged_hit_ratio` and `notes` say what was left out.
     """
     return Trace(path, columns, sample=sample, window=window, log_format=log_format)

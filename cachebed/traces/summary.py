@@ -16,7 +16,24 @@ LARGE_OBJECT = 2**20
 
 @dataclass(frozen=True)
 class TraceSummary:
-    """The fields are the keys of `cachebed trace --json`."""
+    """The keys of `cachebed trace --json`:
+
+    - `requests`, `bytes`, `objects`, `unique_bytes`, `clients`: totals. `clients` is 0 where none are logged.
+    - `skipped`, `skipped_bytes`, `skipped_bytes_by_reason`: skipped lines by reason, and the bytes they
+      logged.
+    - `files`, `format`, `compression`, `columns`, `unused_columns`, `notes`: how the files were read.
+    - `logged_hit_ratio`: the log's own, or null.
+    - `logged_bytes`, `objects_with_several_sizes`: the bytes by each line's own size, and the objects for
+      which that differs.
+    - `range_requests`, `range_bytes`: the part of the totals that is for ranges.
+    - `cut_queries`: requests whose URL is cut after `?`.
+    - `infinite_hit_ratio`, `infinite_byte_hit_ratio`: of a cache that never evicts, with slices of 1 MiB.
+    - `total_delay_s`: the download time with no cache, or null.
+    - `object_size` (`p50`, `p95`, `p99`, `max`), `objects_requested_once`: over objects.
+    - `requests_over_1mib`, `bytes_over_1mib`: over requests.
+    - `start_time`, `end_time`: in seconds, or null.
+    - `times_out_of_order`: requests that are timed before the one above them.
+    """
 
     requests: int
     objects: int

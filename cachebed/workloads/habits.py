@@ -32,17 +32,39 @@ _MEANINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Habits:
-    # Shares of requests. Each request has one habit at most.
+    """What clients and origins do besides plain reads. Each is a share, and the seed chooses who has which.
+
+    A request has at most one of these:
+
+    - `writes`: a POST to the object's URL, which makes a new version. It counts as a miss.
+    - `reloads`: a GET with `Cache-Control: no-cache`.
+    - `ranges`: a request for one range. A quarter of them are `bytes=0-`.
+    - `aborts`: the client hangs up within the body. That is not a failure.
+    - `slow`: the client spreads its reading over `slow_for`, at most 60 s. That adds to its latency and its
+      time-out.
+
+    An object has at most one of these. Each request is a user of its own, so any reuse shows.
+
+    - `private`: half are `Cache-Control: private`, and half are asked for with `Authorization`.
+    - `cookies`: anyone may have the body, but each reply sets a cookie for the one who fetched it.
+
+    These are shares of sites:
+
+    - `ignoring_ranges`: the origin answers `Range` with the whole object.
+    - `without_validators`: the origin sends no `ETag` or `Last-Modified`.
+
+    Habits leave a seed's times, clients and URLs as they are. They change the figures, so compare only runs
+    with the same habits.
+    """
+
     writes: Amount = 0
     reloads: Amount = 0
     ranges: Amount = 0
     aborts: Amount = 0
     slow: Amount = 0
     slow_for: Amount = "2s"
-    # Shares of objects, likewise.
     private: Amount = 0
     cookies: Amount = 0
-    # Shares of sites.
     ignoring_ranges: Amount = 0
     without_validators: Amount = 0
 

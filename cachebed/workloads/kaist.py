@@ -30,13 +30,18 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True)
 class KaistWeb:
-    """Its catalogue is sized so that an infinite cache has the trace's hit ratio after the warm-up.
+    """A synthetic web, shaped after Trace 1 of the client-cluster's paper.
 
-    A short run sees few large objects, and they carry most bytes. So they stand at evenly spaced ranks,
-    with evenly spread sizes, and `shrink` makes them that many times smaller and more numerous.
+    Each request is drawn independently, with Zipf popularity of exponent 0.8. Objects average 16 kB, and the
+    0.35% that are over 1 MB hold 60% of the bytes. A short run sees few of those, so they stand at evenly
+    spaced ranks, with evenly spread sizes.
 
-    The trace's totals can be met in two ways. By default no favourite is large. With `tiny_favourites`
-    large objects are as popular as any, and the other favourites are tiny, as the paper's Figure 4 has it.
+    - `requests`, `warmup_requests`: the run that it is sized for. A cache that never evicts then hits 69%
+      after the warm-up, as on the trace.
+    - `shrink`: makes large objects that many times smaller and more numerous.
+    - `tiny_favourites`: the trace's popular objects must be smaller than the rest. By default, none of the
+      most popular 1% is large. With this, large objects are as popular as any, and the other favourites are
+      tiny, as in the paper's Figure 4.
     """
 
     requests: int

@@ -24,7 +24,11 @@ class Stretch(NamedTuple):
 
 
 class Load(msgspec.Struct, frozen=True):
-    """A rate that runs in straight lines between (time, rate) points, from time 0."""
+    """Requests that come at their own times, however slow the replies are. Make one with a method below.
+
+    Pages arrive at random, as a Poisson process. A page's objects follow it after 50 ms, 5 ms apart, whether
+    or not it has come.
+    """
 
     unit: Literal["requests", "bits"]
     points: tuple[tuple[float, float], ...]
@@ -39,16 +43,17 @@ class Load(msgspec.Struct, frozen=True):
 
     @classmethod
     def steady(cls, requests_per_second: float, duration: Amount) -> "Load":
+        """One rate for the whole `duration`."""
         return cls.requests((0, requests_per_second), (duration, requests_per_second))
 
     @classmethod
     def requests(cls, *points: tuple[Amount, float]) -> "Load":
-        """Rates in requests a second."""
+        """Requests a second, in straight lines between (time, rate) `points`, from time 0."""
         return cls("requests", _parsed(points, float))
 
     @classmethod
     def bits(cls, *points: tuple[Amount, Amount]) -> "Load":
-        """Rates in bits of requested bodies a second, such as "10Mbit"."""
+        """The same in bits of requested bodies a second, such as "10Mbit". It is met on average."""
         return cls("bits", _parsed(points, parse_rate))
 
     @classmethod

@@ -18,6 +18,12 @@ _NAME = re.compile(r"[a-z][a-z0-9_-]{0,31}")
 
 
 class Mix:
+    """Several workloads at once, as in `Mix(browsing=Workload(...), updates=Release(...))`.
+
+    Each of the `classes` has its own objects, and its own figures under `classes.NAME`. The longest warm-up
+    applies to all, and `--trace` replaces the source of the first.
+    """
+
     def __init__(self, /, **classes: Traffic) -> None:
         if not 1 <= len(classes) <= MAX_CLASSES:
             raise UsageError(f"a Mix takes 1 to {MAX_CLASSES} workloads, as in Mix(browsing=Workload(...))")

@@ -24,18 +24,29 @@ _Range = tuple[WebObject, int, int]
 
 @dataclass(frozen=True)
 class Release:
-    """A download that is under way at the end of `duration` goes on to its own end."""
+    """A workload in which `count` clients fetch the same `size` bytes, by ranges.
+
+    - `duration`: a download that is under way after this goes on to its end.
+    - `at`, `window`: each client starts at a random time within the window, which opens at this time.
+    - `in_flight`: each client's requests at once.
+    - `files`, `range_size`: how many files, and the mean size of a range. Each is from half to one and a half
+      times that.
+    - `log`: a path or a `Replay`. Everyone then fetches the ranges of its busiest client, up to the size.
+      `--trace FILE` sets this too.
+    - `clients`: the hosts, as names or patterns. Several clients may share one.
+    - `browser`: how they wait and retry.
+    """
 
     count: int
-    size: Amount  # of a log, the most to take
+    size: Amount
     duration: Amount
     _: KW_ONLY
     at: Amount = 0
-    window: Amount = 0  # in which they start, from `at`
+    window: Amount = 0
     in_flight: int = 4
     files: int = 2
-    range_size: Amount = "1MiB"  # on average
-    log: Paths | Replay | None = None  # its busiest client's ranges, in place of made-up ones
+    range_size: Amount = "1MiB"
+    log: Paths | Replay | None = None
     clients: str | Sequence[str] = "*"
     browser: Browser = _INSTALLER
 

@@ -120,9 +120,15 @@ class Traffic(Protocol):
 
 @dataclass(frozen=True)
 class Workload:
-    """Requests due before `warmup` are sent, but left out of the figures.
+    """What is asked for, and when.
 
-    With `skip_over`, requests for larger objects are not sent at all.
+    - `source`: which objects, such as `Web()`. `--trace FILE` replaces it with `Replay(FILE)`.
+    - `load`: when. It is a `Load`, `Users` or `Sessions`.
+    - `warmup`: requests that are due before this time are sent, but enter no figure.
+    - `habits`: what clients do besides plain reads.
+    - `skip_over`: requests for larger objects are not sent, and the report says how many.
+    - `clients`: the hosts that send it, as names or patterns.
+    - `browser`: in place of the arm's or the scenario's.
     """
 
     source: Source
@@ -131,8 +137,8 @@ class Workload:
     _: KW_ONLY
     habits: Habits = field(default_factory=Habits)
     skip_over: Amount = 0
-    clients: str | Sequence[str] = "*"  # the hosts that send it
-    browser: Browser | None = None  # in place of the arm's or the scenario's
+    clients: str | Sequence[str] = "*"
+    browser: Browser | None = None
 
     def describe(self) -> str:
         people = self.load.describe() if isinstance(self.load, People) else ""

@@ -20,6 +20,8 @@ class Sizes(Protocol):
 
 @dataclass(frozen=True)
 class EqualSizes:
+    """Every object has this `size`."""
+
     size: Amount
 
     def draw(self, random: Random) -> int:
@@ -30,7 +32,10 @@ class EqualSizes:
 
 
 class HeavyTailedSizes:
-    """A log-normal body, and a Pareto tail from `tail_from` to `largest` for `tail_share` of objects."""
+    """Log-normal sizes with this `median` and `sigma`, and a tail of large ones.
+
+    The share `tail_share` of objects is Pareto with exponent `tail_alpha`, from `tail_from` to `largest`.
+    """
 
     def __init__(
         self,

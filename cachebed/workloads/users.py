@@ -36,8 +36,8 @@ def _thinks(mean_s: float, random: Random) -> Iterator[float]:
 @dataclass(frozen=True, kw_only=True)
 class People:
     think: Amount = _THINK
-    give_up: Amount | None = None  # the longest that a user waits for a page
-    reloads: int = 0  # of a page that failed, or was given up
+    give_up: Amount | None = None
+    reloads: int = 0
 
     def __post_init__(self) -> None:
         whole_number("reloads", self.reloads, 0, MAX_RELOADS)
@@ -79,7 +79,15 @@ class People:
 
 @dataclass(frozen=True)
 class Users(People):
-    """A closed loop: so many users each load a page, read it, and go on, whatever became of it."""
+    """A closed loop: `count` people each load a page, read it, and go on. No page begins after `duration`.
+
+    A user fetches a page's document first, and then its objects over at most six connections.
+
+    - `think`: the mean time for which a page is read. The times are exponential.
+    - `give_up`: the longest that a user waits for a page. Requests under way then end as `abandoned`.
+    - `reloads`: how often a user reloads a page that failed or was given up. A reload comes after 1 s, and
+      asks for what is lacking.
+    """
 
     count: int
     duration: Amount
@@ -100,9 +108,10 @@ class Users(People):
 
 @dataclass(frozen=True)
 class Sessions(People):
-    """Partly open: users come at random, and each leaves after so many pages, or after one that failed.
+    """People who come at random for `duration`. Each leaves after `pages` pages, or after one that failed.
 
-    `rate` is users a second, or (time, rate) points, of which the last is held.
+    `rate` is people a second, or (time, rate) points, of which the last is held. `think`, `give_up` and
+    `reloads` are as for `Users`.
     """
 
     rate: float | Sequence[tuple[Amount, float]]

@@ -24,20 +24,33 @@ _MEDIA_DIRECTORIES = 16
 
 @dataclass(frozen=True, kw_only=True)
 class Web:
-    """With `embedded=0` it is a plain Zipf catalogue of `pages` documents."""
+    """A synthetic web of pages and the objects that they embed.
+
+    - `pages`, `sites`, `zipf`: pages have Zipf popularity with this exponent, and are spread over the sites
+      by the same law. Each site has 8 directories.
+    - `embedded`: the mean number of objects in a page (geometric). 30% are among its site's 10 shared ones.
+      With 0, it is a plain catalogue.
+    - `scattered`: the share of a page's own objects that lie outside its directory, under random names.
+    - `sizes`: `HeavyTailedSizes` or `EqualSizes`.
+    - `uncacheable`: the share of objects that are sent with `no-store`.
+    - `changing`, `changes_every`, `changing_lifetime`: the share of objects that change, how often, and how
+      long each stays fresh. The rest stay fresh for a day.
+    - `primed`: every page is first visited once, so that a short run can reach a high hit ratio.
+    - `one_off`: the share of later visits that go to a new page, which nobody visits again.
+    """
 
     pages: int = 2000
     sites: int = 100
     zipf: float = 0.8
-    embedded: float = 3  # mean objects in a page, geometric
-    scattered: Amount = 0  # share of a page's own objects whose URLs tell nothing of the page
+    embedded: float = 3
+    scattered: Amount = 0
     sizes: Sizes = field(default_factory=HeavyTailedSizes)
-    uncacheable: Amount = 0  # share of objects
-    changing: Amount = 0  # share of objects that get a new version every `changes_every`
+    uncacheable: Amount = 0
+    changing: Amount = 0
     changes_every: Amount = "30s"
-    changing_lifetime: Amount = "5s"  # all other objects stay fresh for a day
-    primed: bool = False  # every page is first visited once, so that a short run can reach any hit ratio
-    one_off: Amount = 0  # share of the later visits that go to a new page, which nobody visits again
+    changing_lifetime: Amount = "5s"
+    primed: bool = False
+    one_off: Amount = 0
 
     def __post_init__(self) -> None:
         if not (1 <= self.pages <= MAX_PAGES and 1 <= self.sites <= MAX_PAGES):

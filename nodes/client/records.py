@@ -75,15 +75,27 @@ class TunnelRecord(msgspec.Struct, frozen=True):
 
 
 class Browser(msgspec.Struct, frozen=True):
-    """How a client waits, fails over and retries. Times are in seconds, or text with a unit."""
+    """How a client waits, fails over and retries. A *route* is a proxy to try, or the way straight to the
+    origin.
 
-    timeout: float = 10.0  # an attempt fails when it has taken this long
-    connect_patience: float = 0.5  # with another route left: the wait for a connection,
-    patience: float = 3.0  # and for the next byte
-    retry_after: float = 2.0  # how long a failed proxy goes to the end of the list
-    retries: int = 0  # further attempts
-    backoff: float = 0.0  # the wait before the first of them; it doubles each time
-    jitter: float = 0.0  # the share of each wait that chance may take off
+    - `timeout`: an attempt fails when it has taken this long, on whichever routes.
+    - `connect_patience`: with another route left, the longest wait for a connection.
+    - `patience`: likewise, the longest wait for the next byte.
+    - `retry_after`: how long a route that failed stays at the end of the list.
+    - `retries`: further attempts after a time-out, a failed connection, or status 429, 500, 502, 503 or 504.
+      A write is retried only if it was never sent.
+    - `backoff`: the wait before the first retry. It doubles each time, up to 60 s. A reply's `Retry-After`
+      can lengthen it.
+    - `jitter`: the share of each wait that chance may take off.
+    """
+
+    timeout: float = 10.0
+    connect_patience: float = 0.5
+    patience: float = 3.0
+    retry_after: float = 2.0
+    retries: int = 0
+    backoff: float = 0.0
+    jitter: float = 0.0
 
     def __post_init__(self) -> None:
         parsed = {

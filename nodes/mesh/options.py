@@ -28,15 +28,19 @@ def add_mesh_arguments(parser: argparse.ArgumentParser) -> None:
         help="where other proxies reach this one (%(default)s)",
     )
     for flag, text in (
-        ("--neighbour", "a proxy to link with, for good; repeatable"),
-        ("--join", "any member, through which to find neighbours; repeatable"),
+        ("--neighbour", "a fixed neighbour, called again whenever it is down; repeatable"),
+        ("--join", "any member, through which to find neighbours; repeatable (wait to be chosen)"),
     ):
         add(flag, metavar="IP:PORT", type=checked(_parse_peer), action="append", default=[], help=text)
     add_secret_argument(group)
     for flag, default, text in (
-        ("--degree", Config.degree, "neighbours to look for; twice as many are accepted"),
-        ("--hops", Config.hops, "how far links and searches reach"),
-        ("--max-lines", Config.max_lines, "most documents to keep links for"),
+        ("--degree", Config.degree, "neighbours to look for, up to 32; twice as many are accepted"),
+        ("--hops", Config.hops, "how far news of copies and searches reach, up to 32"),
+        (
+            "--max-lines",
+            Config.max_lines,
+            "most documents of others to know the way to; a flood finds the rest",
+        ),
     ):
         add(flag, metavar="N", type=int, default=default, help=f"{text} (%(default)s)")
     add(
@@ -56,15 +60,20 @@ def add_mesh_arguments(parser: argparse.ArgumentParser) -> None:
         "--deadline",
         metavar="TIME",
         type=checked(parse_duration),
-        help="longest wait for the mesh (what --hops should take, by the measured round trips)",
+        help="longest wait for the mesh, up to 15s (what --hops should take, by the measured round trips)",
     )
-    add("--copy", choices=list(RULES), default=Config.copy, help="who keeps a copy (%(default)s)")
+    add(
+        "--copy",
+        choices=list(RULES),
+        default=Config.copy,
+        help="which proxies keep a copy of a fetched document (%(default)s)",
+    )
     add(
         "--no-touch-on-lend",
         action="store_true",
         help="do not count lending a copy as a use of it, so it keeps its place in the LRU order",
     )
-    add("--no-graph", action="store_true", help="store no proxy graph, and flood over every link")
+    add("--no-graph", action="store_true", help="store no map of the mesh, and flood over every link")
 
 
 def mesh_config(options: argparse.Namespace, address: str, capacity: int) -> Config:

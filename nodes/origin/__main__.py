@@ -18,11 +18,24 @@ from nodes.units import parse_duration
 
 def main(argv: list[str]) -> int:
     parser = ArgumentParser(
-        "origin", "Serves any URL with made-up content. Try /a.gif?size=1MiB&lifetime=60s&changes-every=5min."
+        "origin",
+        "Serves any URL with made-up content. Try /a.gif?size=1MiB&lifetime=60s&changes-every=5min. "
+        "With lifetime=none, the reply is no-store.",
     )
     add = parser.add_argument
-    add("--listen", type=checked(parse_address), default="127.0.0.1:8000", metavar="HOST:PORT")
-    add("--catalogue", type=Path, metavar="FILE", help="JSON: [[url, size, lifetime, changes every], ...]")
+    add(
+        "--listen",
+        type=checked(parse_address),
+        default="127.0.0.1:8000",
+        metavar="HOST:PORT",
+        help="where to serve (%(default)s)",
+    )
+    add(
+        "--catalogue",
+        type=Path,
+        metavar="FILE",
+        help="JSON: [[url, size, lifetime, changes every], ...]; times are seconds or null",
+    )
     add(
         "--sites",
         type=Path,
@@ -35,7 +48,7 @@ def main(argv: list[str]) -> int:
         type=checked(parse_duration),
         default=0.0,
         metavar="TIME",
-        help="wait before each reply",
+        help="wait before each reply (0)",
     )
     add("--workers", type=int, metavar="N", help="serve so many requests at once (no limit)")
     add(

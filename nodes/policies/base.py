@@ -11,7 +11,12 @@ from nodes.errors import RunError
 
 
 class Policy(ABC):
-    """A cache calls `touch`, `insert` and `remove`. A subclass keeps the order in which objects leave."""
+    """Keeps the order in which objects leave. It counts the bytes, and calls `evict` until a newcomer fits.
+
+    A cache calls `touch`, `insert` and `remove`, and a subclass writes the other methods. It may read
+    `capacity`, `used` and `sizes`, which maps each key to its size. Keys are hashable and otherwise opaque.
+    `delay_s` is an object's download time. Set `uses_delay = True` to refuse a trace that has none.
+    """
 
     uses_delay: ClassVar[bool] = False
     """Whether the policy is meaningless without download times."""

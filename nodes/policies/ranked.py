@@ -25,7 +25,11 @@ class Entry:
 
 
 class RankedPolicy(Policy):
-    """A subclass writes `rank`. Among equal ranks, the object requested longest ago leaves first."""
+    """A `Policy` that only needs `rank`. The lowest leaves first, or among equals the one unused for longest.
+
+    An entry has `key`, `size`, `delay_s` and `requests`. `evicted_rank` is the rank of the last object
+    evicted.
+    """
 
     def __init__(self, capacity: int) -> None:
         super().__init__(capacity)

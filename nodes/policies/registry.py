@@ -26,7 +26,7 @@ NAMES = tuple(_BUILT_IN)
 
 
 def create(name: str, capacity_bytes: int) -> Policy:
-    """An empty cache of this size under the policy that `find` gives."""
+    """An empty cache of `capacity_bytes`. The policy's `name` is one of `NAMES`, or a FILE.py."""
     return find(name)(capacity_bytes)
 
 

@@ -31,10 +31,23 @@ _NOT_FOR_PEERS = frozenset(
 
 
 class CacheNode:
-    """By itself a plain proxy. A subclass overrides what it needs, and its file ends by calling `main`."""
+    """By itself a plain proxy. A subclass overrides what it needs, and its file ends by calling `main()`.
 
-    protocol: ClassVar[str] = "node/1"  # peers with another name or version are refused
-    messages: ClassVar[Any] = Any  # a msgspec Struct, or a union of tagged ones
+    It takes the proxy's flags, `--peer IP:PORT` and `--secret-file`. It also runs alone, as `python FILE.py`.
+    Set up your own state in `__init__(self, *parts)`, after `super().__init__(*parts)`.
+
+    - `protocol`: set it to a name and a version. Peers with another are refused.
+    - `messages`: set it to a msgspec `Struct`, or a union of tagged ones. A message may have 1 MiB.
+    - `options`: the parsed flags.
+    - `await store.invalidate(url)`: drops a URL from the store.
+    - `peers.send(peer, message)`: sends without waiting, and may be lost. A peer's name is its `--peer`
+      address.
+    - `await peers.request(peer, message, timeout)`: the peer's answer, or `PeerError`.
+    - `counts`: a `Counter`, which `/metrics` shows as `cachebed_node_events_total{event="KEY"}`.
+    """
+
+    protocol: ClassVar[str] = "node/1"
+    messages: ClassVar[Any] = Any
 
     def __init__(self, options: Namespace, store: LocalStore, peers: TcpTransport[Any]) -> None:
         self.options, self.store, self.peers = options, store, peers
@@ -43,29 +56,34 @@ class CacheNode:
 
     @classmethod
     def add_arguments(cls, parser: ArgumentParser) -> None:
-        """Flags of its own."""
+        """Override it to add flags to the argparse `parser`."""
 
     async def run(self) -> None:
-        """Runs beside the front end for as long as that serves. An exception ends the node."""
+        """Override it for work in the background. An exception ends the node."""
 
     async def fetch(self, fetch: Fetch) -> Answer:
-        """Answers a request that the store cannot."""
+        """Override it to answer a request that the store cannot.
+
+        `fetch.method` and `fetch.query.url` are bytes. Return what `borrow` returned, or `super().fetch`,
+        which asks the origin.
+        """
         return await self.origin.fetch(fetch)
 
     def receive(self, sender: str, message: Any) -> Any | Awaitable[Any]:
-        """A peer's message. What it returns is the answer to `peers.request`."""
+        """Override it to take a peer's `message`. Its result answers `peers.request`. It may be async."""
 
     def link_lost(self, peer: str, refused: bool) -> None:
-        """The connection to a peer ended, or could not be made."""
+        """The connection to a `peer` ended or failed. `refused` means that nothing listens there."""
 
     def urls(self) -> set[bytes]:
-        """Of all that the store holds now."""
+        """The URLs of all that the store holds now."""
         return {record.url for record in self.store.index.by_key.values()}
 
     async def borrow(self, fetch: Fetch, cache: str, patience: float = 0.5) -> Answer | None:
-        """The fresh copy in the cache that serves HTTP at this address, if it has one and answers in time.
+        """The fresh copy of the `cache` that serves HTTP at this address, or None after `patience` seconds.
 
-        It goes through that cache's front end, so the caching rules decide what may be lent.
+        It counts as a hit, with the detail `sibling`. That cache's rules decide what may be lent. A request
+        with credentials, a range or cache directives is never borrowed for.
         """
         if fetch.method != b"GET" or fetch.body or not _NOT_FOR_PEERS.isdisjoint(fetch.query.fields):
             return None

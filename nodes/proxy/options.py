@@ -29,14 +29,36 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         else:
             parser.add_argument(flag, metavar=metavar, help=help, **details)  # type: ignore[arg-type]
 
-    add("--listen", "HOST:PORT", "where to serve (%(default)s)", type=address, default="127.0.0.1:3128")
+    add(
+        "--listen",
+        "HOST:PORT",
+        "where to serve; port 0 takes a free one (%(default)s)",
+        type=address,
+        default="127.0.0.1:3128",
+    )
     add("--cache-dir", "DIR", "keep the cache in this directory (none: in memory only)", type=Path)
-    add("--memory", "SIZE", "memory for cached objects (%(default)s)", type=size, default="64MiB")
-    add("--disk", "SIZE", "total size of the bodies in --cache-dir (1GiB)", type=size)
-    add("--max-object", "SIZE", "largest body to cache (as large as the cache)", type=size)
+    add(
+        "--memory",
+        "SIZE",
+        "memory for cached objects; with a disk, for copies of those on it (%(default)s)",
+        type=size,
+        default="64MiB",
+    )
+    add("--disk", "SIZE", "total size of the bodies in --cache-dir; headers come on top (1GiB)", type=size)
+    add(
+        "--max-object",
+        "SIZE",
+        "largest body to cache; larger ones are only relayed (as large as the cache)",
+        type=size,
+    )
     add("--policy", "NAME", "replacement policy, or a FILE.py with your own (%(default)s)", default="lru")
-    add("--reverse", "URL", "be a reverse proxy for this origin", type=checked(_parse_origin))
-    add("--parent", "HOST:PORT", "send misses to this proxy", type=address)
+    add(
+        "--reverse",
+        "URL",
+        "be a reverse proxy for this http or https origin, which may have a path",
+        type=checked(_parse_origin),
+    )
+    add("--parent", "HOST:PORT", "send misses and tunnels to this proxy", type=address)
     add(
         "--allow",
         "CIDR",
@@ -52,39 +74,45 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         action="append",
     )
     add("--access-log", "FILE", "append a line in Squid's format for each request; - for standard output")
-    add("--admin", "HOST:PORT", "serve /metrics and /health here", type=address)
+    add("--admin", "HOST:PORT", "serve /metrics and /health here, to anyone who can reach it", type=address)
     add(
         "--name",
         "NAME",
-        "name in Via and Cache-Status (%(default)s)",
+        "name in Via, Cache-Status and Proxy-Status (%(default)s)",
         type=checked(_parse_name),
         default="cachebed",
     )
     add(
         "--max-connections",
         "N",
-        "most client connections (%(default)s)",
+        "most client connections; lowered to fit the limit on open files (%(default)s)",
         type=_whole_number(1, 1_000_000),
         default=Limits.connections,
     )
     add(
         "--spare-connections",
         "N",
-        "open connections to each origin ahead of need (0)",
+        "at each miss, keep so many idle connections to its origin, to save later handshakes (0)",
         type=_whole_number(0, 256),
     )
-    add("--idle-timeout", "TIME", "longest silence of a client (%(default)s)", type=duration, default="120s")
+    add(
+        "--idle-timeout",
+        "TIME",
+        "longest that a client may be silent, or read nothing (%(default)s)",
+        type=duration,
+        default="120s",
+    )
     add(
         "--origin-timeout",
         "TIME",
-        "longest silence of an origin (%(default)s)",
+        "longest wait to connect to an origin, and its longest silence (%(default)s)",
         type=duration,
         default="120s",
     )
     add(
         "--max-stale",
         "TIME",
-        "how stale a reply may be when its origin cannot be reached (%(default)s)",
+        "how stale a reply may be when its origin cannot be reached; 0 is never (%(default)s)",
         type=checked(parse_duration),
         default="1d",
     )
@@ -98,7 +126,8 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
     add(
         "--slice",
         "SIZE",
-        "cache ranges in slices of this size; 0 only relays them (%(default)s)",
+        "cache ranges in slices of this size, from 16KiB to 64MiB; 0 only relays them; "
+        "the same on all caches that cooperate (%(default)s)",
         type=checked(parse_slice),
         default="1MiB",
     )
@@ -109,7 +138,11 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
         type=checked(_parse_parameter),
         action="append",
     )
-    parser.add_argument("--no-collapse", action="store_true", help="give each miss a fetch of its own")
+    parser.add_argument(
+        "--no-collapse",
+        action="store_true",
+        help="give each miss a fetch of its own, even if another for its URL is under way",
+    )
     parser.add_argument(
         "--finish-abandoned",
         action="store_true",
@@ -118,7 +151,7 @@ def add_arguments(parser: argparse.ArgumentParser, omit: Container[str] = ()) ->
     add(
         "--max-fetches",
         "N",
-        "most fetches at once; more queue, and then get 503 (no limit)",
+        "most fetches at once; more queue, and then get 503; hits never queue (no limit)",
         type=_whole_number(1, 1_000_000),
     )
     add(

@@ -53,16 +53,25 @@ def add_station_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(name="station")
     group = parser.add_argument_group("cluster")
     add = _adder(group)
-    add("--cache-dir", "DIR", "this Station's folder", required=True)
-    add("--disk", "SIZE", "what it gives to the cluster", "40MB")
+    add(
+        "--cache-dir",
+        "DIR",
+        "this Station's folder: new, empty, or its own from before; required",
+        required=True,
+    )
+    add("--disk", "SIZE", "the quota that it lends; an item counts as 512 bytes or more", "40MB")
     add("--peer", "IP:PORT", "where other Stations reach this one", "127.0.0.1:7400")
     add("--join", "HOST:PORT", "any Station, or the proxy's --cluster address; repeatable", action="append")
     add_secret_argument(group)
-    group.add_argument("--fall-back", action="store_true", help="go direct while the --parent is down")
+    group.add_argument(
+        "--fall-back",
+        action="store_true",
+        help="while the --parent is down, read the cluster and go direct, where requests would get 502",
+    )
     add("--max-object", "SIZE", "largest body to store", "1GiB")
-    add("--large", "SIZE", "with no --parent: larger objects are stored in blocks", "1MB")
-    add("--block-size", "SIZE", "of the objects that this Station stores", "32KiB")
-    add("--copies", "N", "of each block; the same on every Station", Settings.copies)
+    add("--large", "SIZE", "with no --parent: larger objects, and any over 2MiB, are stored in blocks", "1MB")
+    add("--block-size", "SIZE", "the size of a block of the objects that it stores, 1KiB to 1MiB", "32KiB")
+    add("--copies", "N", "copies of each block, up to 4; the same on every Station", Settings.copies)
     add("--chances", "N", "moves of an object's blocks before the object is evicted", Settings.chances)
     group.add_argument(
         "--placement",
@@ -71,7 +80,10 @@ def add_station_arguments(parser: argparse.ArgumentParser) -> None:
         help="blocks go by their hash, to lightly loaded Stations, or all to the object's home (%(default)s)",
     )
     group.add_argument(
-        "--evict", choices=EVICTIONS, default=EVICTIONS[0], help="what goes first (%(default)s)"
+        "--evict",
+        choices=EVICTIONS,
+        default=EVICTIONS[0],
+        help="a full Station evicts small objects before blocks, or ignores size (%(default)s)",
     )
     group.add_argument("--no-repair", action="store_true", help=_NO_REPAIR)
     add("--heartbeat", "TIME", "between probes of a neighbour, and the time-out of a request", "2s")
@@ -99,11 +111,24 @@ def add_proxy_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("client-cluster")
     add = _adder(group)
     add("--cluster", "IP:PORT", "keep large objects on Stations, and hear from them here")
-    add("--cluster-entry", "HOST:PORT", "a Station to enter the ring by; repeatable", action="append")
+    add(
+        "--cluster-entry",
+        "HOST:PORT",
+        "a Station to enter the ring by, if none joins or browses through this proxy; repeatable",
+        action="append",
+    )
     add("--cluster-large", "SIZE", "larger objects go to the cluster (1MB)")
-    add("--cluster-summary", "SIZE", "of the Bloom filter; 0 looks every miss up (1MiB)")
+    add(
+        "--cluster-summary",
+        "SIZE",
+        "the Bloom filter of the cluster's URLs; 0 looks every miss up (1MiB, which errs on about 1%% "
+        "at 100,000 objects)",
+    )
     group.add_argument(
-        "--cluster-backup", action="store_true", default=None, help="send evicted objects there too"
+        "--cluster-backup",
+        action="store_true",
+        default=None,
+        help="send the small objects that the proxy evicts to the cluster too",
     )
     group.add_argument("--cluster-no-repair", action="store_true", default=None, help=_NO_REPAIR)
     add_secret_argument(group)

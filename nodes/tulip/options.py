@@ -38,25 +38,55 @@ def parse_options(argv: Sequence[str]) -> Namespace:
     def choice(flag: str, names: Sequence[str], default: str | None, help: str) -> None:
         add(flag, "|".join(names), one_of(flag.strip("-").replace("-", " "), names), default, help)
 
-    add("--cache-dir", "DIR", str, None, "keep the cache in this directory; required")
+    add("--cache-dir", "DIR", str, None, "keep the cache here, and set --disk aside at the start; required")
     add("--peer", "IP:PORT", parse_address, f"127.0.0.1:{PEER_PORT}", "where other servers reach this one")
-    add("--array", "IP:PORT,...", _parse_array, None, "every founder's --peer, in one order on all; required")
+    add(
+        "--array",
+        "IP:PORT,...",
+        _parse_array,
+        None,
+        "the --peer of each server that the array began with, in one order on all; required",
+    )
     add_secret_argument(group)
     choice("--scheme", SCHEMES, "tulip", "Tulip, or a baseline with a file for each object")
     choice("--grouping", GROUPINGS, None, "what shares a cluster: by access history or by URL (dynamic)")
-    choice("--key", KEYS, "host", "the part of a URL that chooses its server")
+    choice(
+        "--key",
+        KEYS,
+        "host",
+        "the part of a URL that chooses its server; directory spreads one site, as --reverse needs, "
+        "and needs static grouping",
+    )
     choice("--disk-profile", list(PROFILES), "native", "hold each disk I/O to this drive's service time")
-    add("--cluster-size", "SIZE", parse_size, None, "the unit of disk I/O (64KiB)")
-    add("--local-cache", "SIZE", parse_size, None, "memory for borrowed clusters (a quarter of --memory)")
+    add(
+        "--cluster-size",
+        "SIZE",
+        parse_size,
+        None,
+        "the unit of disk I/O: a multiple of 4KiB, up to 1MiB (64KiB)",
+    )
+    add(
+        "--local-cache",
+        "SIZE",
+        parse_size,
+        None,
+        "the part of --memory for borrowed clusters; 0 turns local caching off (a quarter)",
+    )
     add("--local-disk", "SIZE", parse_size, "0", "the part of --disk for borrowed clusters")
     choice("--lend", LENDINGS, "hits", "send a cluster to the server that asked on hits, or on misses too")
-    add("--log-every", "TIME", _parse_interval, "1s", "how often the change log is sent")
-    add("--log-within", "TIME", parse_duration, "0", "an overloaded server may put its log off this long")
+    add("--log-every", "TIME", _parse_interval, "1s", "how often new files are offered to their other holder")
+    add("--log-within", "TIME", parse_duration, "0", "an overloaded server may put that off this long")
     add("--upkeep-every", "TIME", _parse_interval, "30s", "how often to write hot objects, clean and regroup")
     add("--dead-after", "TIME", _parse_interval, "1.5s", "silence after which a server is down")
     add("--copy-rate", "RATE", _parse_copy_rate, "200Mbit", "the most that a catch-up or a move sends")
     add("--overload-wait", "TIME", parse_duration, "100ms", "a longer queue for disk or CPU is overload")
-    add("--overload-rate", "N", _parse_request_rate, "0", "so are more requests a second; 0 for no limit")
+    add(
+        "--overload-rate",
+        "N",
+        _parse_request_rate,
+        "0",
+        "more requests a second are overload too; 0 for no limit",
+    )
     return _completed(parser.parse(argv))
 
 

@@ -37,7 +37,11 @@ def main(command: str, argv: list[str]) -> int:
             default="standard",
             help="share the zones of two neighbours, or divide all evenly (standard)",
         )
-        parser.add_argument("--after", metavar="SERVER", help="its place (between the two widest neighbours)")
+        parser.add_argument(
+            "--after",
+            metavar="SERVER",
+            help="its place in the ring (between the two neighbours with the widest zones)",
+        )
     parser.add_argument(
         "--via",
         metavar="HOST:PORT",

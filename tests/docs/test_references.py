@@ -5,12 +5,16 @@ from pathlib import Path
 
 import pytest
 
+import cachebed
 from benchmarks import reference
+from benchmarks.reference import commands, extending, scenarios
+from cachebed import charts, live, node, search
 from cachebed.scenario.script import bundled
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 INDEX = ROOT / "docs/README.md"
+SECTIONS = [*scenarios.SECTIONS, *extending.SECTIONS]
 
 
 def prose(page):
@@ -45,5 +49,27 @@ def test_the_manual_names_every_scenario():
     assert [name for name in bundled() if not re.search(rf"`{name}`|(run|live) {name}\s", manual)] == []
 
 
-def test_the_list_of_metrics_is_what_the_tables_give():
-    assert reference.PAGE.read_text() == reference.page(), "run python -m benchmarks.reference"
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_a_generated_page_is_what_the_code_gives(name):
+    assert (reference.FOLDER / name).read_text() == reference.text_of(name), (
+        "run python -m benchmarks.reference"
+    )
+
+
+def test_every_public_name_has_an_entry():
+    entries = [entry for section in SECTIONS for entry in section.entries]
+    modules = (cachebed, charts, node, live, search)
+    public = [(name, getattr(module, name)) for module in modules for name in module.__all__]
+    assert [name for name, each in public if each not in entries] == []
+
+
+def test_every_argument_is_explained_but_for_a_few_internal_ones():
+    partly = {entry.__name__ for each in SECTIONS for entry in each.entries if each.unexplained(entry)}
+    never_called = {"Settings", "Setting", "Load", "Site", "CacheNode", "RankedPolicy"}
+    assert partly - never_called == {"Claim", "Service", "Metric", "Table", "Line", "bar_chart"}
+
+
+def test_every_flag_has_help():
+    rows = commands.rows_by_command()
+    assert {"run", "proxy", "origin", "tulip join"} <= rows.keys()
+    assert [(name, flag) for name, each in rows.items() for flag, text in each if not text] == []

@@ -33,10 +33,17 @@ _PROMISE = Promise(
 
 @dataclass(frozen=True, kw_only=True)
 class Mesh:
-    """Caches with links to each other are neighbours; the rest choose their own. Sizes are for each.
+    """A mesh proxy on every cache host: see docs/systems/mesh.md.
 
-    `documents` replaces `disk` with room for so many of the workload's objects, at their mean size.
-    With `cooperate=False` the same hosts run plain proxies.
+    Caches with a link to each other are neighbours, and the rest choose their own. Each client tries its
+    three nearest.
+
+    - `disk`, `memory`, `policy`, `slice`: of each, as for `Proxy`.
+    - `documents`: in place of `disk`, room for so many of the workload's objects, at their mean size.
+    - `cooperate`: with `False`, the same hosts run plain proxies.
+    - `search`, `copy`, `hops`, `deadline`, `degree`, `spare_connections`: the flags of `cachebed mesh`.
+    - `graph`, `touch_on_lend`: with `False`, its flags `--no-graph` and `--no-touch-on-lend`.
+    - `fall_back`: clients go to the origin as a last resort.
     """
 
     disk: Amount = "256MiB"

@@ -13,7 +13,26 @@ from nodes.errors import UsageError
 
 @dataclass(frozen=True)
 class Command:
-    """Runs in the foreground on each of `hosts`. Hits are counted from the origins' side."""
+    """Any program that speaks HTTP proxy. A request counts as a hit if no origin saw it.
+
+    - `command`: a list of words, or text that is split as a shell would. The program must stay in the
+      foreground.
+    - `config`: the text of a file for it.
+    - `port`: it is ready once this accepts.
+    - `hosts`, `fall_back`: as for `Proxy`.
+    - `root`: with `False` it runs as an ordinary user, which suits a server that would change to another.
+    - `promise`: what it promises about old versions.
+
+    These tokens are replaced in the command and the file. One after a dollar sign is left alone.
+
+    - `{address}`, `{port}`, `{host}`: where to listen, and the host's name.
+    - `{disk}`: its own folder, which `Restart(wipe=True)` empties.
+    - `{logs}`: a folder that is kept in the result.
+    - `{config}`, `{python}`: the paths of that file, and of cachebed's interpreter.
+    - `{origins}`, `{peers}`: the `ADDRESS:PORT` of an origin, or of another of the hosts. The word, or the
+      line of the file, is repeated for each.
+    - `{dns}`: the address of a name server for the lab's names. It needs dnsmasq.
+    """
 
     command: str | Sequence[str]
     _: KW_ONLY

@@ -58,9 +58,10 @@ _SLICED = """\
 
 @dataclass(frozen=True, kw_only=True)
 class Nginx:
-    """One nginx on each of `hosts`. `extra` goes into the `location` block of nginx.conf.
+    """nginx with one worker. It revalidates, and lets one request fetch for those that wait.
 
-    With `slice`, a size, its slice module fetches and stores every file in parts of that size.
+    `disk`, `hosts` and `fall_back` are as for `Proxy`. `extra` goes into the `location` block. With `slice`,
+    a size, its slice module fetches and stores every file in parts of that size.
     """
 
     disk: Amount = "256MiB"

@@ -27,7 +27,10 @@ _CARP_PROMISE = replace(
 
 @dataclass(frozen=True, kw_only=True)
 class Squid:
-    """One Squid on each of `hosts`, with Squid's defaults but for its sizes. `extra` goes into squid.conf."""
+    """Squid with an aufs store and its own defaults, but an object may be as large as the disk.
+
+    `memory`, `disk`, `hosts` and `fall_back` are as for `Proxy`. `extra` is added to squid.conf.
+    """
 
     memory: Amount = "32MiB"
     disk: Amount = "256MiB"
@@ -53,8 +56,11 @@ class Squid:
 
 @dataclass(frozen=True, kw_only=True)
 class SquidCarp:
-    """On each of `hosts`, or on every cache host: a Squid that stores, and one before it that hashes each
-    URL to its owner. Clients choose among them as among Tulip's servers."""
+    """An array of Squids, on each of `hosts` or on every cache host. Clients try the nearest first.
+
+    Each host has a Squid that stores, and one before it that hashes each URL to its owner with CARP.
+    `memory`, `disk` and `extra` are as for `Squid`.
+    """
 
     memory: Amount = "32MiB"
     disk: Amount = "256MiB"

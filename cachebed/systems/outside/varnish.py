@@ -22,7 +22,10 @@ _PARAMETERS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Varnish:
-    """One Varnish on each of `hosts`. `extra` is VCL, which runs after the origin has been chosen."""
+    """Varnish with a file store, which a restart empties. It revalidates, and serves nothing expired.
+
+    `disk`, `hosts` and `fall_back` are as for `Proxy`. `extra` is VCL, which runs after the origin is chosen.
+    """
 
     disk: Amount = "256MiB"
     hosts: Sequence[str] = ("proxy",)

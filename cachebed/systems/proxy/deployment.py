@@ -19,7 +19,18 @@ PROMISE = Promise(writes="same-cache", reloads="same-cache")
 
 @dataclass(frozen=True, kw_only=True)
 class Proxy:
-    """One proxy on each of `hosts`. Clients try them in order, then go direct if `fall_back` is set."""
+    """A caching proxy on each of `hosts`. Clients try them in order.
+
+    - `memory`, `disk`: the sizes of each. With a disk, the memory only holds copies.
+    - `policy`: a name from docs/systems/policies.md, or a file with your own.
+    - `hosts`: in a network with no host called `proxy`, the default is its first cache.
+    - `fall_back`: clients go to the origin when every proxy is down.
+    - `slice`: the size of the pieces in which ranges are cached. With 0 they are only relayed.
+    - `collapse`: concurrent misses for one URL share a fetch.
+    - `finish_abandoned`: a fetch goes on when its clients leave, so that a retry can hit.
+    - `max_fetches`, `fetch_queue`: the most fetches at once, and how long a further one may wait before its
+      client gets 503.
+    """
 
     memory: Amount = "32MiB"
     disk: Amount = "256MiB"

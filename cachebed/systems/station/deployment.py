@@ -35,7 +35,24 @@ def _peer_address(site: Site, host: str) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class ClientCluster:
-    """A client whose Station is down uses the proxy, or goes direct if there is none."""
+    """A Station on every client host: see docs/systems/client-cluster.md.
+
+    - `proxy`: the central proxy, or `None` for Stations alone. A client whose Station is down uses the proxy,
+      or goes direct if there is none. With `Proxy(fall_back=True)`, Stations go direct while the proxy is
+      down.
+    - `quota`: the disk that each Station lends.
+    - `large`: larger objects are cut into blocks of `block_size`.
+    - `copies`: how many Stations hold each block, up to 4.
+    - `chances`: how many of an object's blocks may move to other Stations before it is evicted.
+    - `placement`: `"hash"`, `"even"` or `"home"`.
+    - `evict`: `"small-first"`, or `"lru"`, which ignores size.
+    - `backup`: small objects that the proxy evicts go to the Stations.
+    - `repair`: a lost block is fetched again by itself. Without this, it spoils its object.
+    - `slice`: as for `Proxy`. It applies to the proxy, if there is one.
+
+    The Stations' peer port follows the seed. So each seed has another ring, and an interval includes that
+    luck.
+    """
 
     proxy: Proxy | None = field(default_factory=Proxy)
     quota: Amount = Settings.quota
@@ -47,7 +64,7 @@ class ClientCluster:
     evict: str = EVICTIONS[0]
     backup: bool = False
     repair: bool = True
-    slice: Amount | None = None  # of the proxy, if there is one
+    slice: Amount | None = None
 
     def deploy(self, site: Site) -> Deployment:
         settings, clients = self._settings(), site.hosts("client")

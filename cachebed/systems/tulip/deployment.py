@@ -18,10 +18,13 @@ _PROMISE = Promise(writes="everywhere", reloads="everywhere", when_cut=Lapse("sa
 
 @dataclass(frozen=True, kw_only=True)
 class Tulip:
-    """One server on each of `hosts`, or on every cache host. Those in `standby` run outside the array, until
-    an Operate fault has them join. The other fields are flags of `cachebed tulip`; None leaves its default.
+    """An array of Tulip servers: see docs/systems/tulip.md. A client tries the nearest, and then the others.
 
-    A client's designated server is the nearest. If that fails, the client tries the others.
+    - `hosts`: where they run. By default that is every cache host.
+    - `standby`: hosts whose servers wait outside the array, until an `Operate` fault has them join.
+    - `memory`, `disk`, `scheme`, `grouping`, `key`, `cluster_size`, `local_cache`, `local_disk`, `lend`,
+      `disk_profile`, `log_every`, `log_within`, `upkeep_every`, `overload_rate`, `slice`: the flags of
+      `cachebed tulip`. `None` leaves a flag's default.
     """
 
     memory: Amount = "32MiB"

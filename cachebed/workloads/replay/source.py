@@ -18,15 +18,22 @@ _FASTEST = 1e9
 
 @dataclass(frozen=True)
 class Replay:
-    """A trace's requests, with their order, sizes and clients. docs/guides/replay.md explains the options.
+    """A log's requests, with their order, sizes and clients. Every object is cacheable and never changes.
 
-    `path` is a file, a folder or a list of them. `columns` and `log_format` are as for `read_trace`.
+    - `path`: a file, a folder, a pattern, or a list of them.
+    - `columns`, `log_format`: how to read it, as for `read_trace`.
+    - `speed`: keeps the log's own times, so many times as fast. By default the load sets the times.
+    - `window`: a stretch of time, such as `"2h..3h"` from the first line, or two dates.
+    - `sample`: a share of the objects, which the seed picks. Scale the caches alike.
+    - `uncacheable`: adds other methods and statuses and aborted transfers, each as a GET with `no-store`.
+    - `tunnels`: adds `CONNECT` tunnels as load on the links. They pass no cache.
+    - `mask`: keeps the log's hosts, paths and queries out of the result.
     """
 
     path: Paths
     columns: Mapping[str, str] | None = field(default=None, hash=False)
     _: KW_ONLY
-    speed: float | None = None  # of the log's own times; with None, the load sets the times
+    speed: float | None = None
     window: str | None = None
     sample: Amount = 1
     uncacheable: bool = False
