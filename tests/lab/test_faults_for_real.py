@@ -100,7 +100,8 @@ def test_faults_are_no_deaths_and_each_is_analysed(run, finished):
 
 def test_the_report_stands_alone_and_keeps_text_as_text(finished):
     page = (finished[0] / "report.html").read_text()
-    assert "<script" not in page and "<b>" not in page and "&lt;script&gt;alert(1)" in page
+    assert page.count("<script") == page.count("</script") == 2  # the map's data, and its code
+    assert "<script>alert" not in page and "<b>" not in page and "&lt;script&gt;alert(1)" in page
     assert 'src="http' not in page and 'href="http' not in page
     assert "[bold]<b>never</b>" in finished[1].stdout
 

@@ -38,6 +38,7 @@ _OTHER_EVENTS = (
     *("lookups", "lookup_hops", "lookups_failed", "lookups_in_vain", "header_cache_hits", "summary_rebuilds"),
     *("served", "served_bytes", "objects_stored", "stores_failed", "range_repair_bytes", "backups_skipped"),
     *("redirects_failed", "invalidations_failed", "headers_malformed", "blocks_corrupt", "items_damaged"),
+    *("lease_waits", "lease_waits_in_vain", "leases_taken_over"),
     *("orphans_reclaimed", "peers_lost", "disk_errors", *(f"evicted_{kind.value}" for kind in Kind)),
 )
 
