@@ -2,6 +2,9 @@
 
 The requests come slowly while the caches recover: idle time costs nothing in virtual time. The calm end
 asks for the same few objects again, and so shows whatever the storm has left wrong.
+
+The storm lasts 5, 12 or 32 s, and the calm 4 s. Recovery is the system's `mending_s`, or 3/4 of the storm if
+that is longer. Clients always try their own cache first, even just after it has failed them.
 """
 
 from dataclasses import dataclass

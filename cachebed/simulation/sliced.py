@@ -1,4 +1,8 @@
-"""A trace with ranges. The policies are run over its slices, and the figures are of its requests."""
+"""A trace with ranges. The policies are run over its slices, and the figures are of its requests.
+
+A slice's download time comes from the first logged miss that needs it, shared evenly among that request's
+slices. `--split` goes by the file's size, and a `--size` in percent by the slices that are needed.
+"""
 
 from array import array
 from collections.abc import Callable

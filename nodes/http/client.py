@@ -1,4 +1,8 @@
-"""The requesting side: a pool of kept-alive connections, by host name and port."""
+"""The requesting side: a pool of kept-alive connections, by host name and port.
+
+An idempotent request without a body is sent again if its kept connection has gone stale. Any other gets a
+new connection, and is sent once.
+"""
 
 import asyncio
 import errno

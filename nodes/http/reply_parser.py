@@ -3,6 +3,12 @@
 Requests are read strictly, by llhttp. A reply is read as browsers and Squid read it, and comes out
 well-formed. That is safe because it is framed anew, and because one whose framing another reader might see
 otherwise is marked `ambiguous`: it is not stored, and its connection is not used again.
+
+Repaired: a bare LF, blank lines before the head, an odd status line, stray spaces, folded lines, control
+characters, one length twice. A line without a valid name is dropped, and so are bytes past the body's end.
+Ambiguous: a length with chunks (the chunks count), `chunked` twice or in HTTP/1.0, either field in a line
+that needed repair, a bare CR, a NUL.
+Refused: two different lengths, one that is no number, a compressing transfer coding, no status line.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""Bytes in, a queue of requests out. Framing that two parsers could read differently is refused."""
+"""Bytes in, a queue of requests out. Framing that two parsers could read differently is refused.
+
+That is Content-Length with Transfer-Encoding, two lengths, any coding but `chunked` alone, a folded line, a
+bare LF, and no Host or two. Each gets 400 and a closed connection. A method that llhttp lacks gets 501.
+"""
 
 import re
 import string

@@ -1,4 +1,21 @@
-"""Typed messages over warm TCP connections. An idle transport sends nothing."""
+"""Typed messages over warm TCP connections. An idle transport sends nothing.
+
+A connection is made on first use, in 2.5 round trips, and serves both directions. A killed peer shows at
+once; a paused or unreachable one only as time-outs. Call `drop_link` on giving a peer up, or TCP's back-off
+will delay its return.
+
+The counters are public: `sent`, `sent_bytes`, `received`, `received_bytes`, `timeouts`, `handler_errors`, and
+
+    dropped_unauthenticated   a wrong secret or protocol, or an altered frame; the connection is closed
+    dropped_version           another wire version; closed
+    dropped_oversized         over the protocol's largest message; closed
+    dropped_malformed         not this transport (closed), or an authentic message of unknown shape
+    dropped_busy              1,024 messages were in hand already
+    dropped_crowded           128 connections had yet to authenticate; the oldest is closed
+    unsent                    16 MiB were waiting on the connection already
+
+Past 512 connections, the least recently used is closed.
+"""
 
 import asyncio
 import logging

@@ -4,6 +4,14 @@
 
 The description holds the Meta and a CRC-32 for each block of the body. It is written last, so a file
 that was cut short by a crash or a full disk has none, and no rename or fsync is needed.
+
+This format is public. The description is `[Meta, checksums]`, with Meta's fields as an array, and all
+CRCs and the length are little-endian. Padding is left when a 304 shortens the description. The file is
+`DIR/objects/XX/N`: N is a serial number of 16 hexadecimal digits, and XX its second-lowest byte.
+`DIR/cachebed-format` holds "cachebed cache format 1".
+
+A slice is an object whose URL is its file's, the byte FF, a digest of the version, and its number. The
+file's outline has status 206, `Content-Range: bytes */SIZE` and no body.
 """
 
 import struct

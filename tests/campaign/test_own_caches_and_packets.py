@@ -14,8 +14,8 @@ from tests.support.prerequisites import require
 
 pytestmark = [pytest.mark.lab, pytest.mark.untimed]
 
-MANUAL = (Path(__file__).parents[2] / "docs/guides/own-cache.md").read_text()
-OWN_NGINX = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1]
+MANUAL = (Path(__file__).parents[2] / "docs/guides/own-system.md").read_text()
+OWN_NGINX = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)[0]
 SCENARIO = """
 def scenario():
     topology = Campus(2, origins=["1ms", "1ms"], uplink={"loss": "3%", "rate": None}, lan={"rate": None})

@@ -1,4 +1,11 @@
-"""These tests boot machines and install systems, so they run only when asked for: `-m install`."""
+"""These tests boot machines and install systems, so they run only when asked for: `-m install`.
+
+    sudo apt-get install mmdebstrap fdisk qemu-utils qemu-system-x86 qemu-system-arm qemu-efi-aarch64 \\
+      vagrant-libvirt libvirt-daemon-system dnsmasq-base rsync qemu-user-static arch-test mtools
+    sudo ./lab test -m install [FILE]
+
+That builds vm/libvirt.box if it is missing. test_fresh, test_like_ubuntu and stand_in each read a variable.
+"""
 
 import subprocess
 from pathlib import Path

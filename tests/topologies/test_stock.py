@@ -199,7 +199,8 @@ def test_mn_can_load_and_run_our_topologies():
 
 @pytest.mark.lab
 def test_the_manuals_stock_tree_runs_with_a_loop_added(tmp_path):
-    source = re.search(r"```python\n(.*?)```", (ROOT / "docs/guides/networks.md").read_text(), re.DOTALL)[1]
+    manual = (ROOT / "docs/guides/tutorial.md").read_text()
+    source = re.search(r"`tree\.py`:\n\n```python\n(.*?)```", manual, re.DOTALL)[1]
     looped = """
 tree = scenario
 def scenario():
