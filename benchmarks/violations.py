@@ -1,5 +1,10 @@
-"""Shows that the checker finds real faults. Each arm provokes a known fault of the first release: with that
-commit's caches every arm has violations, and with today's none has."""
+"""Shows that the checker finds real faults. Each arm provokes a known fault of the caches of commit ee603ba.
+
+    ./lab run benchmarks/violations.py --set commit=ee603ba
+
+With those caches every arm has violations, and without --set none has. The counts rest on races, so they
+vary.
+"""
 
 import subprocess
 from dataclasses import dataclass, replace

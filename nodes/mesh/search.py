@@ -3,6 +3,8 @@
 A holder answers with the start of the document itself, so a search costs one round trip and the first
 answer is the nearest. Each proxy passes on only the first answer to a query. A query carries the time
 it has left, less each hop's measured round trip, so no two clocks are ever compared.
+
+A flood skips a leaf of its tree that is over two hops out, if that leaf's last update lacked the document.
 """
 
 from collections import Counter

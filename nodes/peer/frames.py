@@ -8,6 +8,9 @@ The tag is an HMAC over the frame and its position in the stream, under a key ma
 secret, the protocol's name and both nonces. So a frame cannot be replayed, reordered, reflected
 or moved to another protocol. The first frame is a greeting; until it has been verified, a peer
 can make us hold no more than GREETING_LIMIT bytes and one read.
+
+The opening is `CBPR`, a version (1) and a random nonce (16). The HMAC is SHA-256, with a key for each
+direction, and a payload is MessagePack. Messages are authenticated, not encrypted.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""What protocol code sees of the network. A peer is named by its address, "HOST:PORT"."""
+"""What protocol code sees of the network. A peer is named by its address, "HOST:PORT".
+
+Code that needs only `Transport` also runs on tests/peer/memory.py, a seeded network with loss and partitions.
+"""
 
 from collections.abc import Awaitable
 from typing import Protocol, TypeVar

@@ -1,6 +1,8 @@
 """S3-FIFO: a small queue weeds out objects requested once, and a main queue keeps the rest.
 
 A ghost queue remembers what the small one dropped: an object that comes back goes straight to the main one.
+
+Until the first eviction, objects go straight to the main queue. libCacheSim does so, and the tests compare.
 """
 
 from collections import OrderedDict

@@ -1,4 +1,8 @@
-"""The fetches under way, so that concurrent misses share one and an invalidation reaches them all."""
+"""The fetches under way, so that concurrent misses share one and an invalidation reaches them all.
+
+Requests for other variants learn the `Vary` from the first reply, and then share one fetch for each variant.
+A reload waits only for another reload, and a range only if it could be sliced.
+"""
 
 import asyncio
 import logging

@@ -1,4 +1,8 @@
-"""On Debian's kernel: the links' tests with netem and the kernel's queues, and our CoDel beside its own."""
+"""On Debian's kernel: the links' tests with netem and the kernel's queues, and our CoDel beside its own.
+
+Their second gap between drops differs: Linux approximates a square root, and waits 50 ms where the RFC has
+71.
+"""
 
 import pytest
 

@@ -6,6 +6,9 @@
 
 A file appears by rename, so `kill -9` leaves it whole or absent. Nothing is synced: what a power cut
 damages fails its CRC, which also covers the key, and is fetched again. Every method blocks.
+
+Items are in `items/`, as MessagePack. `spool/` has bodies under way, and `invalidations` the invalidation
+log.
 """
 
 import contextlib

@@ -1,6 +1,9 @@
 """One Station fetches an object for all: the one that has its lease. The others watch it, and wait.
 
 A lease has no term. Those who wait judge its holder, and one of them takes it over if that falls silent.
+
+If the reply cannot be shared, or would take too long, each fetches for itself. Even then only the holder
+stores a large object, so that spare copies evict nothing.
 """
 
 import asyncio

@@ -1,4 +1,8 @@
-"""Invalidations are written down first, and then sent to their homes until each has arrived."""
+"""Invalidations are written down first, and then sent to their homes until each has arrived.
+
+A home that may have missed a tombstone asks its leaves before it gives a header out. A node that has lost its
+log has the origin confirm each object once. Behind a proxy, the proxy's log decides.
+"""
 
 import asyncio
 import time

@@ -4,6 +4,8 @@ The rules that keep a dropped object from coming back:
 - A server gets no request until it has read our purge log.
 - After a start or a pause, we use nothing stored until each peer has been read to its end or found down.
 - If one was down, what we stored before is revalidated while it may know of a drop that we lack.
+
+Under overload, one client's requests to one site go to the same holder, so that clusters stay of use.
 """
 
 import time

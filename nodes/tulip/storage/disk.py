@@ -1,4 +1,8 @@
-"""The disk: one queue, in which each real I/O may be held to the service time of a slower drive."""
+"""The disk: one queue, in which each real I/O may be held to the service time of a slower drive.
+
+Files are opened with O_DIRECT, so that the page cache hides no I/O. Where the file system refuses that, each
+write is synced and the pages are dropped after each I/O.
+"""
 
 import asyncio
 import errno

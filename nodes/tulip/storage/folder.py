@@ -1,4 +1,16 @@
-"""A server's cache directory: its version file, its lock, and the small files beside the clusters."""
+"""A server's cache directory: its version file, its lock, and the small files beside the clusters.
+
+    tulip.json         layout, cluster size and format; an empty tulip.new stands in on a full disk
+    clusters           the slots; the baselines have files/SERIAL in its place
+    clusters.borrowed  the slots of --local-disk, made anew at each start
+    released           a journal of unwanted records' serials; without it the cache starts empty
+    drops              a journal of keys and times; without it all that is held is revalidated
+    plan               a journal of the division since the last resize
+    spool/             large downloads under way, and the lock
+
+Numbers are little-endian. Format 1 is converted on opening: the URLs in `drops` become keys. Its cookies are
+never served, but stay in `clusters` until their slots are used again.
+"""
 
 import contextlib
 import time

@@ -1,4 +1,7 @@
-"""The part of the local cache that is on disk. Its index is in memory only, so every start finds it empty."""
+"""The part of the local cache that is on disk. Its index is in memory only, so every start finds it empty.
+
+A read from it spares the holder, but on a slow disk takes longer than a hit in the holder's memory.
+"""
 
 import asyncio
 import zlib
