@@ -1,7 +1,8 @@
 """Homework 2: size a disk.
 
 A class reads 200 documents of 20 KiB, all equally popular. The proxy has them all in memory when it crashes.
-Choose its disk, so that it fetches at most a tenth of them again. Buy at most half as much again as they fill.
+Choose its disk, so that it fetches at most a tenth of them again.
+Buy at most half as much again as they fill.
 """
 
 from cachebed import (

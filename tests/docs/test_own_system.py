@@ -32,7 +32,7 @@ def test_it_imports_public_names_alone():
 def test_digests_borrow_as_the_mesh_does_and_survive_a_kill(tmp_path, engine):
     for name, source in FILES.items():
         (tmp_path / name).write_text(source)
-    arguments = re.search(r"^\./lab (run .*)", PAGE, re.MULTILINE)[1].split()
+    arguments = re.search(r"^\./lab (run siblings.*)", PAGE, re.MULTILINE)[1].split()
     arguments.append(f"--engine={engine}")
     done = run_cachebed(*arguments, "--set=duration=5s", "--arm=mesh", "--arm=digests", cwd=tmp_path)
     assert done.returncode in (0, 3), done.stderr
