@@ -47,7 +47,8 @@ class Shape(msgspec.Struct, frozen=True):
     - `rate_file`: in place of `rate`, a file that the rate follows from the start of the load. Until then the
       link has the file's mean rate. It may have 16 MiB and 200,000 rates. A Mahimahi trace is followed in
       steps of 10 ms, and begins again at its end. A CSV file has rows of time and rate, such as `10,500kbit`.
-      Each rate holds until the next row, and only the last must be above 0.
+      Each rate holds until the next row, and only the last must be above 0. Half a second under 8 kbit/s has
+      no rate or queue delay in the results, and the run then has no mean utilisation.
     - `transmission`: with `True`, a packet takes its transmission time even on an idle link of 10 Mbit/s or
       more.
     - `back`: options that differ from the second node to the first.
