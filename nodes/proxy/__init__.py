@@ -3,6 +3,11 @@
 A system gives `node.serve` a `Backend`; `__main__` is the shortest example. Slices reach its store as
 ordinary entries, so it needs no code for them.
 
+Hop-by-hop fields are dropped, and the rest pass unchanged, as do 1xx replies, chunks and trailers. `Via` has
+a random token of the process, and a request that comes back with it gets 508. A reverse proxy sends its
+origin's Host, and adds X-Forwarded-For and Surrogate-Capability. A reply that is cut off is cut off for the
+client too, and is not stored; one with neither length nor chunks is whole if the origin closes cleanly.
+
 Its limits, and what happens past each:
 
     a head, trailers or a chunk's extensions   64 KiB                  431; 414 for a URL, 502 for a reply
