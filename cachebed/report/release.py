@@ -78,8 +78,10 @@ class _Release(StudyReport):
         has_pages = bool(having(arms, core.PAGES))
         panels += [Panel("Page load time (ms)", pages, log=True)] * has_pages
         end_s = max(np.max(line.x, initial=0) for line in panels[0].lines)
+        out = sorted({f"{release.at_s:g} s" for own in runs.values() if (release := own[0].plan.release)})
+        caption = f"The release goes out at {' or '.join(out)}, and its figures count from then." * bool(out)
         return timeline_chart(
-            runs, panels, "The release over time." + " Each dot is a page." * has_pages, until_s=1.01 * end_s
+            runs, panels, caption + " Each dot is a page." * has_pages, until_s=1.01 * end_s
         )
 
     def sections(self, runs: Runs, arms: Arms) -> list[Section]:

@@ -12,17 +12,17 @@ from cachebed.metrics.table import MetricTable
 from cachebed.metrics.values import Arms, ArmSummary
 from cachebed.report.charts import Line, line_chart
 from cachebed.report.findings import ByArm, Finding, by_arm, values_of
-from cachebed.report.numbers import in_repeats, listed, shown
+from cachebed.report.numbers import listed, shown
 from cachebed.report.page import Chart, Section
 from cachebed.report.study import Runs, StudyReport
 from cachebed.report.tables import arm_table, with_rows
 from cachebed.report.timeline import Panel, timeline_chart, with_twins
 from cachebed.results.reading import ArmRun, Floats
 
+_TOO_WEAK = "overloaded-before"
 _WORDS = {
-    "back": "came back",
     "stuck": "had not come back by the end",
-    "overloaded-before": "could not carry the load even before it",
+    _TOO_WEAK: "could not carry the load even before the fault",
     "too-short": f"had no fault with {WINDOW_S:g} s and a time-out on each side",
 }
 _DEFINITION = (
@@ -54,19 +54,18 @@ class _Outcomes(ByArm):
 
     def __str__(self) -> str:
         alike: dict[str, list[str]] = {}
-        for name, outcome in self.values.items():
-            words = _WORDS | {"back": _came_back(self.arms[name])}
-            told = listed(words[case] + in_repeats(found, outcome) for case, found in outcome.cases.items())
-            alike.setdefault(told, []).append(name)
+        for name in self.values:
+            alike.setdefault(_told(self.arms[name]), []).append(name)
         return "; ".join(f"{listed(names)} {told}" for told, names in alike.items())
 
 
-def _came_back(arm: ArmSummary) -> str:
-    took = arm[BACK]
-    if not took.mean_where_seen:
-        return "coped throughout"
-    time = took.metric.show(took.mean_where_seen) if took.mean is None else shown(took, interval=True)
-    return f"came back after {time}"
+def _told(arm: ArmSummary) -> str:
+    outcome, took = arm[OUTCOME], arm[BACK]
+    if outcome.word is None:
+        return f"came back on {outcome.cases.get('back', 0)} of {len(outcome.seeds)} seeds"
+    if outcome.word != "back":
+        return _WORDS[outcome.word]
+    return f"came back after {shown(took, interval=True)}" if took.mean else "coped throughout"
 
 
 def hidden_capacity(points: Mapping[float, ArmSummary]) -> str:
@@ -97,6 +96,10 @@ class _Storm(StudyReport):
 
     def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
         found = [Finding("After the fault, {}.", _Outcomes(values_of(arms, OUTCOME), arms=arms))]
+        if weak := [
+            name for name, arm in arms.items() if not arm[OUTCOME].word and _TOO_WEAK in arm[OUTCOME].cases
+        ]:
+            found.append(Finding(f"On some seeds, {{}} {_WORDS[_TOO_WEAK]}.", listed(weak)))
         if stuck := {name: arm for name, arm in arms.items() if arm[OUTCOME].word == "stuck"}:
             work = (by_arm(stuck, each.at("end")) for each in (OFFERED, USEFUL))
             found.append(Finding("At the end, the offered load was {}, and useful work {}.", *work))

@@ -28,6 +28,17 @@ def test_outcomes(fault_s, failing, outcome, back_s):
     assert (storm["outcome"], storm.get("back_s")) == (outcome, back_s)
 
 
+def test_seeds_that_differ_are_counted():
+    def arm(*outcomes):
+        storms = ({"outcome": each, "back_s": 4.0 if each == "back" else None} for each in outcomes)
+        return ArmSummary({seed: {"storm": storm} for seed, storm in enumerate(storms)})
+
+    arms = {"a": arm("back", "back"), "b": arm("back", "stuck"), "c": arm("stuck", "overloaded-before")}
+    outcomes, weak, _ = STUDY.findings({}, arms)
+    assert str(outcomes).endswith("; b came back on 1 of 2 seeds; c came back on 0 of 2 seeds.")
+    assert weak.facts == ("c",)
+
+
 def point(load, **came_back):
     return {
         arm: ArmSummary(

@@ -159,6 +159,7 @@ def test_a_reports_map_plays_offline_and_is_absent_without_javascript_and_in_pri
         drawing, chart = page.locator("img").all()
         expect(drawing).to_be_hidden()
         assert page.locator(".arm option").text_content() == hostile
+        expect(page.locator(".time-line")).to_be_hidden()
         box = chart.bounding_box()
         chart.click(position={"x": box["width"] / 2, "y": 80})
         assert 5 <= float(page.inner_text(".clock").split()[0]) <= 6

@@ -13,7 +13,10 @@ function startPlayback(holder) {
       seek(from + (to - from) * ((event.clientX - box.left) / box.width - left) / (right - left));
       holder.scrollIntoView({ block: "nearest" });
     });
-    return (time) => (line.style.left = `${100 * (left + (right - left) * Math.min(1, (time - from) / (to - from)))}%`);
+    return (time) => {
+      line.hidden = slider.value === "0"; // until the map is used, it would only be in the way
+      line.style.left = `${100 * (left + (right - left) * Math.min(1, (time - from) / (to - from)))}%`;
+    };
   });
   holder.hidden = false;
   for (let next = holder; (next = next.nextElementSibling);) next.classList.add("for-print");
