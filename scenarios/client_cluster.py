@@ -2,6 +2,9 @@
 
 The paper has 700,000 requests, a proxy of 200 MB and 100 Stations of 40 MB. The requests, the proxy and the
 Stations' room are all divided by about 100 here, and by 20 at the scale called paper.
+
+At that scale an object's requests come close together, so that the proxy alone saves as many bytes as the
+paper's. By default they are independent, which leaves the proxy far weaker and so flatters the Stations.
 """
 
 from dataclasses import replace
@@ -10,7 +13,6 @@ from cachebed import (
     Arm,
     Campus,
     ClientCluster,
-    KaistWeb,
     Load,
     Proxy,
     Scenario,
@@ -20,6 +22,8 @@ from cachebed import (
     figure,
 )
 from cachebed.papers.client_cluster import PAPER, claims, runs
+from cachebed.papers.client_cluster.workload import WINDOW, web_of
+from cachebed.workloads.kaist import LARGE
 
 
 class Cluster(Settings):
@@ -27,10 +31,13 @@ class Cluster(Settings):
     rate = Setting.number(7, "requests a second from each client", paper=1.75)
     duration = Setting.duration("39s", "the length of the load, of which a third warms up", paper="200s")
     day = Setting.count(0, "the requests that the web is sized for; 0 is those of the run", least=0)
+    within = Setting.share(
+        "0%", "the share of the run in which an object's requests come; 0 is any time", paper=f"{WINDOW:.0%}"
+    )
     proxy = Setting.size("2MB", "the proxy's cache", paper="10MB")
     quota = Setting.size("1.7MB", "each Station's disk", paper="2MB")
     shrink = Setting.count(
-        runs.SHRINK, "large means over 1 MB divided by this; they are that much more numerous"
+        runs.SPREAD_SHRINK, "large means over 1 MB divided by this; they are that much more numerous"
     )
     block = Setting.size("32KiB", "the size of a block", paper="8KiB")
     chances = Setting.count(runs.CHANCES, "the n of n-chance; lower it if the disks fill", least=0)
@@ -42,12 +49,12 @@ class Cluster(Settings):
 def scenario(settings: Cluster) -> Scenario:
     rate, duration = settings.rate * settings.clients, settings.duration
     day = settings.day or rate * duration
-    web = KaistWeb(round(day), round(day / 3), settings.shrink, tiny_favourites=True)
+    web = web_of(day, rate * duration, settings.shrink, settings.within)
     proxy = Proxy(disk=settings.proxy)
     cluster = ClientCluster(
         proxy=proxy,
         quota=settings.quota,
-        large=web.large,
+        large=LARGE // settings.shrink,
         block_size=settings.block,
         chances=settings.chances,
     )

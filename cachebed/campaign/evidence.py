@@ -13,7 +13,7 @@ from cachebed.metrics.values import ArmSummary
 from cachebed.papers.case import Case
 from cachebed.papers.evidence import ArmEvidence, Evidence, wanted_by
 from cachebed.papers.model import LabRun, Planned, SimulatorRun
-from cachebed.papers.parts import parts_of
+from cachebed.papers.parts import parts_of, run_of
 from cachebed.report.engines import WHERE
 from cachebed.results.folder import read_stored, write_json
 from cachebed.results.records import EVENTS, EVIDENCE, MANIFEST, PAPER, Manifest
@@ -38,8 +38,15 @@ def case_in(folder: Path, publish_run: Callable[[Path], RunSummary], afresh: boo
     """A run's analysis can take minutes. It is made again only if its records have changed, or `afresh`."""
     planned = read_stored(folder, PAPER, Planned)
     paper, notes, found = planned.paper, [], {}
-    wanted, parts = wanted_by(paper), parts_of(paper)
-    simulations = [run for run in paper.runs if isinstance(run, SimulatorRun)]
+    left_out = [
+        run.name for run in (*paper.runs, paper.confirmation) if planned.made and run.name not in planned.made
+    ]
+    notes += [f"These runs were not asked for: {', '.join(left_out)}."] * bool(left_out)
+    wanted, parts = (
+        wanted_by(paper),
+        [part for part in parts_of(paper) if run_of(part.run.name) not in left_out],
+    )
+    simulations = [run for run in paper.runs if isinstance(run, SimulatorRun) and run.name not in left_out]
     made = {run.name: run for run, _ in parts if (folder / run.name / MANIFEST).exists()}
     tasks = [partial(_of_lab, run, folder / name, wanted, publish_run, afresh) for name, run in made.items()]
     largest = max((_bytes_to_analyse(folder / name) for name in made), default=0)
@@ -67,6 +74,7 @@ def case_in(folder: Path, publish_run: Callable[[Path], RunSummary], afresh: boo
         problems=[f"{name}: {problem}" for name, each in found.items() for problem in each.problems],
         notes=notes,
         invalid_tries=sum(each.invalid_tries for each in found.values()),
+        made=planned.made,
         arms={name: arm for each in found.values() for name, arm in each.arms.items()},
     )
     write_json(folder / EVIDENCE, evidence)

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cachebed.analysis.rule import fingerprint
 from cachebed.campaign.campaign import Campaign
 from cachebed.campaign.naming import check_names
 from cachebed.campaign.repeats import Repeats
-from cachebed.papers.model import LabRun, Paper, Planned, SimulatorRun
-from cachebed.papers.parts import parts_of
+from cachebed.papers.model import LabRun, Made, Paper, Planned, SimulatorRun
+from cachebed.papers.parts import parts_of, run_of, runs_under
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.report.engines import WHERE
 from cachebed.results.folder import is_unused, read_stored, write_json
@@ -33,13 +34,18 @@ class Request:
     retries: int = RETRIES
     engine: str | None = None  # the only one to use
     traces: Sequence[Path] = ()
+    only: Sequence[str] = ()  # the papers' runs to make, if not all
 
     def command(self) -> str:
         words = ["cachebed", "reproduce", *self.names, "--scale", self.scale, "--seed", str(self.seed)]
         words += ["--repeat", str(self.repeats)] if self.repeats else []
         words += ["--retry", str(self.retries)] if self.retries != RETRIES else []
         words += ["--engine", self.engine] if self.engine else []
+        words += [word for run in self.only for word in ("--only", run)]
         return shlex.join(words + [word for trace in self.traces for word in ("--trace", trace.name)])
+
+    def wants(self, run: LabRun | SimulatorRun) -> bool:
+        return not self.only or run_of(run.name) in self.only
 
     def seeds_for(self, run: LabRun | SimulatorRun) -> int:
         """Fewer than a verdict needs are taken as asked. A point that runs on both engines has one."""
@@ -63,6 +69,11 @@ def chosen(request: Request) -> tuple[list[Paper], list[str]]:
             scenarios.append(name)
     if request.traces and not any(isinstance(run, SimulatorRun) for each in papers for run in each.runs):
         raise UsageError("--trace is for the papers response-delay and client-cluster, at --scale paper")
+    if request.only and not papers:
+        raise UsageError("--only picks among a paper's runs, at --scale paper")
+    runs = [run.name for paper in papers for run in (*paper.runs, paper.confirmation)]
+    if strange := [name for name in request.only if name not in runs]:
+        raise unknown("run", strange[0], runs)
     return papers, scenarios
 
 
@@ -82,7 +93,10 @@ def _paper_of(scenario: str) -> Paper | None:
 
 def engines_for(request: Request, papers: Sequence[Paper]) -> list[str]:
     """Mininet comes last, since one machine's long runs would spoil its timing."""
-    return [request.engine] if request.engine else [VIRTUAL, MININET] if papers else [MININET]
+    if request.engine or not papers:
+        return [request.engine or MININET]
+    has_scenarios = bool(request.only and chosen(request)[1])
+    return [VIRTUAL, *[MININET] * (has_scenarios or any(request.wants(each.confirmation) for each in papers))]
 
 
 def _continued(earlier: Reproduced, latest: Reproduced) -> Reproduced:
@@ -131,7 +145,11 @@ class Reproduction:
                     replace(common, scenario=name, repeats=request.repeats or 1)
                 )
         for paper in papers:
-            for run in (part.run for part in parts_of(paper) if part.engine == engine):
+            for run in (
+                part.run
+                for part in parts_of(paper)
+                if part.engine == engine and self._request.wants(part.run)
+            ):
                 seeded = replace(common, repeats=request.seeds_for(run))
                 self._campaigns[Path(PAPERS, paper.name, run.name)] = _campaign_of(paper, run, seeded)
         self.outlines = [each for campaign in self._campaigns.values() for each in campaign.outlines]
@@ -155,8 +173,22 @@ class Reproduction:
         for paper in self._papers:
             (folder / PAPERS / paper.name).mkdir(parents=True, exist_ok=True)
             write_json(
-                folder / PAPERS / paper.name / PAPER, Planned(command=self._request.command(), paper=paper)
+                folder / PAPERS / paper.name / PAPER, self._planned(paper, folder / PAPERS / paper.name)
             )
+
+    def _planned(self, paper: Paper, place: Path) -> Planned:
+        """A run that has begun keeps its record, so that resuming cannot pass off a later claim as earlier."""
+        command, prints = self._request.command(), [(fingerprint(c), runs_under(c)) for c in paper.claims]
+        made = {
+            run.name: Made(command, tuple(each for each, runs in prints if run.name in runs))
+            for run in (*paper.runs, paper.confirmation)
+            if self._request.wants(run)
+        }
+        if (place / PAPER).exists():
+            earlier = read_stored(place, PAPER, Planned)
+            begun = (run_of(each.name) for each in place.iterdir() if each.is_dir())
+            made |= {name: earlier.made.get(name, Made(earlier.command)) for name in begun}
+        return Planned(command=command, paper=paper, made=made)
 
     def _record(self, folder: Path) -> Reproduced:
         papers = [paper.name for paper in self._papers]

@@ -54,7 +54,7 @@ def simulate(
         )
 
     for paper, run in _runs(papers):
-        if run.needs_trace and not sums:
+        if (run.needs_trace and not sums) or not request.wants(run):
             continue
         place, traces = folder / PAPERS / paper.name / run.name, sums * run.needs_trace
         done = simulated_in(place)

@@ -43,6 +43,10 @@ def command(
             "Without one, the runs that need it are left out.",
         ),
     ] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RUN", help="Make only this run of a paper, at --scale paper; may be repeated."),
+    ] = None,
     out: Out = None,
     resume: Resume = False,
     retry: Retry = 1,
@@ -74,7 +78,7 @@ def command(
     from cachebed.cli.running import Stage, carry_out
 
     check_out(out, resume)
-    request = Request(names or (), scale, seed, repeat, retry, engine, trace or ())
+    request = Request(names or (), scale, seed, repeat, retry, engine, trace or (), only or ())
     papers, scenarios = chosen(request)
     stages = [
         Stage(

@@ -8,7 +8,7 @@ import msgspec
 from cachebed.metrics import core
 from cachebed.metrics.figures import Figures, LowerBound
 from cachebed.metrics.values import ArmSummary
-from cachebed.papers.model import LabRun, Paper, SimulatorRun
+from cachebed.papers.model import LabRun, Made, Paper, SimulatorRun
 from cachebed.papers.parts import confirmation_on, halved
 from cachebed.results.records import FORMAT
 from cachebed.scenario.claims import Measure
@@ -55,6 +55,8 @@ class Evidence(msgspec.Struct, frozen=True, kw_only=True):
     problems: list[str] = []
     notes: list[str] = []
     invalid_tries: int = 0
+    made: dict[str, Made] = {}  # by run
+    judged_again: list[str] = []  # the claims whose figures are older than the rule, by fingerprint
     arms: dict[str, ArmEvidence]  # by "run/arm"
 
 

@@ -86,10 +86,13 @@ class Listing(msgspec.Struct, frozen=True, tag=True):
 
 
 class Headline(msgspec.Struct, frozen=True):
-    """One or two sentences for the front page, with placeholders as in a claim's reason."""
+    """A paper's result in short. Each text may have placeholders, as a claim's reason does."""
 
-    text: str
+    text: str  # what we measure. It must be true of any result.
     figures: dict[str, Measure]
+    claim: str = ""  # the paper's main claim, in plain words
+    parts: tuple[Claim, ...] = ()  # the claims that make it up. It gets the worst of their labels.
+    chart: Drawing | None = None
 
 
 class Paper(msgspec.Struct, frozen=True, kw_only=True):
@@ -109,9 +112,17 @@ class Paper(msgspec.Struct, frozen=True, kw_only=True):
         return figures_in((self.claims, self.exhibits, self.headline))
 
 
+class Made(msgspec.Struct, frozen=True):
+    """What had been settled when a run began."""
+
+    command: str
+    fixed: tuple[str, ...] = ()  # the fingerprints of the claims that rest on it
+
+
 class Planned(msgspec.Struct, frozen=True, kw_only=True):
     """As a result folder stores it."""
 
     format: int = FORMAT
     command: str
     paper: Paper
+    made: dict[str, Made] = {}  # by run, for those that were asked for. Earlier releases ran all.

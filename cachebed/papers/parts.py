@@ -1,11 +1,12 @@
 """The result folders that a paper's reproduction is made of."""
 
+import re
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from cachebed.papers.model import LabRun, Paper
-from cachebed.scenario.claims import Measure
+from cachebed.scenario.claims import Claim, Measure, figures_in
 from cachebed.scenario.plan import MININET, VIRTUAL
 
 
@@ -40,6 +41,17 @@ def halved(paper: Paper, measure: Measure) -> Measure | None:
         return f"{_half(run)}/{name}" if run in scaled else arm
 
     return None if (half := measure.on_arms(instead)) == measure else half
+
+
+def runs_under(claim: Claim) -> set[str]:
+    """The names of the runs that decide its label."""
+    used = figures_in((claim.measure, claim.control, claim.silences))
+    return {each.arm.partition("/")[0] for each in used}
+
+
+def run_of(part: str) -> str:
+    """The name under which the paper lists it."""
+    return re.sub(rf"\.(half|{VIRTUAL}|{MININET})$", "", part)
 
 
 def _half(name: str) -> str:

@@ -2,8 +2,18 @@
 
 from cachebed.papers.client_cluster import across, claims
 from cachebed.papers.client_cluster.exhibits import EXHIBITS
-from cachebed.papers.client_cluster.runs import CHANCES, CHURN, CONFIRMATION, DAY, FACTOR, RUNS, SHRINK
-from cachebed.papers.client_cluster.simulated import WINDOWS_MIN, figures_of
+from cachebed.papers.client_cluster.runs import (
+    CHANCES,
+    CHURN,
+    CONFIRMATION,
+    FACTOR,
+    MAIN,
+    RUNS,
+    SHRINK,
+    SPREAD_FACTOR,
+    SPREAD_SHRINK,
+)
+from cachebed.papers.client_cluster.workload import PROXY_ALONE, WINDOW
 from cachebed.papers.model import Headline, Paper
 
 _CONDITIONS = (
@@ -11,7 +21,7 @@ _CONDITIONS = (
         "Method",
         "A simulation that replays a log. Latency comes from a formula.",
         "The real proxy and Stations, in virtual time. Beside them is a simulation at the paper's size, "
-        "whose cluster is one LRU cache. A claim holds only on the real nodes.",
+        "whose cluster is one LRU cache. Only the real nodes decide a label.",
     ),
     (
         "Requests",
@@ -20,22 +30,29 @@ _CONDITIONS = (
         "objects as 0.2% of requests. Trace 2 is left out, since its totals contradict each other.",
     ),
     (
-        "Popularity",
-        "Not given.",
-        "Zipf 0.8, with each request drawn independently. A real log's repeats come sooner, which helps "
-        "a small proxy. The simulation sweeps that, and a claim that holds there does not count as failed.",
+        "The proxy alone",
+        f"Not in its text. With the Stations it is near Table 1's 63.6% of the bytes, and 10 to 15 points higher: "
+        f"so about {PROXY_ALONE:.0%}.",
+        f"Popularity is Zipf 0.8, and an object's requests come within {WINDOW:.0%} of the day. That share was "
+        "fitted to the proxy alone, on other seeds, by `python -m benchmarks.calibration`. It leaves the Stations "
+        "only about 12 points to gain, so the test is whether they gain them.",
+    ),
+    (
+        "Balance",
+        "Table 2, on the same log.",
+        f"Those runs have independent requests, 1/{SPREAD_FACTOR} of the paper's size, and large objects and "
+        f"blocks that are {SPREAD_SHRINK} times smaller. The order of requests does not change where a block goes.",
     ),
     (
         "Warm-up",
         "One million requests, of a day's 3.4 million. Table 1 counts 699,280 that can be cached.",
-        "The first third. The infinite cache has Table 1's hit ratio after it, which takes about a quarter "
-        "more objects than Table 1 has. So our Stations are fuller than those of its Table 2.",
+        "The first third.",
     ),
     (
         "Caches",
         "An LRU proxy of 0.5 to 500 MB, with 200 MB in Table 2. 100 to 300 Stations of 40 MB.",
-        f"As many Stations. Both sizes are divided by {FACTOR}, like the requests. The main run, and those "
-        "of Figures 7 to 9, have the proxy of 200 MB.",
+        f"As many Stations. Both sizes are divided by {FACTOR}, like the requests. The main run has the proxy of "
+        "200 MB. Figures 7 and 8 have 200 and 500 MB in the lab, with 100 and 300 clients.",
     ),
     (
         "More clients",
@@ -46,9 +63,20 @@ _CONDITIONS = (
     (
         "Large objects",
         "From 1 MB to about 64 MB, in blocks of 32 kB.",
-        f"From 1 to 16 MB. In the lab they and their blocks are {SHRINK} times smaller, and the objects "
-        f"{SHRINK} times more numerous, so that a run has enough of them. That adds about 0.6 points to "
-        "the gain in hits. A run of half the size doubles that factor for the objects, and keeps the blocks.",
+        f"From 1 to 16 MB. In the lab they are {SHRINK} times smaller and more numerous, so that a run has enough "
+        f"of them. So the Stations answer {SHRINK} times the paper's share of requests, which adds to the gain in "
+        "hits. A run of half the size doubles that factor. Blocks have 32 KiB.",
+    ),
+    (
+        "Look-ups",
+        "Recursive: each Station passes the query on.",
+        "Iterative: the asker contacts each hop itself, so that it can go round a dead one. That costs a round trip "
+        "on the LAN for each hop, and no hit.",
+    ),
+    (
+        "Backup",
+        "Only suggested, in the conclusion. Every cache is LRU.",
+        "A full Station evicts small objects first, as in its authors' other paper. Without backup it holds none.",
     ),
     ("Keys", "SHA-1 of a Station's address, and of a block.", "The same. Each seed has another ring."),
     (
@@ -70,8 +98,8 @@ _CONDITIONS = (
     ),
     (
         "Wording",
-        'Gains are "nearly 10%", and ratios are "similar".',
-        'A gain is read in points. "Nearly" and "about" are within a fifth, and "similar" is within a tenth.',
+        'Gains are "nearly 10%".',
+        "A gain is read in points, since the paper compares rates.",
     ),
 )
 
@@ -88,22 +116,21 @@ PAPER = Paper(
     conditions=_CONDITIONS,
     runs=RUNS,
     confirmation=CONFIRMATION,
-    claims=(
-        *claims.of_a_day(DAY.figure, {minutes: figures_of(f"within{minutes}") for minutes in WINDOWS_MIN}),
-        *across.CLAIMS,
-        *claims.of_churn(CHURN.figure),
-    ),
+    claims=(*across.CLAIMS, *claims.of_churn(CHURN.figure)),
     exhibits=EXHIBITS,
     headline=Headline(
-        "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%} (the paper: up by nearly 10 "
-        "points), and the byte hit ratio from {volume:.0%} to {more_volume:.0%}. The bytes stored deviate by "
-        "{deviation:.0%} among Stations (the paper: under 4%).",
+        "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%}, and the byte hit ratio from "
+        "{volume:.0%} to {more_volume:.0%}. An infinite cache reaches {most_hits:.0%} and {most_volume:.0%}.",
         {
-            "hits": DAY.figure("proxy", "hit_ratio"),
-            "more_hits": DAY.figure("cluster", "hit_ratio"),
-            "volume": DAY.figure("proxy", "byte_hit_ratio"),
-            "more_volume": DAY.figure("cluster", "byte_hit_ratio"),
-            "deviation": DAY.figure("cluster", "stations.stored_bytes.deviation"),
+            "hits": MAIN.figure("proxy", "hit_ratio"),
+            "more_hits": MAIN.figure("cluster", "hit_ratio"),
+            "most_hits": MAIN.figure("proxy", "infinite.hit_ratio"),
+            "volume": MAIN.figure("proxy", "byte_hit_ratio"),
+            "more_volume": MAIN.figure("cluster", "byte_hit_ratio"),
+            "most_volume": MAIN.figure("proxy", "infinite.byte_hit_ratio"),
         },
+        claim="Keeping large files on the clients' spare disks raises a proxy's hit ratio by nearly 10 points, and "
+        "its byte hit ratio almost to an infinite cache's.",
+        parts=across.MAIN_CLAIMS,
     ),
 )

@@ -7,20 +7,32 @@ from cachebed.papers.client_cluster.claims import Figure
 from cachebed.papers.client_cluster.runs import (
     BY_CHANCES,
     BY_CLIENTS,
-    BY_DISTANCE,
     BY_PROXY,
     CHURN,
     CLIENTS,
-    DAY,
     FACTOR,
+    FAR,
     FULL_SIZE,
+    HASHING,
+    MAIN,
     MAIN_MB,
+    PROXY_MB,
     SHARING_A_DAY,
-    SHRINK,
+    SPREAD,
+    SPREAD_FACTOR,
+    SPREAD_SHRINK,
     TRACE,
     UNSCALED,
 )
-from cachebed.papers.client_cluster.simulated import ENDS_MB, SIZE_CLASSES, SIZES_MB, WINDOWS_MIN, figures_of
+from cachebed.papers.client_cluster.simulated import (
+    CROWDED_MB,
+    OTHER_WINDOWS,
+    SIZE_CLASSES,
+    SIZES_MB,
+    figures_of,
+    within,
+)
+from cachebed.papers.client_cluster.workload import WINDOW
 from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
 from cachebed.systems.station.ideal import WARM_UP
 
@@ -78,32 +90,42 @@ def _over_proxy_sizes(title: str, path: str) -> Drawing:
 
 
 def _over_clients(title: str, path: str) -> Drawing:
-    lab: dict[float, Figure] = {count: run.figure for count, run in BY_CLIENTS.items()}
-    ideal: dict[float, Figure] = {count: figures_of(f"clients{count}") for count in CLIENTS}
+    def panel(title: str, sizes: Mapping[int, Mapping[int, Figure]]) -> Panel:
+        curves = tuple(
+            Curve(f"{label}, {mb} MB", tuple((count, figure(arm, path)) for count, figure in points.items()))
+            for mb, points in sizes.items()
+            for label, arm in (("alone", "proxy"), ("with Stations", "cluster"))
+        )
+        return Panel("Clients", _NAMES[path], "%", curves, title=title)
+
+    lab = {mb: {count: run.figure for count, run in runs.items()} for mb, runs in BY_CLIENTS.items()}
+    ideal = {mb: {count: figures_of(f"clients{count}", mb) for count in CLIENTS} for mb in CROWDED_MB}
     return Drawing(
         title,
-        f"The {_NAMES[path].lower()} with a proxy of 200 MB. Each 100 clients make half a day's requests.",
-        (_panel(_LAB, "Clients", path, lab), _panel(_IDEAL, "Clients", path, ideal)),
+        f"The {_NAMES[path].lower()} for several sizes of proxy. Each 100 clients make half a day's requests.",
+        (panel(_LAB, lab), panel(_IDEAL, ideal)),
     )
 
 
 def _figure_9() -> Drawing:
     def panel(title: str, path: str) -> Panel:
         curves = tuple(
-            Curve(label, tuple((count, run.figure(arm, path)) for count, run in BY_CLIENTS.items()))
+            Curve(label, tuple((count, run.figure(arm, path)) for count, run in BY_CLIENTS[MAIN_MB].items()))
             for label, arm in (("proxy only", "proxy"), ("with the cluster", "cluster"))
         )
         return Panel("Clients", "Mean latency", "ms", curves, title=title)
 
     return Drawing(
         "Figure 9",
-        "The mean latency in the runs of Figures 7 and 8. The formulas of Section III-G are given each "
+        f"The mean latency with a proxy of {MAIN_MB} MB. The formulas of Section III-G are given each "
         "run's hit ratios and links. They leave out TCP, and give every request the mean size.",
         (panel("Measured", "latency_ms.mean"), panel("By the paper's formulas", "model.mean_ms")),
     )
 
 
-def _loads(label: str, run: LabRun, clients: int, factor: int = FACTOR, shrink: int = SHRINK) -> list[_Row]:
+def _loads(
+    label: str, run: LabRun, clients: int, factor: int = SPREAD_FACTOR, shrink: int = SPREAD_SHRINK
+) -> list[_Row]:
     day = factor / (1 - WARM_UP)
     kinds = (  # with what our figures, and the paper's, are multiplied by
         ("Stored", "MB", factor / 1e6, 1e-3),
@@ -136,12 +158,12 @@ def _table_2() -> Listing:
 
 
 def _unscaled() -> Listing:
-    runs = {f"1/{FACTOR} of the paper's": SHARING_A_DAY[300], "The paper's (one seed)": UNSCALED}
+    runs = {f"1/{SPREAD_FACTOR} of the paper's": SHARING_A_DAY[300], "The paper's (one seed)": UNSCALED}
     paths = (*_NAMES, "cluster_own.byte_hit_ratio", "infinite.byte_hit_ratio")
     return Listing(
         "The lab at the paper's own size",
-        "300 Stations share one day's requests. The second row has all 700,000, with a proxy of 200 MB, "
-        "Stations of 40 MB, large objects from 1 MB and blocks of 32 KiB.",
+        "300 Stations share one day's independent requests. The second row has all 700,000, with a proxy of "
+        "200 MB, Stations of 40 MB, large objects from 1 MB and blocks of 32 KiB.",
         ("Size", *_NAMES.values(), "Bytes that the Stations serve", "An infinite cache's byte hit ratio"),
         tuple(
             (name, *(Quantity(run.figure("cluster", path), "%") for path in paths))
@@ -155,67 +177,82 @@ def _placements() -> Listing:
     rows: tuple[_Row, ...] = tuple(
         (
             name,
-            *(Quantity(DAY.figure(arm, f"stations.{load}.deviation"), "%") for load in claims.LOADS),
-            Trial(claims.balance(DAY.figure, arm)),
-            Quantity(DAY.figure(arm, "byte_hit_ratio"), "%"),
+            *(Quantity(SPREAD.figure(arm, f"stations.{load}.deviation"), "%") for load in claims.LOADS),
+            Trial(claims.balance(SPREAD.figure, arm)),
+            Quantity(SPREAD.figure(arm, "byte_hit_ratio"), "%"),
         )
         for name, arm in arms.items()
     )
     return Listing(
         "Balance, by where blocks are placed",
-        f"Deviations among 100 Stations. Each has 1/{FACTOR // SHRINK} of the paper's blocks, so chance "
+        f"Deviations among 100 Stations. Each has 1/{SPREAD_FACTOR // SPREAD_SHRINK} of the paper's blocks, so chance "
         "spreads them more than it would there. A Station's quota caps what it stores.",
         ("Placement", "Stored", "Blocks served", "Bytes served", "All under 4%", "Byte hit ratio"),
         rows,
     )
 
 
-def _gains(title: str, caption: str, first: str, points: Mapping[str, Figure]) -> Listing:
-    rows: tuple[_Row, ...] = tuple(
-        (
-            name,
-            Quantity(figure("proxy", "hit_ratio"), "%"),
-            *(Trial(claim(figure)) for claim in (claims.hit_gain, claims.byte_gain, claims.near_infinite)),
-        )
-        for name, figure in points.items()
+def _hashing() -> Listing:
+    return Listing(
+        "Table 2 is more even than hashing allows",
+        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's ring "
+        "a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it reports.",
+        ("Clients", "Table 2", "On a ring", "In equal zones"),
+        tuple(
+            (
+                str(count),
+                f"{loads[0][2]}%",
+                *(Quantity(HASHING.figure(str(count), each), "%") for each in ("ring", "equal")),
+            )
+            for count, loads in _TABLE_2.items()
+        ),
     )
-    header = ("Hits rise by 8 to 12 points", "Byte hits rise by 10 to 15", "Byte hits reach 90% of infinite")
-    return Listing(title, caption, (first, "The proxy's hit ratio alone", *header), rows)
+
+
+def _gains(title: str, caption: str, first: str, points: Mapping[str, Figure]) -> Listing:
+    def cells(figure: Figure, path: str) -> tuple[Quantity, ...]:
+        return (
+            Quantity(figure("proxy", path), "%"),
+            Quantity(claims.gain(figure, path), "points"),
+        )
+
+    header = ("Hit ratio, proxy alone", "Stations add", "Byte hit ratio, proxy alone", "Stations add")
+    rows = tuple(
+        (name, *(cell for path in _NAMES for cell in cells(figure, path))) for name, figure in points.items()
+    )
+    return Listing(title, caption, (first, *header), rows)
 
 
 def _workloads() -> Listing:
-    workloads = {"As in the lab": "day", "Fitted to Table 1 alone": "totals"}
-    workloads |= {f"Repeats within {minutes // 60} h": f"within{minutes}" for minutes in WINDOWS_MIN}
+    simulated = {
+        f"Within {window:.0%} of the day" if window else "At any time": within(window)
+        for window in OTHER_WINDOWS
+    }
     return _gains(
-        "Gains on other workloads",
-        "Simulated at the paper's size. The paper does not say how soon an object is asked for again, and "
-        "the lab spreads repeats over the whole day. Here they are also bunched, as a real log's are.",
-        "Workload and proxy",
-        {f"{name}, {mb:g} MB": figures_of(key, mb) for name, key in workloads.items() for mb in ENDS_MB}
-        | {
-            f"Repeats within {minutes // 60} h, {MAIN_MB} MB, 300 clients": figures_of(
-                f"many-within{minutes}"
-            )
-            for minutes in WINDOWS_MIN
-        },
+        "Gains by how soon repeats come",
+        f"With a proxy of {MAIN_MB} MB. The claims are judged on the first row. The others decide no label: "
+        "they show how much the gain depends on what the proxy does alone.",
+        "An object's requests come",
+        {
+            f"Within {WINDOW:.0%} of the day, in the lab": MAIN.figure,
+            "At any time, in the lab": SPREAD.figure,
+            f"Within {WINDOW:.0%} of the day, simulated": figures_of("day"),
+        }
+        | {f"{name}, simulated": figures_of(key) for name, key in simulated.items()},
     )
 
 
 def _chances() -> Listing:
-    rows = tuple(
-        (
-            str(chances),
-            Quantity(run.figure("cluster", "cluster_own.byte_hit_ratio"), "%"),
-            Trial(claims.near_infinite(run.figure)),
-        )
-        for chances, run in BY_CHANCES.items()
-    )
+    paths = ("cluster_own.byte_hit_ratio", "byte_hit_ratio")
     return Listing(
         "The n of n-chance",
-        "A full Station passes blocks on, and an object is evicted once n of its blocks have moved. The "
-        "paper gives no n. A Station's own default is 8.",
-        ("n", "Bytes that the Stations serve", "Byte hits reach 90% of infinite"),
-        rows,
+        "With independent requests. A full Station passes blocks on, and an object is evicted once n of its "
+        "blocks have moved. The paper gives no n. A Station's own default is 8.",
+        ("n", "Bytes that the Stations serve", "Byte hit ratio"),
+        tuple(
+            (str(chances), *(Quantity(run.figure("cluster", path), "%") for path in paths))
+            for chances, run in BY_CHANCES.items()
+        ),
     )
 
 
@@ -224,15 +261,15 @@ def _distances() -> Listing:
         (
             Quantity(run.figure("cluster", "model.outside_ms"), "ms"),
             Quantity(run.figure("proxy", "latency_ms.mean"), "ms"),
-            Trial(claims.faster_by_20_ms(run.figure)),
+            Quantity(claims.saving(run.figure), "ms"),
             Quantity(0 - claims.gain(run.figure, "model.mean_ms"), "ms"),
         )
-        for run in BY_DISTANCE
+        for run in (MAIN, FAR)
     )
     return Listing(
         "Time saved, by the distance to the origins",
-        "The paper saves about 20 ms on links that it does not give, so that figure gets no verdict.",
-        ("Round trip", "The proxy alone", "Falls by 16 to 24 ms", "Fall by the paper's formulas"),
+        "The paper saves about 20 ms, on links that it does not give.",
+        ("Mean round trip", "The proxy alone", "The Stations save", "By the paper's formulas"),
         rows,
     )
 
@@ -269,13 +306,18 @@ EXHIBITS = (
     _over_clients("Figure 8", "byte_hit_ratio"),
     _figure_9(),
     _table_2(),
+    _hashing(),
     _unscaled(),
     _gains(
         "Gains by the proxy's size and the number of clients",
         "The lab's runs of Figures 5 to 8, with sizes at the paper's scale.",
         "Run",
         {f"{mb:g} MB": run.figure for mb, run in BY_PROXY.items()}
-        | {f"{count} clients": run.figure for count, run in BY_CLIENTS.items()},
+        | {
+            f"{mb} MB, {count} clients": run.figure
+            for mb, runs in BY_CLIENTS.items()
+            for count, run in runs.items()
+        },
     ),
     _workloads(),
     _gains(
@@ -283,7 +325,7 @@ EXHIBITS = (
         "Simulated on the trace that was given. The caches are as large beside its objects as the paper's "
         "are beside Trace 1's.",
         "Proxy, at the paper's scale",
-        {f"{mb:g} MB": figures_of("trace", mb, TRACE) for mb in ENDS_MB},
+        {f"{mb:g} MB": figures_of("trace", mb, TRACE) for mb in PROXY_MB},
     ),
     _distances(),
     _placements(),

@@ -4,55 +4,71 @@ import math
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from random import Random
+
+import numpy as np
 
 from cachebed.metrics.figures import Figures
 from cachebed.papers.client_cluster.claims import Figure
 from cachebed.papers.client_cluster.runs import CLIENTS, FULL_SIZE, MAIN_MB, PROXY_MB
+from cachebed.papers.client_cluster.workload import WINDOW, web_of
 from cachebed.papers.model import SimulatorRun
 from cachebed.systems.station.ideal import WARM_UP, repeats, shares, simulate
 from cachebed.workloads.kaist import KaistWeb
 from cachebed.workloads.replay import Replay
+from cachebed.workloads.schedule import Source
 from nodes.origin.objects import WebObject
 from nodes.station.settings import Settings
 
-DAY_REQUESTS, DAY_OBJECT_BYTES = 699_280, 3.48e9
+TRACE_REQUESTS, DAY_OBJECT_BYTES = 699_280, 3.48e9
 SIZE_CLASSES = tuple(4**power for power in range(2, 13))
-ENDS_MB = (PROXY_MB[0], MAIN_MB, PROXY_MB[-1])
-SIZES_MB = (0.5, 2, 5, 20, 50, 100, 200, 500)
-WINDOWS_MIN = (720, 360, 180, 60)
+SIZES_MB = (0.5, 5, 20, 50, 100, 200, 500)
+CROWDED_MB = (100, 200, 500)  # Figures 7 and 8 count the proxy in hundreds of MB
+OTHER_WINDOWS = (0.05, 0.25, 0)
+STORED_KB = {100: 20967, 200: 10586, 300: 7081}  # by each Station, in Table 2
+_BLOCK_KB = 32
 
 
-def whole_day(seed: int, traces: Sequence[Path], requests: str = str(DAY_REQUESTS)) -> dict[str, Figures]:
+def whole_day(seed: int, traces: Sequence[Path], requests: str = str(TRACE_REQUESTS)) -> dict[str, Figures]:
     """With fewer `requests`, the caches shrink in proportion."""
-    count = int(requests)
-    scale, warm = count / DAY_REQUESTS, round(count * WARM_UP)
-    longest = _drawn(KaistWeb(count, warm, tiny_favourites=True), seed, count * CLIENTS[-1] // 200)
-    arms = _compared("day", longest[:count], SIZES_MB, scale)
+    day = int(requests)
+    scale = day / TRACE_REQUESTS
+
+    def drawn(count: int, window: float) -> list[WebObject]:
+        return _drawn(web_of(day, count, 1, window), seed, count)
+
+    arms = _compared("day", drawn(day, WINDOW), SIZES_MB, scale)
     for clients in CLIENTS:
-        arms |= _compared(f"clients{clients}", longest[: count * clients // 200], [MAIN_MB], scale, clients)
-    arms |= _compared("totals", _drawn(KaistWeb(count, warm), seed, count), ENDS_MB, scale)
-    # Bunched repeats do not gain from the warm-up, so this web has the hit ratio from a cold start.
-    cold = _drawn(KaistWeb(count, tiny_favourites=True), seed, len(longest))
-    for minutes in WINDOWS_MIN:
-        few, many = (bunched(each, minutes / 1440, seed) for each in (cold[:count], cold))
-        arms |= _compared(f"within{minutes}", few, ENDS_MB, scale)
-        arms |= _compared(f"many-within{minutes}", many, [MAIN_MB], scale, CLIENTS[-1])
-    return arms
+        arms |= _compared(
+            f"clients{clients}", drawn(day * clients // 200, WINDOW), CROWDED_MB, scale, clients
+        )
+    for window in OTHER_WINDOWS:
+        arms |= _compared(within(window), drawn(day, window), [MAIN_MB], scale)
+    return arms | _compared("totals", _drawn(KaistWeb(day, round(day * WARM_UP)), seed, day), [], scale)
+
+
+def within(window: float) -> str:
+    return f"within{100 * window:.0f}"
+
+
+def hashed_blocks(seed: int, traces: Sequence[Path]) -> dict[str, Figures]:
+    """How unevenly Table 2's blocks fall when their keys are random: on a ring, and into equal zones."""
+    random, arms = np.random.default_rng(seed), {}
+    for stations, stored_kb in STORED_KB.items():
+        points = np.sort(random.random(stations))
+        gaps = np.diff(points, append=points[0] + 1)
+        zones = {"ring": (gaps + np.roll(gaps, 1)) / 2, "equal": np.full(stations, 1 / stations)}
+        held = {
+            name: random.multinomial(stations * stored_kb // _BLOCK_KB, each) for name, each in zones.items()
+        }
+        arms[str(stations)] = {name: float(each.std() / each.mean()) for name, each in held.items()}
+    return dict(arms)
 
 
 def real_trace(seed: int, traces: Sequence[Path]) -> dict[str, Figures]:
     """The caches are as large beside the trace's objects as the paper's are beside Trace 1's."""
     requests = [visit.objects[0] for visit in Replay(list(traces)).visits(seed) if not visit.manners]
     scale = sum({each.url: each.size for each in requests}.values()) / DAY_OBJECT_BYTES
-    return _compared("trace", requests, ENDS_MB, scale)
-
-
-def bunched(requests: Sequence[WebObject], window: float, seed: int) -> list[WebObject]:
-    """The same requests, with all those for one object within this share of the day."""
-    random = Random(f"{seed}/bunched")
-    starts = {each.url: random.random() for each in requests}
-    return sorted(requests, key=lambda each: (starts[each.url] + window * random.random()) % 1)
+    return _compared("trace", requests, PROXY_MB, scale)
 
 
 def figures_of(workload: str, proxy_mb: float = MAIN_MB, run: SimulatorRun = FULL_SIZE) -> Figure:
@@ -64,7 +80,7 @@ def _arm_name(workload: str, system: str, proxy_mb: float) -> str:
     return f"{workload}-{system}-{proxy_mb * 1000:g}kB"
 
 
-def _drawn(web: KaistWeb, seed: int, count: int) -> list[WebObject]:
+def _drawn(web: Source, seed: int, count: int) -> list[WebObject]:
     return [visit.objects[0] for visit in islice(web.visits(seed), count)]
 
 
