@@ -35,7 +35,7 @@ def under(text: str, measure: Measure, limit: float, source: str, unit: str = "%
 
 
 def nearly(text: str, ours: Measure, baseline: Measure, ideal: Measure | float, source: str) -> Claim:
-    """For "similar to", "high" and "loses little": the share of the way from the baseline to the ideal."""
+    """For "similar to" an ideal, or "loses little": the share of the way there from the baseline."""
     return Claim(text, (baseline - ours) / (baseline - ideal), _less(1), source=source, unit="%")
 
 

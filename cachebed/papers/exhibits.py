@@ -96,6 +96,8 @@ def _draw_curves(axes: Axes, panel: Panel, colours: dict[str, str], arms: Arms) 
     for curve in (curve for curve in panel.curves if curve.paper):
         places = [factor_of(panel.x_unit) * float(x) for x, _ in curve.paper]
         _mark_theirs(axes, places, curve, panel.unit, colours[curve.label])
+    if panel.level is not None:
+        axes.axhline(factor_of(panel.unit) * panel.level, color="black", linestyle="--", label=_THEIRS)
     # The interval of three seeds can reach below zero, where such a figure cannot be.
     if not panel.log_y and not any(np.any(np.less(line.y, 0)) for line in lines):
         axes.set_ylim(0, max(axes.get_ylim()[1], 1.08 * axes.dataLim.y1))

@@ -58,6 +58,7 @@ class Panel(msgspec.Struct, frozen=True):
     log_x: bool = False
     log_y: bool = False
     title: str = ""
+    level: float | None = None  # the paper's value, where it gives no x for it
 
 
 class Drawing(msgspec.Struct, frozen=True, tag=True):

@@ -9,15 +9,13 @@ from operator import add
 
 from msgspec.structs import replace
 
+from cachebed.analysis import rule
 from cachebed.scenario.claims import Claim, Measure, figure
 
 PAPER = "An Experimental Proxy-Caching Study Based on Response Delay Times"
 RIVALS = ("lru", "fifo", "lfu", "size")
 PAPER_POLICIES = (*RIVALS, "delay", "accumulative")
-# A tie does not bear out "better": in a cache that holds everything, all policies tie.
-BELOW_ONE, ABOVE_ZERO = 0.999, 0.001
 _SAVINGS = {"lfu": 0.18, "lru": 0.20}
-_ABOUT = 0.8  # of a saving that the paper found on another log
 
 Point = Callable[[str, str], Measure]
 """One log in one size of cache: from a policy and a figure's name to that figure."""
@@ -40,12 +38,10 @@ def over_the_best(policy: str, others: Iterable[str], name: str, *points: Point)
 def delay_is_best(objects: str, source: str, *points: Point) -> Claim:
     ours = _mean(of("delay", "hit_ratio") for of in points)
     theirs = _mean(_least(of, RIVALS, "hit_ratio") for of in points)
-    claim = Claim(
+    return rule.lower(
         f"On {objects}, the delay policy has the least total delay of the six (over the best other).",
         over_the_best("delay", PAPER_POLICIES, "total_delay_s", *points),
-        at_most=BELOW_ONE,
-        source=source,
-        unit="times",
+        source,
     ).if_higher(
         "It does not weigh popularity, and hit {ours:.0%} of requests, where the worst of LRU, FIFO, "
         "LFU and SIZE hit {theirs:.0%}.",
@@ -54,77 +50,66 @@ def delay_is_best(objects: str, source: str, *points: Point) -> Claim:
         ours=ours,
         theirs=theirs,
     )
-    return _without(claim, "delay", points[0])
 
 
 def accumulative_beats_rivals(objects: str, source: str, *points: Point) -> Claim:
-    claim = Claim(
+    claim = rule.lower(
         f"On {objects}, accumulative has less total delay than LRU, FIFO, LFU and SIZE (over their best).",
         over_the_best("accumulative", RIVALS, "total_delay_s", *points),
-        at_most=BELOW_ONE,
-        source=source,
-        unit="times",
+        source,
     )
-    return _without(_blaming_size(claim.if_higher, points), "accumulative", points[0])
+    return _blaming_size(claim.if_higher, points)
 
 
 def accumulative_hits_often(objects: str, source: str, *points: Point) -> Claim:
     """The paper says "high". The least that this can mean is above the worst of the four."""
-    claim = Claim(
+    claim = rule.better(
         f"On {objects}, accumulative has a high hit ratio (its lead over the worst of the four rivals).",
         Measure.min(*(of("accumulative", "hit_ratio") - _least(of, RIVALS, "hit_ratio") for of in points)),
-        at_least=ABOVE_ZERO,
-        source=source,
-        unit="points",
+        source,
+        "points",
     )
-    return _without_counts(_blaming_size(claim.if_lower, points), points[0])
+    uncounted = {points[0]("accumulative", "").arm: points[0]("delay", "").arm}
+    return _blaming_size(claim.if_lower, points).controlled("with no count of requests", uncounted)
 
 
 def delay_seldom_hits(*points: Point) -> Claim:
-    claim = Claim(
+    return rule.better(
         "On all objects, the delay policy has a poor hit ratio (its gap to the worst of the four rivals).",
         Measure.min(*(_least(of, RIVALS, "hit_ratio") - of("delay", "hit_ratio") for of in points)),
-        at_least=ABOVE_ZERO,
-        source="Figure 6",
-        unit="points",
+        "Figure 6",
+        "points",
     )
-    return _without(claim, "delay", points[0])
 
 
 def counts_raise_hits(*points: Point) -> Claim:
     names = ("hit_ratio", "byte_hit_ratio")
-    claim = Claim(
+    return rule.better(
         "On all objects, accumulative beats delay in hit ratio and byte hit ratio (the smaller gain).",
         Measure.min(*(of("accumulative", name) - of("delay", name) for of in points for name in names)),
-        at_least=ABOVE_ZERO,
-        source="Section 7",
-        unit="points",
+        "Section 7",
+        "points",
     )
-    return _without_counts(claim, points[0])
 
 
 def least_normalised_delay(*points: Point) -> Claim:
-    claim = Claim(
+    claim = rule.lower(
         "On large objects, accumulative has the least normalised delay of the six (over the best other).",
         over_the_best("accumulative", PAPER_POLICIES, "normalised_delay_s", *points),
-        at_most=BELOW_ONE,
-        source="Figure 14",
-        unit="times",
+        "Figure 14",
     )
-    return _without(_blaming_hits(claim.if_higher, "size", points), "accumulative", points[0])
+    return _blaming_hits(claim.if_higher, "size", points)
 
 
 def saving_over(rival: str, of: Point) -> Claim:
     share = _SAVINGS[rival]
-    claim = Claim(
+    claim = rule.about(
         f"On large objects, accumulative's normalised delay is about {share:.0%} below {rival.upper()}'s.",
         1 - of("accumulative", "normalised_delay_s") / of(rival, "normalised_delay_s"),
-        at_least=round(_ABOUT * share, 3),
-        paper=share,
-        source="Section 5.3",
-        unit="%",
+        share,
+        "Section 5.3",
     )
-    return _without(_blaming_hits(claim.if_lower, rival, (of,)), "accumulative", of, instead=rival)
+    return _blaming_hits(claim.if_lower, rival, (of,))
 
 
 def whole_log_claims(*points: Point) -> list[Claim]:
@@ -198,14 +183,6 @@ def _mean(measures: Iterable[Measure]) -> Measure:
     terms = list(measures)
     total: Measure = reduce(add, terms)
     return total / len(terms)
-
-
-def _without(claim: Claim, policy: str, of: Point, instead: str = "lru") -> Claim:
-    return claim.controlled(f"with {instead.upper()} in its place", {of(policy, "").arm: of(instead, "").arm})
-
-
-def _without_counts(claim: Claim, of: Point) -> Claim:
-    return claim.controlled("with no count of requests", {of("accumulative", "").arm: of("delay", "").arm})
 
 
 def _blaming_size(explain: Callable[..., Claim], points: tuple[Point, ...]) -> Claim:

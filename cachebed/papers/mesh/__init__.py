@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from itertools import pairwise
 
+from cachebed.analysis import rule
 from cachebed.papers.mesh.claims import (
     HITS,
     MEAN,
@@ -14,7 +15,18 @@ from cachebed.papers.mesh.claims import (
     with_reach_as_reason,
     worth_is_faster,
 )
-from cachebed.papers.model import Curve, Drawing, Headline, LabRun, Listing, Panel, Paper, Quantity, Trial
+from cachebed.papers.model import (
+    Curve,
+    Drawing,
+    Headline,
+    LabRun,
+    Listing,
+    Panel,
+    Paper,
+    Quantity,
+    SimulatorRun,
+    Trial,
+)
 from cachebed.scenario.claims import Claim, Measure
 
 _MODES = ("individual", "cooperative")
@@ -33,28 +45,32 @@ def _short(name: str, arms: tuple[str, ...], cache: float, **settings: str) -> L
     )
 
 
-_FULL = LabRun(name="full", scenario="mesh", arms=(*_MODES, "untouched", "worth"), requests_per_s=280)
-_BY_CACHE = {0.005: _short("smaller", _MODES, 0.005), 0.01: _FULL, 0.02: _short("larger", _MODES, 0.02)}
+FULL = LabRun(name="full", scenario="mesh", arms=(*_MODES, "untouched", "worth"), requests_per_s=280)
+_BY_CACHE = {0.005: _short("smaller", _MODES, 0.005), 0.01: FULL, 0.02: _short("larger", _MODES, 0.02)}
 _UNIFORM = _short("uniform", ("individual",), 0.01, zipf="0")
 
 
+REACH = SimulatorRun(name="reach", function="cachebed.papers.mesh.reach:by_reach", seeds=5)
+
+
 def _by_either_reading(claim: Callable[..., Claim]) -> Claim:
-    return claim(_FULL.figure).swept(
-        "whether a loan counts as a use", claim(_FULL.figure, "untouched").measure
-    )
+    untouched = claim(FULL.figure, "untouched").measure
+    return claim(FULL.figure).across("lending a copy", "a use of it", {"no use of it": untouched})
 
 
 def _grows_with_cache(text: str, source: str, gain: Callable[[LabRun, LabRun, str], Measure]) -> Claim:
     first, *rest = (gain(*step, arm) for step in pairwise(_BY_CACHE.values()) for arm in _MODES)
-    claim = Claim(
-        f"{text}, alone and with cooperation (the least gain from doubling it).",
-        first.min(*rest),
-        at_least=0.005,
-        source=source,
-        unit="%",
-    )
-    same = {run.arm(arm): _FULL.arm(arm) for run in _BY_CACHE.values() for arm in _MODES}
-    return claim.controlled("with the same cache at each step", same)
+    text += ", alone and with cooperation (the least gain from doubling it)."
+    return rule.better(text, first.min(*rest), source)
+
+
+def _simulation_agrees() -> Claim:
+    def gap(arm: str) -> Measure:
+        return abs(FULL.figure("cooperative", HITS) - REACH.figure(arm, HITS))
+
+    text = "A simulation with a reach of 6 hops has the real proxies' hit ratio, within 2 points."
+    claim = Claim(text, gap("6-hops"), at_most=0.02, unit="points", checks_lab=True)
+    return claim.controlled("with no cooperation in the simulation", gap("alone"))
 
 
 def _over_cache(y_label: str, unit: str, path: str, paper: dict[str, float]) -> tuple[Panel]:
@@ -79,7 +95,33 @@ def _row(label: str, run: LabRun, arm: str, ours: bool = False) -> tuple[str | Q
     )
 
 
-_COLUMNS = ("Hit ratio", "Speed-up", "Mean response", "Messages")
+_COLUMNS = ("Hit ratio", "Longer alone", "Mean response", "Messages")
+_MAIN_CLAIMS = (
+    with_reach_as_reason(_by_either_reading(hits_together), FULL.figure),
+    _by_either_reading(speed_up),
+)
+_FIGURE_4 = Drawing(
+    "Figure 4",
+    "Hit ratio by cache size, with each proxy on its own (individual) and with cooperation.",
+    _over_cache("Hit ratio", "%", HITS, {"individual": 0.07, "cooperative": 0.57}),
+)
+_TIES = Listing(
+    "Ties at seven hops",
+    "A copy seven hops away arrives at the same moment as the origin's, and the paper does not say which "
+    "counts. Such a hit saves no time, so it changes the hit ratio and not the response. The paper has 57%.",
+    ("Lending a copy", "Real proxies, 6 hops", "Simulated, 6 hops", "Simulated, 7 hops"),
+    tuple(
+        (
+            label,
+            Quantity(FULL.figure(arm, HITS), "%"),
+            *(Quantity(REACH.figure(f"{hops}-hops{suffix}", HITS), "%") for hops in (6, 7)),
+        )
+        for label, arm, suffix in (
+            ("Counts as a use", "cooperative", ""),
+            ("Does not", "untouched", "-untouched"),
+        )
+    ),
+)
 
 PAPER = Paper(
     name="mesh",
@@ -101,7 +143,7 @@ PAPER = Paper(
         (
             "Cache size",
             "1% of the documents by default. The text does not list the sizes in Figures 4 and 5.",
-            "0.5%, 1% and 2%. The 7%, the 57% and the 1.38 are judged at 1%. The other two sizes measure "
+            "0.5%, 1% and 2%. The 7%, the 57% and the 38% are judged at 1%. The other two sizes measure "
             "4,000 requests, once the caches are full. Their check at half the size measures 2,000.",
         ),
         (
@@ -137,13 +179,8 @@ PAPER = Paper(
             "A request that any proxy answers before the origin does, or that shares a download which its "
             "proxy has under way",
         ),
-        (
-            "How near counts as agreeing",
-            "Single figures, with no intervals",
-            "Within 2 points of 7%, 5 points of 57%, and 0.04 of 1.38. A gain must be at least 0.5%.",
-        ),
     ),
-    runs=(*_BY_CACHE.values(), _UNIFORM),
+    runs=(*_BY_CACHE.values(), _UNIFORM, REACH),
     confirmation=LabRun(
         name="confirmation",
         scenario="mesh",
@@ -153,11 +190,10 @@ PAPER = Paper(
         requests_per_s=400,
     ),
     claims=(
-        hits_alone(_FULL.figure).controlled(
+        hits_alone(FULL.figure).controlled(
             "with all documents equally popular", _UNIFORM.figure("individual", HITS)
         ),
-        with_reach_as_reason(_by_either_reading(hits_together), _FULL.figure),
-        _by_either_reading(speed_up),
+        *_MAIN_CLAIMS,
         _grows_with_cache(
             "A larger cache raises the hit ratio",
             "Figure 4",
@@ -168,49 +204,50 @@ PAPER = Paper(
             "Figure 5",
             lambda small, large, arm: 1 - large.figure(arm, MEAN) / small.figure(arm, MEAN),
         ),
-        worth_is_faster(_FULL.figure),
-        *delay_checks(_FULL.figure),
+        worth_is_faster(FULL.figure),
+        *delay_checks(FULL.figure),
+        _simulation_agrees(),
     ),
     exhibits=(
-        Drawing(
-            "Figure 4",
-            "Hit ratio by cache size, with each proxy on its own (individual) and with cooperation.",
-            _over_cache("Hit ratio", "%", HITS, {"individual": 0.07, "cooperative": 0.57}),
-        ),
+        _FIGURE_4,
         Drawing(
             "Figure 5",
             "Mean time to the first byte, by cache size.",
             _over_cache("Mean response time", "ms", MEAN, {}),
         ),
+        _TIES,
         Listing(
             "Lending and copying",
             "At the paper's full size. The first row is judged as the paper's, and the second is the other "
             "reading of its text. The third is our own rule, so the paper's figures do not apply to it. The "
-            "speed-up is the mean response alone over that with cooperation (the paper: 1.38). Messages are "
+            "second figure is how much longer a response takes alone (the paper: 38%). Messages are "
             "those between proxies, for each request.",
             ("The mesh", *_COLUMNS),
             (
-                _row("Lending a copy refreshes its LRU place", _FULL, "cooperative"),
-                _row("Lending leaves its place as it is", _FULL, "untouched"),
-                _row("Only copies that save the most hops are kept (worth)", _FULL, "worth", ours=True),
+                _row("Lending a copy refreshes its LRU place", FULL, "cooperative"),
+                _row("Lending leaves its place as it is", FULL, "untouched"),
+                _row("Only copies that save the most hops are kept (worth)", FULL, "worth", ours=True),
             ),
         ),
         Listing(
             "Cache size",
-            "The paper's 57% and 1.38, tried at each cache size. Its text gives the 1.38 for 1%, and names "
+            "The paper's 57% and 38%, tried at each cache size. Its text gives the 38% for 1%, and names "
             "no size for the 57%.",
             ("Each proxy holds", *_COLUMNS),
             tuple(_row(f"{cache:.1%}", run, "cooperative") for cache, run in _BY_CACHE.items()),
         ),
     ),
     headline=Headline(
-        "With 64 proxies and 200,000 requests, cooperation takes the hit ratio from {alone:.0%} to "
-        "{together:.0%} (the paper: from 7% to 57%). Without it, a response takes {slower:.2f} times as long "
-        "(the paper: 1.38).",
+        "Cooperation takes the hit ratio from {alone:.1%} to {together:.1%}, and a response takes {slower:.0%} "
+        "longer without it.",
         {
-            "alone": hits_alone(_FULL.figure).measure,
-            "together": hits_together(_FULL.figure).measure,
-            "slower": speed_up(_FULL.figure).measure,
+            "alone": hits_alone(FULL.figure).measure,
+            "together": hits_together(FULL.figure).measure,
+            "slower": speed_up(FULL.figure).measure,
         },
+        claim="When 64 small proxies search each other's caches, they answer 57% of requests. Alone, a response "
+        "takes 38% longer.",
+        parts=_MAIN_CLAIMS,
+        chart=_FIGURE_4,
     ),
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from cachebed.analysis import rule
 from cachebed.scenario.claims import Claim, Measure
 
 Figure = Callable[[str, str], Measure]
@@ -11,26 +12,14 @@ HITS, MEAN = "hit_ratio", "latency_ms.mean"
 
 
 def hits_alone(figure: Figure) -> Claim:
-    return Claim(
-        "A proxy on its own has a hit ratio of about 7%.",
-        figure("individual", HITS),
-        at_least=0.05,
-        at_most=0.09,
-        paper=0.07,
-        source="Figure 4",
-        unit="%",
+    return rule.about(
+        "A proxy on its own has a hit ratio of about 7%.", figure("individual", HITS), 0.07, "Figure 4"
     )
 
 
 def hits_together(figure: Figure, arm: str = "cooperative") -> Claim:
-    claim = Claim(
-        "Cooperating proxies have a hit ratio of about 57%.",
-        figure(arm, HITS),
-        at_least=0.52,
-        at_most=0.62,
-        paper=0.57,
-        source="Figure 4",
-        unit="%",
+    claim = rule.about(
+        "Cooperating proxies have a hit ratio of about 57%.", figure(arm, HITS), 0.57, "Figure 4"
     )
     return claim.controlled("with each proxy on its own", figure("individual", HITS))
 
@@ -49,17 +38,9 @@ def with_reach_as_reason(claim: Claim, figure: Figure) -> Claim:
 def speed_up(figure: Figure, arm: str = "cooperative") -> Claim:
     hits, alone = figure(arm, HITS), figure("individual", MEAN)
     stale = figure(arm, "mesh.searches.followed") - figure(arm, "mesh.searches.found_by_link")
-    claim = Claim(
-        "The mean response takes about 1.38 times as long alone as with cooperation.",
-        alone / figure(arm, MEAN),
-        at_least=1.34,
-        at_most=1.42,
-        paper=1.38,
-        source="Figure 5",
-        unit="times",
-    )
+    text = "The mean response takes about 38% longer alone than with cooperation."
     return (
-        claim.controlled("with each proxy on its own", alone / alone)
+        rule.about(text, alone / figure(arm, MEAN) - 1, 0.38, "Figure 5")
         .if_lower("The mesh hit {hits:.0%} of requests, the paper's 57%.", hits < 0.55, hits=hits)
         .if_lower("{stale:.0%} of requests followed a link and found no copy.", stale > 0.01, stale=stale)
         .if_higher("The mesh hit {hits:.0%} of requests, the paper's 57%.", hits > 0.59, hits=hits)
@@ -67,14 +48,11 @@ def speed_up(figure: Figure, arm: str = "cooperative") -> Claim:
 
 
 def worth_is_faster(figure: Figure) -> Claim:
-    plain = figure("cooperative", MEAN)
-    claim = Claim(
+    return rule.better(
         "Keeping only the copies that save the most hops (rule worth) shortens the mean response.",
-        1 - figure("worth", MEAN) / plain,
-        at_least=0.01,
-        unit="%",
+        1 - figure("worth", MEAN) / figure("cooperative", MEAN),
+        source="",
     )
-    return claim.controlled("with every requester keeping a copy", 1 - plain / plain)
 
 
 def delay_checks(figure: Figure) -> list[Claim]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from cachebed.papers.model import Headline, Paper
 from cachebed.papers.p2p_policies import claims
 from cachebed.papers.p2p_policies.claims import BYTES, HITS, Figure
-from cachebed.papers.p2p_policies.exhibits import EXHIBITS
+from cachebed.papers.p2p_policies.exhibits import CHART, EXHIBITS
 from cachebed.papers.p2p_policies.runs import (
     BY_CHANCES,
     CONFIRMATION,
@@ -13,7 +13,6 @@ from cachebed.papers.p2p_policies.runs import (
     MAIN,
     ROOMY,
     RUNS,
-    SCARCE,
     with_chances,
 )
 from cachebed.scenario.claims import Claim
@@ -21,16 +20,10 @@ from cachebed.scenario.claims import Claim
 
 def _swept(claim: Callable[[Figure], Claim]) -> Claim:
     """The other two quotas break a premise: one lacks room in all, and the other fits any object whole."""
-    return (
-        claim(MAIN.figure)
-        .swept("the quota", claim(DOUBLE.figure).measure)
-        .swept("n", *(claim(with_chances(n)).measure for n in BY_CHANCES))
-    )
-
-
-def _when_room_is_short(claim: Callable[[Figure], Claim]) -> Claim:
-    idle = claim(ROOMY.figure).measure
-    return _swept(claim).controlled("with disks so large that nothing is evicted", idle)
+    ours = claim(MAIN.figure)
+    swept = ours.across("each disk", "250 kB", {"500 kB": claim(DOUBLE.figure).measure})
+    chances = {str(n): claim(with_chances(n)).measure for n in BY_CHANCES}
+    return swept if ours.measure in chances.values() else swept.across("n", "8", chances)
 
 
 _HASHED_HITS, _EVEN_HITS = MAIN.figure("n-chance", HITS), MAIN.figure("even", HITS)
@@ -39,7 +32,10 @@ _UNEVEN = (
     "hit {even:.0%} of requests, and not {hashed:.0%}.",
     _EVEN_HITS > _HASHED_HITS + 0.02,
 )
-
+_MAIN_CLAIMS = (
+    _swept(claims.together),
+    _swept(claims.keeps_hits).if_lower(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
+)
 
 _CONDITIONS = (
     (
@@ -49,16 +45,16 @@ _CONDITIONS = (
         'Client-Cluster", here called the companion.',
     ),
     (
-        "Bounds",
-        "Ratios rise, or are high.",
-        "A gain must be 1 point or 1 ms. High is four fifths of an infinite cache's ratio, or more.",
+        "Wording",
+        "Other such caches have a very high hit ratio. The policies give that, and a high byte hit ratio too.",
+        "So a loss of hit ratio counts against them. High means near an infinite cache's.",
     ),
     (
         "Total storage",
         "Enough for the requested objects. The companion has 100 disks of 40 MB for 3.48 GB of objects: 1.15 "
         "times. It stores only the large ones there, which fill about half.",
-        "100 disks of 250 kB for about 22 MB: 1.15 times. The quota is swept, and a miss at 250 kB is a "
-        "failure only if it also misses at 500 kB, where the disks have about the companion's slack.",
+        "100 disks of 250 kB for about 22 MB: 1.15 times. The sweep has 500 kB too, with half as many "
+        "Stations and objects. There the disks have about the companion's slack.",
     ),
     (
         "One client's storage",
@@ -111,25 +107,17 @@ PAPER = Paper(
     runs=RUNS,
     confirmation=CONFIRMATION,
     claims=(
-        _when_room_is_short(claims.problem),
-        _when_room_is_short(claims.blocks),
+        *_MAIN_CLAIMS,
+        *map(_swept, (claims.bytes_high, claims.problem, claims.blocks)),
         claims.balance(ROOMY.figure),
-        _when_room_is_short(claims.small_first),
-        _when_room_is_short(claims.n_chance),
-        _when_room_is_short(claims.together),
-        _swept(claims.both_high).if_lower(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
-        _when_room_is_short(claims.proxy_hits),
-        _when_room_is_short(claims.proxy_delay),
-        claims.cost(MAIN.figure)
-        .controlled("with too little storage", claims.cost(SCARCE.figure).measure)
-        .if_higher(*_UNEVEN, even=_EVEN_HITS, hashed=_HASHED_HITS),
+        *map(_swept, (claims.small_first, claims.n_chance, claims.proxy_hits, claims.proxy_delay)),
         claims.premise(MAIN.figure),
     ),
     exhibits=EXHIBITS,
     headline=Headline(
-        "With 100 small Stations, the three policies take the byte hit ratio from {bytes_before:.0%} to "
-        "{bytes_after:.0%}, and the hit ratio from {hits_before:.0%} to {hits_after:.0%}. With twice the "
-        "disk, they give {bytes_double:.0%} and {hits_double:.0%}.",
+        "The three policies take the byte hit ratio from {bytes_before:.0%} to {bytes_after:.0%}, and the hit "
+        "ratio from {hits_before:.0%} to {hits_after:.0%}. With disks twice as large, they give "
+        "{bytes_double:.0%} and {hits_double:.0%}.",
         {
             "bytes_before": MAIN.figure("alike", BYTES),
             "bytes_after": MAIN.figure("n-chance", BYTES),
@@ -138,5 +126,9 @@ PAPER = Paper(
             "bytes_double": DOUBLE.figure("n-chance", BYTES),
             "hits_double": DOUBLE.figure("n-chance", HITS),
         },
+        claim="In a cache made of the clients' disks, three policies that favour large files raise the byte hit "
+        "ratio and keep the hit ratio.",
+        parts=_MAIN_CLAIMS,
+        chart=CHART,
     ),
 )

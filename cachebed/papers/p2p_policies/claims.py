@@ -1,24 +1,20 @@
-"""The abstract's claims, on the arms of any run of the scenario.
-
-It gives no figures. So a gain must be one point or one millisecond, and "high" is within a fifth of what
-an infinite cache reaches.
-"""
+"""The abstract's claims, on the arms of any run of the scenario. It gives no figures."""
 
 from collections.abc import Callable
 
+from cachebed.analysis import rule
 from cachebed.scenario.claims import Claim, Measure
 
 Figure = Callable[[str, str], Measure]
 
-_SOURCE, _POINT, _HIGH = "Abstract", 0.01, 0.8
+_SOURCE = "Abstract"
 HITS, BYTES, AVAILABLE = "hit_ratio", "byte_hit_ratio", "large.availability"
 DEVIATION, OWN_HITS, LATENCY = "stations.stored_bytes.deviation", "proxy_own.hit_ratio", "latency_ms.mean"
 _LOST, _MOVED = "cluster.events.objects_evicted", "cluster.events.blocks_moved"
 
 
 def _gain(figure: Figure, text: str, arm: str, over: str, path: str) -> Claim:
-    claim = Claim(text, figure(arm, path) - figure(over, path), _POINT, source=_SOURCE, unit="points")
-    return claim.controlled(f"with the policies of arm {over}", figure(over, path) - figure(over, path))
+    return rule.better(text, figure(arm, path) - figure(over, path), _SOURCE, "points")
 
 
 def _of_infinite(figure: Figure, arm: str, path: str) -> Measure:
@@ -26,11 +22,10 @@ def _of_infinite(figure: Figure, arm: str, path: str) -> Measure:
 
 
 def problem(figure: Figure) -> Claim:
-    return Claim(
+    return rule.better(
         "With all objects treated alike, the byte hit ratio falls further short of an infinite cache's than "
         "the hit ratio does.",
         _of_infinite(figure, "alike", HITS) - _of_infinite(figure, "alike", BYTES),
-        at_least=_POINT,
         source=_SOURCE,
         unit="points",
     )
@@ -40,7 +35,7 @@ def premise(figure: Figure) -> Claim:
     return Claim(
         "As the abstract assumes, the hit ratio is high with no policy (as a share of an infinite cache's).",
         _of_infinite(figure, "alike", HITS),
-        at_least=_HIGH,
+        at_least=0.8,
         unit="%",
         checks_lab=True,
     ).controlled("for the bytes, which the Stations cannot hold whole", _of_infinite(figure, "alike", BYTES))
@@ -59,14 +54,8 @@ def blocks(figure: Figure) -> Claim:
 
 
 def balance(figure: Figure) -> Claim:
-    whole = figure("alike", DEVIATION)
-    return Claim(
-        "Blocks lower the deviation of the bytes that Stations store.",
-        whole - figure("blocks", DEVIATION),
-        at_least=_POINT,
-        source=_SOURCE,
-        unit="points",
-    ).controlled("with whole objects", whole - whole)
+    text = "Blocks lower the deviation of the bytes that Stations store."
+    return rule.better(text, figure("alike", DEVIATION) - figure("blocks", DEVIATION), _SOURCE, "points")
 
 
 def small_first(figure: Figure) -> Claim:
@@ -91,29 +80,25 @@ def together(figure: Figure) -> Claim:
     return _gain(figure, "The three policies together raise the byte hit ratio.", "n-chance", "alike", BYTES)
 
 
-def both_high(figure: Figure) -> Claim:
-    def lower(arm: str) -> Measure:
-        return _of_infinite(figure, arm, HITS).min(_of_infinite(figure, arm, BYTES))
+def bytes_high(figure: Figure) -> Claim:
+    text = "With the three policies the byte hit ratio is high (the share of the gap to an infinite cache's closed)."
+    ratios = figure("n-chance", BYTES), figure("alike", BYTES), figure("alike", f"infinite.{BYTES}")
+    lost = figure("n-chance", _LOST)
+    return rule.nearly(text, *ratios, _SOURCE).if_lower(
+        "{lost:.0f} large objects were lost.", lost > 0, lost=lost
+    )
 
-    hits, byte_hits = (_of_infinite(figure, "n-chance", path) for path in (HITS, BYTES))
-    lost, small = figure("n-chance", _LOST), figure("n-chance", "cluster.events.evicted_small")
-    text = "With the three policies both ratios are high: the lower one, as a share of an infinite cache's."
-    return (
-        Claim(text, lower("n-chance"), at_least=_HIGH, source=_SOURCE, unit="%")
-        .controlled("with all objects treated alike", lower("alike"))
-        .if_lower(
-            "The hit ratio is {share:.0%} of an infinite cache's: full Stations evicted {small:,.0f} small "
-            "objects.",
-            hits < _HIGH,
-            share=hits,
-            small=small,
-        )
-        .if_lower(
-            "The byte hit ratio is {share:.0%} of an infinite cache's: {lost:.0f} large objects were lost.",
-            byte_hits < _HIGH,
-            share=byte_hits,
-            lost=lost,
-        )
+
+def keeps_hits(figure: Figure) -> Claim:
+    """The abstract promises the high hit ratio of other such caches, and a high byte hit ratio with it."""
+    small, before = (figure(arm, "cluster.events.evicted_small") for arm in ("n-chance", "alike"))
+    text = "The three policies together keep the hit ratio (its change)."
+    return rule.no_worse(text, figure("n-chance", HITS) - figure("alike", HITS), _SOURCE, "points").if_lower(
+        "Blocks take the room of small objects: {small:,.0f} of those were evicted, against {before:,.0f} "
+        "objects of any size when all are treated alike.",
+        small > before,
+        small=small,
+        before=before,
     )
 
 
@@ -126,39 +111,18 @@ def proxy_delay(figure: Figure) -> Claim:
     before = figure("central-alike", LATENCY)
     hits, hits_before = figure("central", HITS), figure("central-alike", HITS)
     text = "With such a proxy and the three policies, the mean latency falls."
-    return (
-        Claim(text, before - figure("central", LATENCY), at_least=1, source=_SOURCE, unit="ms")
-        .controlled("with the policies of arm central-alike", before - before)
-        .if_lower(
-            "Proxy and Stations together hit {after:.0%} of requests, against {before:.0%} when they treat "
-            "all objects alike, and each miss waits for an origin.",
-            hits < hits_before,
-            after=hits,
-            before=hits_before,
-        )
+    return rule.better(text, 1 - figure("central", LATENCY) / before, _SOURCE).if_lower(
+        "Proxy and Stations together hit {after:.0%} of requests, against {before:.0%} when they treat "
+        "all objects alike, and each miss waits for an origin.",
+        hits < hits_before,
+        after=hits,
+        before=hits_before,
     )
 
 
-def cost(figure: Figure) -> Claim:
-    small, before = (figure(arm, "cluster.events.evicted_small") for arm in ("n-chance", "alike"))
-    return Claim(
-        "The three policies together cost at most 2 points of hit ratio.",
-        figure("alike", HITS) - figure("n-chance", HITS),
-        at_most=0.02,
-        unit="points",
-    ).if_higher(
-        "Blocks take the room of small objects: {small:,.0f} of those were evicted, against {before:,.0f} "
-        "objects of any size when all are treated alike.",
-        small > before,
-        small=small,
-        before=before,
-    )
-
-
-POLICY_CLAIMS = (blocks, balance, small_first, n_chance, together, both_high)
+POLICY_CLAIMS = (blocks, balance, small_first, n_chance, together, bytes_high, keeps_hits)
 PROXY_CLAIMS = (proxy_hits, proxy_delay)
 
 
 def claims_of_one_run(figure: Figure) -> list[Claim]:
-    """Those whose control needs no run with other disks."""
     return [claim(figure) for claim in (*POLICY_CLAIMS, *PROXY_CLAIMS)]

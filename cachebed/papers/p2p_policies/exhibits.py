@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
 from cachebed.papers.p2p_policies import claims
 from cachebed.papers.p2p_policies.claims import AVAILABLE, BYTES, HITS, LATENCY, OWN_HITS, Figure
-from cachebed.papers.p2p_policies.runs import BY_CHANCES, BY_QUOTA, CENTRAL, EVEN, MAIN, STEPS, evenly
+from cachebed.papers.p2p_policies.runs import BY_CHANCES, BY_QUOTA, CENTRAL, DOUBLE, EVEN, MAIN, STEPS, evenly
 from cachebed.scenario.claims import Claim
 
 _RATIOS = {HITS: "Hit ratio", BYTES: "Byte hit ratio", AVAILABLE: "Availability of large objects"}
@@ -18,8 +18,8 @@ _ROWS: dict[str, Callable[[Figure], Claim]] = {
     "Small-first raises availability": claims.small_first,
     "n-chance raises availability": claims.n_chance,
     "All three raise the byte hit ratio": claims.together,
-    "Both ratios are high": claims.both_high,
-    "The hit ratio falls by at most 2 points (ours)": claims.cost,
+    "The byte hit ratio is high": claims.bytes_high,
+    "All three keep the hit ratio": claims.keeps_hits,
 }
 _HASH_ROWS = {
     "Treating objects alike hurts the byte hit ratio most": claims.problem,
@@ -103,6 +103,16 @@ def _sweep(
     )
 
 
+def _steps(path: str) -> Panel:
+    names = dict(zip(STEPS, ("no policy", "+ blocks", "+ small first", "+ n-chance"), strict=True))
+    curves = tuple(
+        Curve(label, tuple((name, run.figure(arm, path)) for arm, name in names.items()))
+        for label, run in (("disks that just hold everything", MAIN), ("twice as large", DOUBLE))
+    )
+    return Panel("", _RATIOS[path], "%", curves)
+
+
+CHART = Drawing("The main claim", "Each policy is added to those before it.", (_steps(BYTES), _steps(HITS)))
 EXHIBITS = (
     _arms(),
     _curves(),

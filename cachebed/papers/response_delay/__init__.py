@@ -3,9 +3,9 @@
 from cachebed.papers.model import Headline, Paper
 from cachebed.papers.response_delay import runs
 from cachebed.papers.response_delay.claims import CLAIMS
-from cachebed.papers.response_delay.exhibits import EXHIBITS
+from cachebed.papers.response_delay.exhibits import CHART, EXHIBITS
 from cachebed.simulation.claims import PAPER as TITLE
-from cachebed.simulation.claims import PAPER_POLICIES, over_the_best, saving_over
+from cachebed.simulation.claims import PAPER_POLICIES, over_the_best
 
 _CONDITIONS = (
     (
@@ -25,9 +25,9 @@ _CONDITIONS = (
     (
         "Cache sizes",
         "The text names 40, 60, 80 and 200 MB.",
-        "Six sizes from 40 to 200 MB, scaled by the real log's bytes requested over the paper's. A claim "
-        "that names no size must hold at all six, and is measured at its worst; its reason gives means over "
-        "them. Smaller and larger caches are swept. A KB is 1,024 bytes, and an MB is 1,024 KB.",
+        "Those four on every log, scaled by the real log's bytes requested over the paper's. A claim that "
+        "names no size is measured at its worst; its reason gives means over the sizes. A table has smaller "
+        "and larger caches. A KB is 1,024 bytes, and an MB is 1,024 KB.",
     ),
     (
         "Small objects",
@@ -37,7 +37,7 @@ _CONDITIONS = (
     (
         "Large objects",
         "Those over 4 KB, run alone. Figure 14's claim is from 80 MB up, and the 18% and 20% are at 200 MB.",
-        "The same. Four fifths of each saving is enough, and more is no fault.",
+        "The same.",
     ),
     (
         "Synthetic log",
@@ -48,6 +48,11 @@ _CONDITIONS = (
         "overhead and scatter are swept.",
     ),
     (
+        "Popularity",
+        "Not given. Section 4 has a program reissue the requests, to make repeats.",
+        "Reissuing would make all objects about equally popular. So some synthetic logs are flat: Zipf 0.",
+    ),
+    (
         "Total delay",
         "Equations 14 and 15 add up the download times of misses. The pseudo-code also charges each hit.",
         "The equations', which is the time that clients wait. The pseudo-code's total is shown beside it. "
@@ -55,15 +60,17 @@ _CONDITIONS = (
     ),
     (
         "Admission",
-        "A newcomer that does not fit is compared with the lowest object in the cache.",
-        "It must outrank every object that has to leave, which keeps the order of equations 14 and 15. "
-        "Comparing it with the lowest alone is run too. Requests for an absent object count, as in Table 1.",
+        "In Section 6, a newcomer that does not fit need only outrank the lowest object in the cache. But "
+        "equations 14 and 15 have the cache hold the highest-ranked objects, which that rule does not ensure.",
+        "The claims are judged with Section 6's rule. Our proxy's policies are stricter: a newcomer must "
+        "outrank every object that has to leave. That rule is swept, and the live proxy uses it. Requests "
+        "for an absent object count, as in Table 1.",
     ),
     (
         "Best, high and poor",
         "Said of curves whose values the text does not give.",
-        "Best is at least 0.1% better than each other policy. A hit ratio is high if it is above the worst "
-        "of the four rivals, and poor if it is below it.",
+        "Each is read as a direction. Best is better than each other policy. A hit ratio is high if it is "
+        "above the worst of the four rivals, and poor if it is below it.",
     ),
     (
         "Live proxy",
@@ -72,18 +79,21 @@ _CONDITIONS = (
         "That run checks the simulator, and no claim of the paper rests on it.",
     ),
 )
-_ALL = [runs.at(runs.HALVES, "all", size) for size in runs.PAPER_SIZES]
 _HEADLINE = Headline(
-    "On a real log, clients wait {waits:.2f} times as long with the paper's delay policy as with the best "
-    "other one. If hits are also charged, as in the paper's pseudo-code, that becomes {charged:.2f} times. "
-    "On large objects, its second policy has {real:.2f} times LRU's delay for each hit, and {synthetic:.2f} "
-    "times on a synthetic log (the paper: 0.80).",
+    "On a real log, clients wait up to {real:.2f} times as long with the delay policy as with the best other "
+    "one. With flat popularity and widely scattered download times, that is {flat:.2f} times.",
     {
-        "waits": over_the_best("delay", PAPER_POLICIES, "total_delay_s", *_ALL),
-        "charged": over_the_best("delay", PAPER_POLICIES, "pseudo_code_s", *_ALL),
-        "real": 1 - saving_over("lru", runs.at(runs.HALVES, "large", runs.PAPER_SIZES[-1])).measure,
-        "synthetic": 1 - saving_over("lru", runs.at(runs.SYNTHETIC, "large", runs.PAPER_SIZES[-1])).measure,
+        name: over_the_best(
+            "delay",
+            PAPER_POLICIES,
+            "total_delay_s",
+            *(runs.at(run, "all", size) for size in runs.PAPER_SIZES),
+        )
+        for name, run in (("real", runs.HALVES), ("flat", runs.FLAT))
     },
+    claim="A cache that keeps the files which took longest to download gives the least total wait.",
+    parts=CLAIMS[:1],
+    chart=CHART,
 )
 
 PAPER = Paper(
@@ -100,7 +110,7 @@ PAPER = Paper(
         'the table "The logs". The live proxy has a fortieth of the paper\'s requests.'
     ),
     conditions=_CONDITIONS,
-    runs=(runs.HALVES, runs.WHOLE, runs.LOWEST, runs.SYNTHETIC, *runs.VARIANTS.values(), runs.LIVE),
+    runs=(runs.HALVES, runs.STRICT_HALVES, runs.WHOLE, *runs.OTHER_LOGS.values(), runs.LIVE),
     confirmation=runs.CONFIRMATION,
     claims=CLAIMS,
     exhibits=EXHIBITS,

@@ -6,24 +6,23 @@ from msgspec.structs import replace
 
 from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, SimulatorRun, Trial
 from cachebed.papers.response_delay import logs
-from cachebed.papers.response_delay.claims import papers_claims, reversal, small_accumulative
+from cachebed.papers.response_delay.claims import papers_claims, small_accumulative
 from cachebed.papers.response_delay.runs import (
     DRAWN_SIZES,
     ENDS,
+    FLAT,
     HALVES,
     LIVE,
-    LOWEST,
     PAPER_SIZES,
     SMALL_FIT,
     SWEPT_SIZES,
     SYNTHETIC,
-    VARIANTS,
     WHOLE,
     at,
 )
-from cachebed.papers.response_delay.sweeps import OVER_LOWEST, SIZE_CLASSES
+from cachebed.papers.response_delay.sweeps import SIZE_CLASSES
 from cachebed.scenario.claims import Claim, Measure
-from cachebed.simulation.claims import PAPER_POLICIES, Point
+from cachebed.simulation.claims import PAPER_POLICIES, Point, over_the_best
 
 _LOGS = {"Real log, halves": HALVES, "Synthetic log": SYNTHETIC}
 _PARTS = {"all": "all objects", "small": "small objects alone", "large": "large objects alone"}
@@ -36,7 +35,6 @@ _INVERSE: _Axis = (
     "hits a second",
     lambda of, policy: Measure("/", (1.0, of(policy, "normalised_delay_s"))),
 )
-_PSEUDO_CODE: _Axis = "The pseudo-code's total", "s", lambda of, policy: of(policy, "pseudo_code_s")
 _FIGURES = {
     "Figure 5": ("all", _TOTAL),
     "Figure 6": ("all", _HITS),
@@ -49,7 +47,6 @@ _FIGURES = {
     "Figure 13": ("large", _HITS),
     "Figure 14": ("large", _NORMALISED),
     "Figure 15": ("large", _INVERSE),
-    "Figure 5, as the pseudo-code would count it": ("all", _PSEUDO_CODE),
 }
 
 
@@ -118,38 +115,40 @@ def _side_by_side(title: str, caption: str, columns: dict[str, Sequence[Claim]])
     return Listing(title, caption, ("Claim", *columns), rows)
 
 
-def _other_logs() -> Listing:
-    lowest = {HALVES.arm(name.removesuffix("-lowest")): LOWEST.arm(name) for name in OVER_LOWEST}
+def _whole_log() -> Listing:
     return _side_by_side(
-        "The claims on other logs, and on another reading",
-        "The first column is the one that is counted. The whole log is twice its size, and has no seeds. In "
-        "the third, a newcomer need outrank only the lowest object in the cache, not all that must leave.",
-        {
-            "Real log, halves": _claims(HALVES),
-            "Real log, whole": _claims(WHOLE),
-            "Halves, other reading": [
-                replace(claim, measure=claim.measure.on_arms(lambda arm: lowest.get(arm, arm)))
-                for claim in _claims(HALVES)
-            ],
-            "Synthetic log": _claims(SYNTHETIC),
-        },
+        "The claims on the whole log",
+        "The halves are judged. The whole log is twice their size, and has no seeds.",
+        {"Real log, halves": _claims(HALVES), "Real log, whole": _claims(WHOLE)},
     )
 
 
-def _by_size(name: str, run: SimulatorRun, sizes: Sequence[int]) -> Listing:
+def _by_size() -> Listing:
     return _side_by_side(
-        f"The claims by cache size: {name}",
-        f"Sizes are at the paper's scale. Its own claims are for {ENDS[0]} to {ENDS[1]} MB.",
-        {f"{size} MB": _claims(run, (size,)) for size in sizes if size not in (60, 120, 160)},
+        "The real log, one cache size at a time",
+        f"Sizes are at the paper's scale. Its own claims are for {ENDS[0]} to {ENDS[1]} MB, and each is judged "
+        "at its worst size there.",
+        {f"{size} MB": _claims(HALVES, (size,)) for size in SWEPT_SIZES if size not in (60, 120)},
     )
 
 
-def _variants() -> Listing:
-    return _side_by_side(
-        "The claims on other synthetic logs",
-        f"Each column changes one thing that the paper leaves open. Caches are {ENDS[0]} and {ENDS[1]} MB.",
-        {text: _claims(run, ENDS) for text, run in {"Unchanged": SYNTHETIC, **VARIANTS}.items()},
+def _against_lru(title: str, run: SimulatorRun) -> Panel:
+    def over(policy: str, size: int) -> Measure:
+        of = at(run, "all", size)
+        return of(policy, "total_delay_s") / of("lru", "total_delay_s")
+
+    curves = tuple(
+        Curve(policy, tuple((float(size), over(policy, size)) for size in PAPER_SIZES))
+        for policy in PAPER_POLICIES
     )
+    return Panel("Cache size, at the paper's scale", "Total wait, over LRU's", "", curves, "MB", title=title)
+
+
+CHART = Drawing(
+    "The main claim",
+    "Total wait under each policy, over LRU's. Lower is better.",
+    (_against_lru("A real log", HALVES), _against_lru("Flat popularity", FLAT)),
+)
 
 
 def _two_totals() -> Listing:
@@ -161,7 +160,7 @@ def _two_totals() -> Listing:
             log,
             Quantity(last("delay", name), "s"),
             Quantity(last("lru", name), "s"),
-            _trial(reversal(name, *points)),
+            Quantity(over_the_best("delay", PAPER_POLICIES, name, *points), "times"),
             Quantity(last("delay", name) / first("delay", name), "times"),
         )
 
@@ -171,16 +170,16 @@ def _two_totals() -> Listing:
         "The same, where n counts every request": "pseudo_code_every_request_s",
     }
     return Listing(
-        "What a hit costs decides the main verdict",
+        "If hits are charged, as in the pseudo-code",
         "The paper's equations charge misses alone. Its pseudo-code charges a hit more than a miss, which "
-        "favours the policy that hits least. Its text says that the total falls as the cache grows, so the "
-        "last column is below 1 for a total that fits that account of Figure 5.",
+        "favours the policy that hits least and is no time that a client waits. Its text says that the "
+        "total falls as the cache grows, so the last column is below 1 for a total that fits its Figure 5.",
         (
             "A hit costs",
             "Log",
             f"delay, {ENDS[1]} MB",
             f"LRU, {ENDS[1]} MB",
-            "delay has the least (over the best other)",
+            "delay over the best other",
             f"delay, {ENDS[1]} MB over {ENDS[0]} MB",
         ),
         tuple(row(*total, *log) for total in totals.items() for log in _LOGS.items()),
@@ -214,9 +213,7 @@ EXHIBITS: tuple[Drawing | Listing, ...] = (
     _object_sizes(),
     *(_over_sizes(title, *shown) for title, shown in _FIGURES.items()),
     _two_totals(),
-    _other_logs(),
-    _by_size("real log", HALVES, SWEPT_SIZES),
-    _by_size("synthetic log", SYNTHETIC, DRAWN_SIZES),
-    _variants(),
+    _whole_log(),
+    _by_size(),
     _live(),
 )

@@ -1,22 +1,38 @@
 """Other ways to read the paper, where it is at odds with itself."""
 
+from heapq import heappop, heappush, heapreplace
+
 import numpy as np
 
 from cachebed.simulation import RequestLog
 from cachebed.traces.batch import Array
-from nodes.policies.ranked import Entry
-from nodes.policies.response_delay import Accumulative, Delay
 
 
-class DelayOverLowest(Delay):
-    """A newcomer need outrank only the lowest object, however many must then leave."""
+def misses_by_section_6(log: RequestLog, capacity: int, accumulates: bool) -> bytearray:
+    """A newcomer need outrank only the lowest object, however many must then leave. A 1 for each miss."""
+    sizes, delays, missed = log.sizes, log.delays, bytearray(len(log.order))
+    requests, is_held, free = [0] * len(sizes), bytearray(len(sizes)), capacity
+    heap: list[tuple[float, int]] = []  # ranks only rise, so one that is out of date is never too deep
 
-    def _has_place(self, entry: Entry) -> bool:
-        return self.used + entry.size <= self.capacity or self.rank(entry) > self.lowest().rank
+    def lowest() -> float:
+        while (rank := requests[key := heap[0][1]] * delays[key]) != heap[0][0]:
+            heapreplace(heap, (rank, key))
+        return rank
 
-
-class AccumulativeOverLowest(DelayOverLowest, Accumulative):
-    pass
+    for tick, key in enumerate(log.order):
+        requests[key] = requests[key] + 1 if accumulates else 1
+        if is_held[key]:
+            continue
+        missed[tick], size, rank = 1, sizes[key], requests[key] * delays[key]
+        if size > capacity or (size > free and rank <= lowest()):
+            continue
+        while size > free:
+            lowest()
+            _, victim = heappop(heap)
+            is_held[victim], free = 0, free + sizes[victim]
+        heappush(heap, (rank, key))
+        is_held[key], free = 1, free - size
+    return missed
 
 
 class PseudoCode:

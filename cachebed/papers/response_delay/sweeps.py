@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cachebed.papers.response_delay import logs
-from cachebed.papers.response_delay.readings import AccumulativeOverLowest, DelayOverLowest, PseudoCode
+from cachebed.papers.response_delay.readings import PseudoCode, misses_by_section_6
 from cachebed.simulation import RequestLog, shortcuts
 from cachebed.simulation.replay import misses_of
 from cachebed.simulation.sweep import PAPER_SPLIT
@@ -21,16 +21,26 @@ from nodes.policies import find
 
 Arms = dict[str, dict[str, Any]]
 SHUFFLED = "-shuffled"  # after a policy's name: it is told other objects' download times
-OVER_LOWEST = {"delay-lowest": DelayOverLowest, "accumulative-lowest": AccumulativeOverLowest}
+SECTION_6, STRICT = "section-6", "strict"  # the paper's admission rule, and that of our proxy's policies
 SIZE_CLASSES = (*(f"{low} to {low + 4}" for low in range(0, 32, 4)), "over 32")  # in KB, as in Figure 4
 
 
-def on_trace(seed: int, traces: Sequence[Path], *, policies: str, sizes: str, objects: str = "all") -> Arms:
+def on_trace(
+    seed: int,
+    traces: Sequence[Path],
+    *,
+    policies: str,
+    sizes: str,
+    objects: str = "all",
+    admission: str = STRICT,
+) -> Arms:
     """`objects` is "all", or "half" for a half that the seed draws."""
     log = RequestLog.load(read_trace(list(traces)))
     if not log.has_delays:
         raise UsageError("the response-delay paper needs a trace with download times, such as a Squid log")
-    return _experiments(logs.half_of(log, seed) if objects == "half" else log, seed, policies, sizes)
+    return _experiments(
+        logs.half_of(log, seed) if objects == "half" else log, seed, policies, sizes, admission
+    )
 
 
 def on_synthetic(
@@ -43,13 +53,16 @@ def on_synthetic(
     zipf: str = "0.8",
     overhead_s: str = "0.2",
     scatter: str = "1",
+    admission: str = STRICT,
 ) -> Arms:
     log = logs.synthetic_log(seed, int(requests), float(zipf), float(overhead_s), float(scatter))
     share = int(requests) / logs.REQUESTS
-    return _experiments(log, seed, policies, sizes, share)
+    return _experiments(log, seed, policies, sizes, admission, share)
 
 
-def _experiments(log: RequestLog, seed: int, policies: str, sizes: str, scale: float | None = None) -> Arms:
+def _experiments(
+    log: RequestLog, seed: int, policies: str, sizes: str, admission: str, scale: float | None = None
+) -> Arms:
     """`sizes` are in the paper's MB. With no `scale`, they keep the paper's proportion to this log."""
     parts = {
         "all": log,
@@ -67,13 +80,16 @@ def _experiments(log: RequestLog, seed: int, policies: str, sizes: str, scale: f
             by_size = arms.setdefault(policy, {})[name] = {}
             for size in sizes.split(","):
                 capacity = round(int(size) * logs.MB * scales[name])
-                missed = _misses(policy, misled if policy.endswith(SHUFFLED) else part, capacity)
+                missed = _misses(policy, misled if policy.endswith(SHUFFLED) else part, capacity, admission)
                 by_size[f"{size}MB"] = asdict(part.figures_by_request(missed)) | pseudo_code.totals(missed)
     return arms
 
 
-def _misses(name: str, log: RequestLog, capacity: int) -> bytearray:
-    policy = OVER_LOWEST.get(name) or find(name.removesuffix(SHUFFLED))
+def _misses(name: str, log: RequestLog, capacity: int, admission: str) -> bytearray:
+    name = name.removesuffix(SHUFFLED)
+    if admission == SECTION_6 and name in ("delay", "accumulative"):
+        return misses_by_section_6(log, capacity, accumulates=name == "accumulative")
+    policy = find(name)
     return shortcuts.misses(policy, log, capacity) or misses_of(log, policy(capacity))
 
 

@@ -2,7 +2,7 @@
 
 from cachebed.papers.model import Headline, Paper
 from cachebed.papers.tulip import across, claims, exhibits, resilience, runs
-from cachebed.papers.tulip.claims import ALL, HITS, less
+from cachebed.papers.tulip.claims import ALL
 from cachebed.papers.tulip.gain_map import GAIN
 
 _CONDITIONS = (
@@ -59,16 +59,23 @@ _CONDITIONS = (
     ),
     (
         "Load",
-        "Not given. Its log averages 20 requests a second.",
-        "100 requests a second. A sweep goes up to 800. Only loads up to 400 can turn a verdict, since plain "
-        "hashing's disk can fall behind above that.",
+        "Its log averages 20 requests a second.",
+        "100 requests a second. A table goes up to 800, where queues at the disk decide the saving. Those loads "
+        "are far from the paper's, and decide no label.",
+    ),
+    (
+        "A page's files",
+        "Its logs give their times.",
+        "They are asked for 5 ms apart, from 55 ms after the page. A read takes over 6 ms, so they queue at plain "
+        "hashing's disk even at a low load. That favours Tulip.",
     ),
     (
         "The small web",
         "It uses the logs for every figure.",
         "The sweeps, Figures 9 and 10 and the resizes use 1,500 pages with Zipf 0.6, which are first read "
         "once. Then come 6,000 requests, and a share of visits to new pages sets the hit ratio, near 90% "
-        "unless it is swept. No disk fills.",
+        "unless it is swept. No disk fills, so local caching costs no hits. Where that sweep decides a label, "
+        "local caching is charged the least loss of Section 4.3: 3.68% of the hits, at 100 ms each.",
     ),
     (
         "Local cache",
@@ -91,7 +98,7 @@ _CONDITIONS = (
     (
         "Words and ranges",
         "Its text gives few of its figures' values.",
-        "'About' is within a fifth. Where it has only words, the claim gives our reading. We take the 3.68 "
+        "Where it has only words, the claim gives our reading. We take the 3.68 "
         "to 12.98% of Section 4.3 as the cost of local caching; a table gives the cost against plain "
         "hashing too.",
     ),
@@ -119,6 +126,7 @@ PAPER = Paper(
     exhibits=(
         exhibits.FIGURE_6,
         exhibits.SAVINGS_READ,
+        exhibits.CEILING,
         *GAIN,
         *exhibits.FIGURES_7_AND_8,
         exhibits.GROUPINGS,
@@ -129,17 +137,21 @@ PAPER = Paper(
         exhibits.FAILURES,
         exhibits.TABLE_3,
         exhibits.RESIZES,
+        exhibits.OVERHEADS,
     ),
     headline=Headline(
-        "With dynamic grouping and local caching, the paper saves 69% of plain hashing's mean latency. We "
-        "measure a saving of {main:.0%} at {hit_ratio:.0%} hits ({on_hits:.0%} on hits alone), and of "
-        "{best:.0%} at {high:.0%} hits.",
+        "At {hits:.0%} hits, the mean latency is {plain:.0f} ms with plain hashing and {tulip:.0f} ms with Tulip. "
+        "At {high:.0%} hits, Tulip saves {best:.0%}.",
         {
-            "main": less(runs.MAIN.figure, ALL, "dm-lc"),
-            "hit_ratio": runs.MAIN.figure("hash", "hit_ratio"),
-            "on_hits": less(runs.MAIN.figure, HITS, "dm-lc"),
-            "best": less(runs.MAP["hdd-2002", 100, 1].figure, ALL, "dm-lc"),
-            "high": runs.MAP["hdd-2002", 100, 1].figure("hash", "hit_ratio"),
+            "hits": runs.MAIN.figure("hash", "hit_ratio"),
+            "plain": runs.MAIN.figure("hash", ALL),
+            "tulip": runs.MAIN.figure("dm-lc", ALL),
+            "high": across.BY_HITS[99].figure("hash", "hit_ratio"),
+            "best": across.saved(across.BY_HITS[99].figure, "dm-lc"),
         },
+        claim="An array of cache servers that stores related files together, and keeps local copies, has 69% "
+        "less mean latency than one that only hashes files to servers.",
+        parts=across.CLAIMS[:1],
+        chart=exhibits.CHART,
     ),
 )

@@ -1,11 +1,11 @@
 """The claims, as functions of `figure`, so that the scenarios and the reproduction share them.
 
-"About" a figure means within a fifth of it. In a control, duplicated hashing stands for Tulip without its
-clusters and local caches.
+In a control, duplicated hashing stands for Tulip without its clusters and local caches.
 """
 
 from collections.abc import Callable
 
+from cachebed.analysis import rule
 from cachebed.papers.tulip.runs import TULIPS
 from cachebed.scenario.claims import Claim, Measure
 
@@ -14,7 +14,6 @@ Figure = Callable[[str, str], Measure]
 TITLE = "Tulip: A New Hash Based Cooperative Web Caching Architecture"
 SAVINGS = {"dm-nlc": 0.5479, "dm-lc": 0.6887, "sm-nlc": 0.5138, "sm-lc": 0.6701}  # Section 4.2
 LOCAL_SAVINGS = {"dm": 0.3049, "sm": 0.3129}
-LEAST_SAVING, MOST_SAVING = 0.51, 0.69
 ALL, HITS = "latency_ms.mean", "hit_latency_ms.mean"
 
 
@@ -38,19 +37,13 @@ def _spent_on_misses(figure: Figure, arm: str) -> Measure:
     return (1 - figure(arm, "hit_ratio")) * figure(arm, "mean_latency_ms.miss") / figure(arm, ALL)
 
 
-def about(text: str, measure: Measure, paper: float, source: str = "") -> Claim:
-    low, high = round(0.8 * paper, 3), round(1.2 * paper, 3)
-    return Claim(text, measure, at_least=low, at_most=high, paper=paper, source=source, unit="%")
-
-
 def all_faster(figure: Figure) -> Claim:
     first, *others = (less(figure, ALL, arm) for arm in TULIPS)
     lost = figure("hash", "hit_ratio") - figure("dm-lc", "hit_ratio")
     return (
-        Claim(
+        rule.better(
             "Each of Tulip's four configurations is faster than plain hashing (the least saving).",
             first.min(*others),
-            at_least=0.01,
             source="Figure 6",
             unit="%",
         )
@@ -64,28 +57,19 @@ def all_faster(figure: Figure) -> Claim:
     )
 
 
-def latency(figure: Figure) -> Claim:
-    share, busy = _spent_on_misses(figure, "hash"), figure("hash", "disk.busiest")
+def latency(figure: Figure, arm: str) -> Claim:
+    """`arm` has dynamic grouping. `static_suffices` covers the other two savings of Section 4.2."""
+    share, local = _spent_on_misses(figure, "hash"), "and local caching" if arm == "dm-lc" else "alone"
+    text = (
+        f"With dynamic grouping {local}, Tulip has {SAVINGS[arm]:.0%} less mean latency than plain hashing."
+    )
     return (
-        Claim(
-            "Tulip has 51 to 69% less mean latency than plain hashing (the mean of its four configurations).",
-            mean(*(less(figure, ALL, arm) for arm in TULIPS)),
-            at_least=LEAST_SAVING,
-            at_most=MOST_SAVING,
-            paper=round(sum(SAVINGS.values()) / len(SAVINGS), 3),
-            source="Figure 6",
-            unit="%",
-        )
+        rule.about(text, less(figure, ALL, arm), SAVINGS[arm], "Figure 6")
         .controlled("with no clusters and no local caches", less(figure, ALL, "duplicated"))
         .if_lower(
-            "Misses, which clusters cannot speed up, made {share:.0%} of plain hashing's mean latency. On "
-            "hits alone the saving was {on_hits:.0%}.",
-            share > 1 - LEAST_SAVING,
+            "Misses, which clusters cannot speed up, made {share:.0%} of plain hashing's mean latency.",
+            share > 1 - SAVINGS[arm],
             share=share,
-            on_hits=mean(*(less(figure, HITS, arm) for arm in TULIPS)),
-        )
-        .if_lower(
-            "Plain hashing's busiest disk was in use only {busy:.0%} of the time.", busy < 0.5, busy=busy
         )
     )
 
@@ -93,7 +77,7 @@ def latency(figure: Figure) -> Claim:
 def local_caching(figure: Figure) -> Claim:
     share = _spent_on_misses(figure, "dm-nlc")
     return (
-        about(
+        rule.about(
             "Local caching cuts Tulip's mean latency by about 31% (the mean of both groupings).",
             _by_local_caching(figure, ALL),
             0.309,
@@ -102,10 +86,9 @@ def local_caching(figure: Figure) -> Claim:
         .controlled("with no local cache on either side", less(figure, ALL, "sm-nlc", "dm-nlc"))
         .if_lower(
             "A local cache saves only the 5 ms between servers, and misses made {share:.0%} of the mean "
-            "latency without one. On hits alone the saving was {on_hits:.0%}.",
+            "latency without one.",
             share > 0.5,
             share=share,
-            on_hits=_by_local_caching(figure, HITS),
         )
     )
 
@@ -114,11 +97,10 @@ def static_suffices(figure: Figure) -> Claim:
     """On hits, since a saving on all requests can be too near zero to divide by."""
     dynamic = less(figure, HITS, "dm-nlc")
     paper = SAVINGS["sm-nlc"] / SAVINGS["dm-nlc"]
-    return Claim(
+    return rule.about(
         "Static grouping gives nearly all of dynamic grouping's saving in latency (on hits, with no local "
         "cache).",
         less(figure, HITS, "sm-nlc") / dynamic,
-        at_least=round(0.8 * paper, 2),
         paper=round(paper, 2),
         source="Section 4.2",
         unit="%",
@@ -128,11 +110,11 @@ def static_suffices(figure: Figure) -> Claim:
 def hit_ratio_cost(figure: Figure) -> Claim:
     cost = _by_local_caching(figure, "hit_ratio")
     return (
-        Claim(
+        rule.between(
             "Local caching costs 3.68 to 12.98% of the hit ratio (the mean of both groupings).",
             cost,
-            at_least=0.0368,
-            at_most=0.1298,
+            low=0.0368,
+            high=0.1298,
             source="Figure 7",
             unit="%",
         )
@@ -149,12 +131,10 @@ def hits_from_memory(figure: Figure) -> Claim:
     first, *others = (of_hits(figure, arm, "memory") for arm in TULIPS)
     without = of_hits(figure, "dm-nlc", "memory")
     return (
-        Claim(
+        rule.most_of(
             "In every configuration, most of Tulip's hits come from memory (the least of the four).",
             first.min(*others),
-            at_least=0.5,
             source="Figure 8",
-            unit="%",
         )
         .controlled("with no clusters", of_hits(figure, "hash", "memory"))
         .if_lower(
@@ -171,21 +151,17 @@ def dynamic_leads(figure: Figure) -> Claim:
         return figure(arm, "hits.memory") / figure(over, "hits.memory") - 1
 
     measure = mean(lead("dm-nlc", "sm-nlc"), lead("dm-lc", "sm-lc"))
-    return (
-        about(
-            "Dynamic grouping has about 10% more memory hits than static (with and without local caching).",
-            measure,
-            0.1,  # 11.43 and 8.58%
-            "Figure 8",
-        )
-        .controlled("with static grouping on both sides", lead("sm-nlc", "sm-nlc"))
-        .if_lower(
-            "Memory answered {static:.1%} of requests with static grouping and {dynamic:.1%} with dynamic. "
-            "In our web, most of a page's files share a directory, so URLs tell much of what a history can.",
-            measure < 0.08,
-            static=figure("sm-nlc", "hits.memory"),
-            dynamic=figure("dm-nlc", "hits.memory"),
-        )
+    return rule.about(
+        "Dynamic grouping has about 10% more memory hits than static (with and without local caching).",
+        measure,
+        0.1,  # 11.43 and 8.58%
+        "Figure 8",
+    ).if_lower(
+        "Memory answered {static:.1%} of requests with static grouping and {dynamic:.1%} with dynamic. "
+        "In our web, most of a page's files share a directory, so URLs tell much of what a history can.",
+        measure < 0.08,
+        static=figure("sm-nlc", "hits.memory"),
+        dynamic=figure("dm-nlc", "hits.memory"),
     )
 
 
@@ -213,7 +189,8 @@ def baseline_reads_its_disk(figure: Figure, roomy: Figure) -> Claim:
 def of_clusters(figure: Figure) -> list[Claim]:
     return [
         all_faster(figure),
-        latency(figure),
+        latency(figure, "dm-lc"),
+        latency(figure, "dm-nlc"),
         local_caching(figure),
         static_suffices(figure),
         hit_ratio_cost(figure),

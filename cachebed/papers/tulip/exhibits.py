@@ -2,20 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
-from cachebed.papers.tulip.across import MEMORY_HITS
-from cachebed.papers.tulip.claims import (
-    ALL,
-    HITS,
-    LEAST_SAVING,
-    LOCAL_SAVINGS,
-    MOST_SAVING,
-    SAVINGS,
-    about,
-    dynamic_leads,
-    less,
-)
-from cachebed.papers.tulip.resilience import SHARES, keeps_hits
+from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity
+from cachebed.papers.tulip.across import BY_HITS, MEMORY_HITS, saved
+from cachebed.papers.tulip.claims import ALL, HITS, LOCAL_SAVINGS, SAVINGS, less
+from cachebed.papers.tulip.prices import MEAN_HOP_MS, MISS_MS, most_saved, unqueued_hit_ms
+from cachebed.papers.tulip.resilience import SHARES
 from cachebed.papers.tulip.runs import (
     BASELINES,
     CLUSTERS,
@@ -29,10 +20,9 @@ from cachebed.papers.tulip.runs import (
     TULIPS,
     TWO_FAILURES,
 )
-from cachebed.scenario.claims import Claim, Measure
+from cachebed.scenario.claims import Measure
 
 _SIX = (*BASELINES, *TULIPS)
-_FLAT_MISS_MS = 100 + 5 * 3 / 4  # three requests in four are another server's
 
 
 def _bars(label: str, path: str, run: LabRun = MAIN, arms: Sequence[str] = _SIX) -> Curve:
@@ -41,13 +31,14 @@ def _bars(label: str, path: str, run: LabRun = MAIN, arms: Sequence[str] = _SIX)
 
 def _with_flat_misses(arm: str) -> Measure:
     hits = MAIN.figure(arm, "hit_ratio")
-    return hits * MAIN.figure(arm, HITS) + (1 - hits) * _FLAT_MISS_MS
+    return hits * MAIN.figure(arm, HITS) + (1 - hits) * (MISS_MS + MEAN_HOP_MS)
 
 
 _READINGS: dict[str, Callable[[str], Measure]] = {
     "All requests": lambda arm: MAIN.figure(arm, ALL),
     "With every miss at the paper's 100 ms": _with_flat_misses,
     "Hits alone": lambda arm: MAIN.figure(arm, HITS),
+    "Hits alone, with no queue": lambda arm: unqueued_hit_ms(MAIN.figure, arm),
 }
 
 
@@ -62,29 +53,87 @@ FIGURE_6 = Drawing(
 )
 
 
-def _read_three_ways(arm: str, than: str, paper: float) -> tuple[str | Trial, ...]:
-    def trial(saving: Measure) -> Trial:
-        if than != "hash":
-            return Trial(about("It saves about 31%.", saving, paper))
-        return Trial(
-            Claim("It saves 51 to 69%.", saving, at_least=LEAST_SAVING, at_most=MOST_SAVING, unit="%")
-        )
-
-    return (arm, than, f"{paper:.1%}", *(trial(1 - read(arm) / read(than)) for read in _READINGS.values()))
+def _read_each_way(arm: str, than: str, paper: float) -> tuple[str | Quantity, ...]:
+    return (
+        arm,
+        than,
+        f"{paper:.1%}",
+        *(Quantity(1 - read(arm) / read(than), "%") for read in _READINGS.values()),
+    )
 
 
 SAVINGS_READ = Listing(
-    "The savings of Section 4.2, read three ways",
-    "Tulip must save 51 to 69% of plain hashing's latency, and local caching about 31% of Tulip's. Our "
-    "misses pay for TCP, so the second reading prices each as the paper does. The third leaves misses out, "
-    "and is the one that free CPU time flatters. The paper's text counts misses, but its own figures fit "
-    "the third reading better. A local cache saves 5 ms on three hits in four, or 3.75 ms a hit. It also "
-    "turns at least 3.68% of the hits into misses of 100 ms, or 3.68 ms a hit. So on all requests it could "
-    "gain next to nothing.",
+    "The savings of Section 4.2, read four ways",
+    "The first reading is judged, since the paper's text counts misses. Our misses pay for TCP, so the second "
+    "prices each as the paper does. The third leaves misses out, and can look like the paper's figures. But "
+    "much of it is time that plain hashing spends queueing for its disk, as a page's files come 5 ms apart "
+    "and a read takes over 6. The fourth prices the same hits as the paper does, with no queue.",
     ("Saving of", "Against", "The paper's", *_READINGS),
     (
-        *(_read_three_ways(arm, "hash", paper) for arm, paper in SAVINGS.items()),
-        *(_read_three_ways(f"{each}-lc", f"{each}-nlc", paper) for each, paper in LOCAL_SAVINGS.items()),
+        *(_read_each_way(arm, "hash", paper) for arm, paper in SAVINGS.items()),
+        *(_read_each_way(f"{each}-lc", f"{each}-nlc", paper) for each, paper in LOCAL_SAVINGS.items()),
+    ),
+)
+
+CEILING = Listing(
+    "The most that the paper's own prices allow",
+    "This is arithmetic, and all in Tulip's favour. Plain hashing pays 5 ms on three requests in four, 6.1 ms "
+    "of disk for every hit, and 100 ms for a miss. Tulip pays for its misses alone, and loses the least share "
+    "of hits that Section 4.3 reports, 3.68%. No hit ratio then gives the 68.87% of Section 4.2. That would "
+    "need plain hashing's reads to take over 8 ms even at 100% hits, as they might with a queue.",
+    ("Plain hashing's hit ratio", "The most that dm-lc can save"),
+    tuple((f"{hits:.0%}", f"{most_saved(hits):.1%}") for hits in (0.5, 0.75, 0.9, 0.99, 1)),
+)
+
+CHART = Drawing(
+    "The main claim",
+    "Tulip's saving over plain hashing. The small web is charged the paper's least loss of hits.",
+    (
+        Panel(
+            "Plain hashing's hit ratio",
+            "Mean latency saved",
+            "%",
+            (
+                Curve("large web", ((MAIN.figure("hash", "hit_ratio"), less(MAIN.figure, ALL, "dm-lc")),)),
+                Curve(
+                    "small web",
+                    tuple(
+                        (run.figure("hash", "hit_ratio"), saved(run.figure, "dm-lc"))
+                        for run in BY_HITS.values()
+                    ),
+                ),
+            ),
+            x_unit="%",
+            level=SAVINGS["dm-lc"],
+        ),
+    ),
+)
+
+OVERHEADS = Listing(
+    "Claims on overhead, which have no label",
+    "They are about the memory and CPU time of the authors' own program. CPU time is free in our runs.",
+    ("Source", "The paper's claim", "Here"),
+    (
+        (
+            "Section 3.2",
+            "A lookup table of 4 million files takes under 96 MB.",
+            "Not measured. That is 24 bytes a file. Ours is keyed by the URL, which alone is longer.",
+        ),
+        (
+            "Section 3.8",
+            "Dynamic grouping's data take about 4 KB for each cluster of 64 KB.",
+            "Not measured. The figure is for UCFS, and our dynamic grouping is our own.",
+        ),
+        (
+            "Section 3.8",
+            "Static grouping computes much less than dynamic, and has the best performance for its cost.",
+            "Not measured, here or in the paper. Our static grouping keeps no history of requests either.",
+        ),
+        (
+            "Section 4.5",
+            "Tulip has less overhead than duplicated hashing: one hash for a request, and not several.",
+            "So by design here too, where duplicated hashing needs one for each server. The time is not measured.",
+        ),
     ),
 )
 
@@ -127,12 +176,11 @@ SCATTERING = Listing(
     "The groupings, by where a page's files lie",
     "The small web. A scattered file has a random name in one of its site's 16 media directories, so its URL "
     "tells static grouping only the site.",
-    ("Scattered", *(f"Memory hits, {arm}" for arm in TULIPS), "Dynamic has 8 to 12% more"),
+    ("Scattered", *(f"Memory hits, {arm}" for arm in TULIPS)),
     tuple(
         (
             f"{share}%",
             *(Quantity(run.figure(arm, "hits.memory"), "%") for arm in TULIPS),
-            Trial(dynamic_leads(run.figure)),
         )
         for share, run in SCATTERED.items()
     ),
@@ -191,12 +239,12 @@ FAILURES = Listing(
     "One failure and two",
     "Section 3.5 expects Tulip to bear the loss of two servers unless they are neighbours. Take-over is the "
     "longest wait for a first byte at a surviving server, a miss's included.",
-    ("Servers down", "Arm", "Hits kept, of which 90% are needed", "Take-over", "Failed"),
+    ("Servers down", "Arm", "Hits kept", "Take-over", "Failed"),
     tuple(
         (
             down,
             arm,
-            Trial(keeps_hits(run.figure, arm)),
+            Quantity(run.figure(arm, "outage.hit_ratio_kept"), "%"),
             Quantity(run.figure(arm, "outage.take_over_s"), "s"),
             Quantity(run.figure(arm, "errors"), "requests"),
         )

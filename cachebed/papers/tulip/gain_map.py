@@ -1,9 +1,8 @@
 """Where Tulip's gain appears, over the conditions that the paper does not give."""
 
-from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity, Trial
-from cachebed.papers.tulip.claims import ALL, HITS, LEAST_SAVING, LOCAL_SAVINGS, about, less, of_hits
+from cachebed.papers.model import Curve, Drawing, LabRun, Listing, Panel, Quantity
+from cachebed.papers.tulip.claims import ALL, HITS, less, of_hits
 from cachebed.papers.tulip.runs import LARGE_PAGES, MAP, ONE_OFFS, RATES, SHORT
-from cachebed.scenario.claims import Claim
 
 _DISKS = {"hdd-2002": "The paper's disk", "native": "A disk of 0.1 ms"}
 _HEADER = (
@@ -16,22 +15,17 @@ _HEADER = (
     "Local caching saves",
 )
 _COLUMNS = (
-    "The first three figures are plain hashing's. A saving on it holds from the paper's least, 51%. The last "
-    "column sets dm-lc against dm-nlc, and holds at about 31%."
+    "The first three figures are plain hashing's. The last column sets dm-lc against dm-nlc. No disk fills, so "
+    "local caching costs no hits here, unlike in the paper."
 )
 
 
-def _cells(run: LabRun) -> tuple[str | Quantity | Trial, ...]:
-    def saves(arm: str, path: str = ALL) -> Trial:
-        return Trial(
-            Claim("It saves 51% or more.", less(run.figure, path, arm), at_least=LEAST_SAVING, unit="%")
-        )
+def _cells(run: LabRun) -> tuple[str | Quantity, ...]:
+    def saves(arm: str, path: str = ALL, than: str = "hash") -> Quantity:
+        return Quantity(less(run.figure, path, arm, than), "%")
 
     is_modelled = run.settings.get("profile") != "native"  # virtual time does not measure a native disk's use
     has_nlc = "dm-nlc" in run.arms
-    by_local_caching = about(
-        "It saves about 31%.", less(run.figure, ALL, "dm-lc", "dm-nlc"), LOCAL_SAVINGS["dm"]
-    )
     return (
         Quantity(run.figure("hash", "hit_ratio"), "%"),
         Quantity(of_hits(run.figure, "hash", "disk"), "%"),
@@ -39,7 +33,7 @@ def _cells(run: LabRun) -> tuple[str | Quantity | Trial, ...]:
         saves("dm-nlc") if has_nlc else "not run",
         saves("dm-lc"),
         saves("dm-lc", HITS),
-        Trial(by_local_caching) if has_nlc else "not run",
+        saves("dm-lc", than="dm-nlc") if has_nlc else "not run",
     )
 
 
@@ -67,7 +61,7 @@ GAIN = (
         ),
     ),
     Listing(
-        "Where the saving of Figure 6 starts to hold",
+        "The savings by hit ratio and load",
         f"{_COLUMNS} A disk whose use is over 100% falls behind. Its queue grows for as long as the run "
         "lasts, and the saving with it. Near 99% hits the mean is a few milliseconds, so real CPU time "
         "would shrink the saving.",

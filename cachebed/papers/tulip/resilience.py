@@ -1,5 +1,6 @@
 """The claims on failures, hot spots and resizing, as functions of `figure`."""
 
+from cachebed.analysis import rule
 from cachebed.papers.tulip.claims import Figure, less, mean
 from cachebed.scenario.claims import Claim
 
@@ -14,18 +15,10 @@ SHARES = {
 _BUSIEST = "load.most_answered"
 
 
-def keeps_hits(figure: Figure, arm: str = "tulip") -> Claim:
-    return Claim(
-        "While a server is down, Tulip loses little: it keeps at least 90% of its hits.",
-        figure(arm, "outage.hit_ratio_kept"),
-        at_least=0.9,
-        source="Figure 10",
-        unit="%",
-    )
-
-
 def of_failure(figure: Figure) -> list[Claim]:
-    return [keeps_hits(figure).controlled("with one copy", figure("hash", "outage.hit_ratio_kept"))]
+    text = "While a server is down, Tulip loses few hits (the share of plain hashing's loss that it avoids)."
+    kept, plain = (figure(arm, "outage.hit_ratio_kept") for arm in ("tulip", "hash"))
+    return [rule.nearly(text, kept, plain, 1, "Figure 10")]
 
 
 def of_hotspot(figure: Figure, servers: int = 4) -> list[Claim]:
@@ -33,15 +26,14 @@ def of_hotspot(figure: Figure, servers: int = 4) -> list[Claim]:
         mean(figure("dm-nlc", _BUSIEST), figure("sm-nlc", _BUSIEST)),
         1 - figure("dm-lc", "hit_ratio"),
     )
+    share = round(0.282 * 4 / servers, 4)  # the paper has four
     even = (
-        Claim(
-            "With local caching the load is nearly even: the busiest server answers at most 1.2 times its "
-            "share (the mean of both groupings).",
+        rule.about(
+            f"With local caching the load is nearly even: the busiest server answers {share:.0%} (the mean of "
+            "both groupings).",
             mean(figure("dm-lc", _BUSIEST), figure("sm-lc", _BUSIEST)),
-            at_most=1.2 / servers,
-            paper=0.282,
-            source="Table 3",
-            unit="%",
+            share,
+            "Table 3",
         )
         .controlled("with no local caches", skew)
         .if_higher(
@@ -63,10 +55,9 @@ def of_hotspot(figure: Figure, servers: int = 4) -> list[Claim]:
     return [
         even,
         *(
-            Claim(
-                f"{remedy} relieves the busiest server of a twentieth of its load or more.",
+            rule.better(
+                f"{remedy} relieves the busiest server (the share of its load).",
                 less(figure, _BUSIEST, arm, plain),
-                at_least=0.05,
                 source=source,
                 unit="%",
             ).controlled("with only the grouping changed", less(figure, _BUSIEST, other, plain))
@@ -79,23 +70,19 @@ def of_resize(figure: Figure) -> list[Claim]:
     first, *others = (figure(arm, "resize.hit_ratio_kept") for arm in ("simple", "standard", "removal"))
     moved = "resize.moved_bytes"
     return [
-        Claim(
-            "After a server joins or is removed, Tulip keeps at least 95% of its hits (the least of the "
-            "three resizes).",
+        rule.nearly(
+            "When a server joins or is removed, Tulip loses few hits (the share of plain hashing's loss that "
+            "it avoids, at the worst of three resizes).",
             first.min(*others),
-            at_least=0.95,
-            source="Section 3.5",
-            unit="%",
-        ).controlled("with nothing moved, as in plain hashing", figure("hash", "resize.hit_ratio_kept")),
-        Claim(
-            "The simple strategy for a join moves fewer bytes than the standard one, by a twentieth or more.",
+            figure("hash", "resize.hit_ratio_kept"),
+            1,
+            "Section 3.5",
+        ),
+        rule.better(
+            "The simple strategy for a join moves fewer bytes than the standard one.",
             less(figure, moved, "simple", "standard"),
-            at_least=0.05,
-            source="Section 3.5",
-            unit="%",
-        )
-        .controlled("with the standard strategy on both sides", less(figure, moved, "standard", "standard"))
-        .if_lower(
+            "Section 3.5",
+        ).if_lower(
             "The simple strategy moved {simple:.0%} of the stored bytes and the standard one {standard:.0%}. "
             "Sites move whole, so the bytes follow the sites in a zone, not its width.",
             simple=figure("simple", "resize.moved_share"),

@@ -59,8 +59,6 @@ MAP = {
     for one_off in ONE_OFFS
 }
 SHORT = MAP["hdd-2002", 100, 12]
-# At the greatest load plain hashing's disk can fall behind, and any saving then grows with the run.
-BEARABLE = tuple(MAP["hdd-2002", rate, one_off] for rate in RATES["hdd-2002"][:-1] for one_off in ONE_OFFS)
 
 CLUSTERS = {
     kib: SHORT if kib == 64 else _short(f"cluster-{kib}", ("dm-nlc",), kib == 4, cluster=f"{kib}KiB")
