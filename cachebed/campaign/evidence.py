@@ -38,15 +38,14 @@ def case_in(folder: Path, publish_run: Callable[[Path], RunSummary], afresh: boo
     """A run's analysis can take minutes. It is made again only if its records have changed, or `afresh`."""
     planned = read_stored(folder, PAPER, Planned)
     paper, notes, found = planned.paper, [], {}
-    left_out = [
-        run.name for run in (*paper.runs, paper.confirmation) if planned.made and run.name not in planned.made
-    ]
-    notes += [f"These runs were not asked for: {', '.join(left_out)}."] * bool(left_out)
-    wanted, parts = (
-        wanted_by(paper),
-        [part for part in parts_of(paper) if run_of(part.run.name) not in left_out],
-    )
-    simulations = [run for run in paper.runs if isinstance(run, SimulatorRun) and run.name not in left_out]
+
+    def was_asked_for(name: str) -> bool:
+        return not planned.made or name in planned.made or run_of(name) in planned.made
+
+    if left_out := [run.name for run in (*paper.runs, paper.confirmation) if not was_asked_for(run.name)]:
+        notes.append(f"These runs were not asked for: {', '.join(left_out)}.")
+    wanted, parts = wanted_by(paper), [part for part in parts_of(paper) if was_asked_for(part.run.name)]
+    simulations = [run for run in paper.runs if isinstance(run, SimulatorRun) and was_asked_for(run.name)]
     made = {run.name: run for run, _ in parts if (folder / run.name / MANIFEST).exists()}
     tasks = [partial(_of_lab, run, folder / name, wanted, publish_run, afresh) for name, run in made.items()]
     largest = max((_bytes_to_analyse(folder / name) for name in made), default=0)

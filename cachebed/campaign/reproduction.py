@@ -45,7 +45,7 @@ class Request:
         return shlex.join(words + [word for trace in self.traces for word in ("--trace", trace.name)])
 
     def wants(self, run: LabRun | SimulatorRun) -> bool:
-        return not self.only or run_of(run.name) in self.only
+        return not self.only or run.name in self.only or run_of(run.name) in self.only
 
     def seeds_for(self, run: LabRun | SimulatorRun) -> int:
         """Fewer than a verdict needs are taken as asked. A point that runs on both engines has one."""
@@ -71,10 +71,17 @@ def chosen(request: Request) -> tuple[list[Paper], list[str]]:
         raise UsageError("--trace is for the papers response-delay and client-cluster, at --scale paper")
     if request.only and not papers:
         raise UsageError("--only picks among a paper's runs, at --scale paper")
-    runs = [run.name for paper in papers for run in (*paper.runs, paper.confirmation)]
+    runs = [run.name for paper in papers for run in _with_halves(paper)]
     if strange := [name for name in request.only if name not in runs]:
         raise unknown("run", strange[0], runs)
     return papers, scenarios
+
+
+def _with_halves(paper: Paper) -> list[LabRun | SimulatorRun]:
+    halves = (
+        run for run, _ in parts_of(paper) if run_of(run.name) not in (run.name, paper.confirmation.name)
+    )
+    return [*paper.runs, paper.confirmation, *halves]
 
 
 def _title_of(scenario: str) -> str:
@@ -177,16 +184,17 @@ class Reproduction:
             )
 
     def _planned(self, paper: Paper, place: Path) -> Planned:
-        """A run that has begun keeps its record, so that resuming cannot pass off a later claim as earlier."""
+        """A run that has begun keeps its record, so resuming cannot pass off a later claim as earlier."""
         command, prints = self._request.command(), [(fingerprint(c), runs_under(c)) for c in paper.claims]
         made = {
             run.name: Made(command, tuple(each for each, runs in prints if run.name in runs))
-            for run in (*paper.runs, paper.confirmation)
-            if self._request.wants(run)
+            for run in _with_halves(paper)
+            if self._request.wants(run) and run.name in (run_of(run.name), *self._request.only)
         }
         if (place / PAPER).exists():
             earlier = read_stored(place, PAPER, Planned)
-            begun = (run_of(each.name) for each in place.iterdir() if each.is_dir())
+            begun = (each.name for each in place.iterdir() if each.is_dir())
+            begun = (name if name in earlier.made else run_of(name) for name in begun)
             made |= {name: earlier.made.get(name, Made(earlier.command)) for name in begun}
         return Planned(command=command, paper=paper, made=made)
 

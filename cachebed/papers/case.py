@@ -1,17 +1,20 @@
 """A paper with the evidence on it, and the verdicts that follow."""
 
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property, partial
+from operator import itemgetter
 
 from msgspec.structs import replace
 
 from cachebed.analysis.engines import SIMULATOR
 from cachebed.analysis.judge import Judge, Verdict
-from cachebed.analysis.measuring import filled_in
+from cachebed.analysis.measuring import filled_in, spans_zero
+from cachebed.analysis.rule import LABELS, Label, fingerprint
 from cachebed.papers.evidence import Evidence
 from cachebed.papers.model import LabRun, Paper
-from cachebed.papers.parts import halved
-from cachebed.scenario.claims import Measure
+from cachebed.papers.parts import halved, runs_under
+from cachebed.scenario.claims import Claim, Measure
 from cachebed.scenario.plan import VIRTUAL
 
 
@@ -35,21 +38,30 @@ class Case:
             for claim in self.paper.claims
         ]
 
-    def counts(self) -> Counter[str]:
-        """Of the verdicts on the paper's own claims."""
-        return Counter(claim.verdict for claim in self.verdicts if claim.kind == "paper")
+    def counts(self) -> Counter[Label]:
+        return Counter(claim.label for claim in self.verdicts if claim.label)
 
-    def unclear_misses(self) -> int:
-        """How many of those are unclear although they clearly miss in the run that judges them."""
-        return sum(
-            judged.verdict == "unclear" and self.judge.at_one_point(claim).verdict == "fails"
-            for claim, judged in zip(self.paper.claims, self.verdicts, strict=True)
-            if claim.kind == "paper"
-        )
+    def was_fixed_first(self, claim: Claim) -> bool:
+        """Whether it had its present bounds, under the present rule, when each of its runs began."""
+        made, own = self.evidence.made, fingerprint(claim)
+        return all(run in made and own in made[run].fixed for run in runs_under(claim))
+
+    @property
+    def main_verdict(self) -> Verdict | None:
+        """That on the part of the main claim which does worst. None unless every part has a label."""
+        parts = [self.judge.verdict(claim) for claim in self.paper.headline.parts]
+        ranked = [(LABELS.index(part.label), part) for part in parts if part.label]
+        return max(ranked, key=itemgetter(0))[1] if parts and len(ranked) == len(parts) else None
 
     @property
     def headline(self) -> str | None:
-        return filled_in(self.paper.headline.text, self.paper.headline.figures, self.arms)
+        return self.filled_in(self.paper.headline.text, self.paper.headline.figures)
+
+    def filled_in(self, text: str, figures: Mapping[str, Measure]) -> str | None:
+        """None if a figure is missing, or its interval spans zero."""
+        if any(spans_zero(each, self.arms) for each in figures.values()):
+            return None
+        return filled_in(text, figures, self.arms)
 
     def _engine_of(self, measure: Measure) -> str:
         return VIRTUAL if self._lab_runs(measure) else SIMULATOR

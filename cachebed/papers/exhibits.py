@@ -14,8 +14,8 @@ from cachebed.metrics.values import Arms
 from cachebed.papers.case import Case
 from cachebed.papers.model import Curve, Drawing, Listing, Panel, Quantity, Trial
 from cachebed.report.charts import Line, colour_of, draw_lines, new_figure, to_chart
-from cachebed.report.page import Block, Heading, Mark, Table
-from cachebed.report.verdicts import amount, claim_mark, factor_of, measured_text, stated
+from cachebed.report.page import Block, Chart, Heading, Mark, Table
+from cachebed.report.verdicts import amount, factor_of, measured_text, point_mark, stated
 from cachebed.scenario.claims import Measure
 
 _PANEL_HEIGHT, _LEGEND_ROW_HEIGHT, _LEGEND_COLUMNS = 3.1, 0.25, 4
@@ -31,7 +31,7 @@ def exhibit_blocks(exhibit: Drawing | Listing, case: Case) -> list[Block]:
         has_figures = any(cell != NONE for row in rows for cell in row[texts:]) or texts == len(words)
         block: Block | None = Table(exhibit.header, rows, exhibit.caption, texts) if has_figures else None
     else:
-        block = _chart(exhibit, case.arms)
+        block = chart_of(exhibit, case.arms)
     return [Heading(exhibit.title), block or "Its runs have not been made."]
 
 
@@ -44,12 +44,12 @@ def _cell(cell: str | Quantity | Trial, case: Case) -> str | Mark:
     if isinstance(cell, Trial):
         if (judged := case.judge.at_one_point(cell.claim)).measured is None:
             return NONE
-        mark = claim_mark(judged, where=False)
+        mark = point_mark(judged)
         return Mark(f"{measured_text(judged)}\n{mark}", mark.tone)
     return cell
 
 
-def _chart(drawing: Drawing, arms: Arms) -> Block | None:
+def chart_of(drawing: Drawing, arms: Arms) -> Chart | None:
     panels = drawing.panels
     if not any(estimate(y, arms) for panel in panels for curve in panel.curves for _, y in curve.points):
         return None

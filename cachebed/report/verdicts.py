@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from cachebed.analysis.judge import Measured, Verdict
+from cachebed.analysis.rule import LABELS
 from cachebed.metrics.formats import NONE, Show, number
 from cachebed.metrics.intervals import Interval
 from cachebed.report.engines import WHERE
@@ -15,6 +16,8 @@ from cachebed.report.page import Mark, Table
 
 KINDS = {"paper": "The paper's claim", "own": "Our own claim", "lab": "Check of the lab"}
 _TONES = {"holds": "good", "fails": "bad", "unclear": "unsure"}
+_LABEL_TONES = dict(zip(LABELS, ("good", "unsure", "unsure", "bad"), strict=True))
+_AT_A_POINT = {"holds": "matches", "fails": "misses", "unclear": "is too noisy"}
 _SIDES = {"within": "within the bounds", "lower": "below the bounds", "higher": "above the bounds"}
 
 
@@ -50,7 +53,9 @@ def stated(value: float | None, unit: str) -> str:
         return NONE
     text = f"{factor_of(unit) * value:,.5g}"
     return (
-        "1 point" if (text, unit) == ("1", "points") else text + (unit if unit in ("", "%") else f" {unit}")
+        f"{text} point"
+        if text in ("1", "-1") and unit == "points"
+        else text + (unit if unit in ("", "%") else f" {unit}")
     )
 
 
@@ -66,6 +71,11 @@ class Tally:
     claims: Sequence[Verdict]
 
     def __str__(self) -> str:
+        if self.claims and all(claim.label for claim in self.claims):
+            labels = Counter(claim.label for claim in self.claims)
+            return ", ".join(
+                f"{labels[label]} {label}{' a condition holds' * label.endswith('if')}" for label in LABELS
+            )
         judged = [claim for claim in self.claims if not claim.direction]
         verdicts = Counter(claim.verdict for claim in judged)
         parts = [f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"]
@@ -87,11 +97,25 @@ def verdict_mark(verdict: str, note: str = "") -> Mark:
     return Mark(f"{verdict} ({note})" if note else verdict, _TONES[verdict])
 
 
-def claim_mark(claim: Verdict, where: bool = True) -> Mark:
+def label_mark(claim: Verdict) -> Mark:
+    assert claim.label
+    return Mark(f"{claim.label} {claim.only_if}".strip(), _LABEL_TONES[claim.label])
+
+
+def point_mark(claim: Verdict) -> Mark:
+    """For a claim at one point of a sweep, which has no label of its own."""
+    if claim.direction:
+        return Mark(_SIDES[claim.direction], "unsure")
+    return Mark(_AT_A_POINT[claim.verdict].removeprefix("is "), _TONES[claim.verdict])
+
+
+def claim_mark(claim: Verdict) -> Mark:
+    if claim.label:
+        return label_mark(claim)
     if claim.direction:
         return Mark(f"no verdict ({_SIDES[claim.direction]})", "unsure")
     single = claim.seeds == 1 and claim.verdict != "unclear"
-    return verdict_mark(claim.verdict, ", ".join([WHERE[claim.engine]] * where + ["one seed"] * single))
+    return verdict_mark(claim.verdict, ", ".join([WHERE[claim.engine]] + ["one seed"] * single))
 
 
 def measured_text(claim: Verdict) -> str:
@@ -113,31 +137,46 @@ def why_text(claim: Verdict) -> str:
 
 
 def _explanations(claim: Verdict) -> list[str]:
+    does = _AT_A_POINT if claim.label else {"holds": "holds", "fails": "fails", "unclear": "is unclear"}
     lines = [why_text(claim)]
     if control := claim.control:
-        found = _measured(control, claim.unit)
-        lines += [f"Control, {control.text}: {found}, which {_is(control.verdict)}."]
+        lines += [
+            f"Control, {control.text}: {_measured(control, claim.unit)}, which {does[control.verdict]}."
+        ]
     if half := claim.half:
-        lines += [f"At half the size: {measured_text(half)}, which {_is(half.verdict)}."]
+        lines += [f"At half the size: {measured_text(half)}, which {does[half.verdict]}."]
+    for sweep in claim.sweeps:
+        for point in sweep.points:
+            found = f"{_measured(point, claim.unit)}, which {does[point.verdict]}"
+            lines += [
+                f"If {sweep.condition} is {point.text}: {'not run' if point.measured is None else found}."
+            ]
+        if claim.label == "contradicted" and _straddles(claim, sweep.points):
+            lines += ["It is too low at some values and too high at others, so one between them may match."]
     return [line for line in lines if line]
 
 
-def _is(verdict: str) -> str:
-    return "is unclear" if verdict == "unclear" else verdict
+def _straddles(claim: Verdict, points: Sequence[Measured]) -> bool:
+    least, most = claim.at_least, claim.at_most
+    found = [each.measured for each in (claim, *points) if each.measured is not None]
+    return least is not None and most is not None and min(found) < least and max(found) > most
 
 
 def claim_table(claims: Sequence[Verdict], explained: bool = True, title: str = "Claim") -> Table:
     rows: list[list[str | Mark]] = []
     for claim in claims:
         text = (f"{claim.source}: " if claim.source else "") + claim.text
-        if claim.why_unclear and not claim.direction:
+        if claim.label == "too noisy to tell":
+            text += f" (We cannot tell, as {claim.why_unclear}.)"
+        elif claim.why_unclear and not (claim.direction or claim.label):
             text += f" (Unclear: {claim.why_unclear}.)"
         text = "\n".join([text, *(_explanations(claim) if explained else ())])
         paper = stated(claim.paper, claim.unit)
         rows.append([text, paper, bounds_text(claim), measured_text(claim), claim_mark(claim)])
     whys = dict.fromkeys(claim.why_unclear for claim in claims if claim.direction)
     caption = " ".join(f"No verdict, as {why}." for why in whys)
-    return Table([title, "Paper", "Needs", "Measured", "Verdict"], rows, caption)
+    last = "Label" if any(claim.label for claim in claims) else "Verdict"
+    return Table([title, "Paper", "Needs", "Measured", last], rows, caption)
 
 
 def claim_tables(claims: Sequence[Verdict], explained: bool = True) -> list[Table]:

@@ -1,7 +1,7 @@
 """Kim and Park's client-cluster, on a workload that is fitted to their Trace 1."""
 
 from cachebed.papers.client_cluster import across, claims
-from cachebed.papers.client_cluster.exhibits import EXHIBITS
+from cachebed.papers.client_cluster.exhibits import CHART, EXHIBITS
 from cachebed.papers.client_cluster.runs import (
     CHANCES,
     CHURN,
@@ -31,17 +31,18 @@ _CONDITIONS = (
     ),
     (
         "The proxy alone",
-        f"Not in its text. With the Stations it is near Table 1's 63.6% of the bytes, and 10 to 15 points higher: "
-        f"so about {PROXY_ALONE:.0%}.",
-        f"Popularity is Zipf 0.8, and an object's requests come within {WINDOW:.0%} of the day. That share was "
-        "fitted to the proxy alone, on other seeds, by `python -m benchmarks.calibration`. It leaves the Stations "
-        "only about 12 points to gain, so the test is whether they gain them.",
+        "Not in its text. With the Stations it is near Table 1's 63.6% of the bytes, and 10 to 15 points "
+        f"higher: so about {PROXY_ALONE:.0%}.",
+        f"Popularity is Zipf 0.8, and an object's requests come within {WINDOW:.0%} of the day. That share "
+        "was fitted to the proxy alone, on other seeds, by `python -m benchmarks.calibration`. It leaves the "
+        "Stations only about 12 points to gain, so the test is whether they gain them.",
     ),
     (
         "Balance",
         "Table 2, on the same log.",
         f"Those runs have independent requests, 1/{SPREAD_FACTOR} of the paper's size, and large objects and "
-        f"blocks that are {SPREAD_SHRINK} times smaller. The order of requests does not change where a block goes.",
+        f"blocks that are {SPREAD_SHRINK} times smaller. The order of requests does not change where a block "
+        "goes.",
     ),
     (
         "Warm-up",
@@ -51,8 +52,8 @@ _CONDITIONS = (
     (
         "Caches",
         "An LRU proxy of 0.5 to 500 MB, with 200 MB in Table 2. 100 to 300 Stations of 40 MB.",
-        f"As many Stations. Both sizes are divided by {FACTOR}, like the requests. The main run has the proxy of "
-        "200 MB. Figures 7 and 8 have 200 and 500 MB in the lab, with 100 and 300 clients.",
+        f"As many Stations. Both sizes are divided by {FACTOR}, like the requests. The main run has the "
+        "proxy of 200 MB. Figures 7 and 8 have 200 and 500 MB in the lab, with 100 and 300 clients.",
     ),
     (
         "More clients",
@@ -63,20 +64,21 @@ _CONDITIONS = (
     (
         "Large objects",
         "From 1 MB to about 64 MB, in blocks of 32 kB.",
-        f"From 1 to 16 MB. In the lab they are {SHRINK} times smaller and more numerous, so that a run has enough "
-        f"of them. So the Stations answer {SHRINK} times the paper's share of requests, which adds to the gain in "
-        "hits. A run of half the size doubles that factor. Blocks have 32 KiB.",
+        f"From 1 to 16 MB. In the lab they are {SHRINK} times smaller and more numerous, so that a run has "
+        f"enough of them. So the Stations answer {SHRINK} times the paper's share of requests, which adds to "
+        "the gain in hits. A run of half the size doubles that factor. Blocks have 32 KiB.",
     ),
     (
         "Look-ups",
         "Recursive: each Station passes the query on.",
-        "Iterative: the asker contacts each hop itself, so that it can go round a dead one. That costs a round trip "
-        "on the LAN for each hop, and no hit.",
+        "Iterative: the asker contacts each hop itself, so that it can go round a dead one. That costs a "
+        "round trip on the LAN for each hop, and no hit.",
     ),
     (
         "Backup",
         "Only suggested, in the conclusion. Every cache is LRU.",
-        "A full Station evicts small objects first, as in its authors' other paper. Without backup it holds none.",
+        "A full Station evicts small objects first, as in its authors' other paper. Without backup it holds "
+        "none.",
     ),
     ("Keys", "SHA-1 of a Station's address, and of a block.", "The same. Each seed has another ring."),
     (
@@ -119,8 +121,9 @@ PAPER = Paper(
     claims=(*across.CLAIMS, *claims.of_churn(CHURN.figure)),
     exhibits=EXHIBITS,
     headline=Headline(
-        "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%}, and the byte hit ratio from "
-        "{volume:.0%} to {more_volume:.0%}. An infinite cache reaches {most_hits:.0%} and {most_volume:.0%}.",
+        "With 100 Stations the hit ratio goes from {hits:.0%} to {more_hits:.0%}, and the byte hit ratio "
+        "from {volume:.0%} to {more_volume:.0%}. An infinite cache reaches {most_hits:.0%} and "
+        "{most_volume:.0%}.",
         {
             "hits": MAIN.figure("proxy", "hit_ratio"),
             "more_hits": MAIN.figure("cluster", "hit_ratio"),
@@ -129,8 +132,9 @@ PAPER = Paper(
             "more_volume": MAIN.figure("cluster", "byte_hit_ratio"),
             "most_volume": MAIN.figure("proxy", "infinite.byte_hit_ratio"),
         },
-        claim="Keeping large files on the clients' spare disks raises a proxy's hit ratio by nearly 10 points, and "
-        "its byte hit ratio almost to an infinite cache's.",
+        claim="Keeping large files on the clients' spare disks raises a proxy's hit ratio by nearly 10 "
+        "points, and its byte hit ratio almost to an infinite cache's.",
         parts=across.MAIN_CLAIMS,
+        chart=CHART,
     ),
 )

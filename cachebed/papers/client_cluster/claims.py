@@ -71,7 +71,8 @@ def near_infinite(
     return (
         _nearly_infinite(text, figure, "cluster", "byte_hit_ratio", "Figure 6")
         .if_lower(
-            "Small objects still overflow the proxy, and their repeats that miss are {small:.0%} of all bytes.",
+            "Small objects still overflow the proxy, and their repeats that miss are {small:.0%} of all "
+            "bytes.",
             small > 0.02,
             small=small,
         )

@@ -102,7 +102,8 @@ def _over_clients(title: str, path: str) -> Drawing:
     ideal = {mb: {count: figures_of(f"clients{count}", mb) for count in CLIENTS} for mb in CROWDED_MB}
     return Drawing(
         title,
-        f"The {_NAMES[path].lower()} for several sizes of proxy. Each 100 clients make half a day's requests.",
+        f"The {_NAMES[path].lower()} for several sizes of proxy. Each 100 clients make half a day's "
+        "requests.",
         (panel(_LAB, lab), panel(_IDEAL, ideal)),
     )
 
@@ -185,8 +186,8 @@ def _placements() -> Listing:
     )
     return Listing(
         "Balance, by where blocks are placed",
-        f"Deviations among 100 Stations. Each has 1/{SPREAD_FACTOR // SPREAD_SHRINK} of the paper's blocks, so chance "
-        "spreads them more than it would there. A Station's quota caps what it stores.",
+        f"Deviations among 100 Stations. Each has 1/{SPREAD_FACTOR // SPREAD_SHRINK} of the paper's blocks, "
+        "so chance spreads them more than it would there. A Station's quota caps what it stores.",
         ("Placement", "Stored", "Blocks served", "Bytes served", "All under 4%", "Byte hit ratio"),
         rows,
     )
@@ -195,8 +196,9 @@ def _placements() -> Listing:
 def _hashing() -> Listing:
     return Listing(
         "Table 2 is more even than hashing allows",
-        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's ring "
-        "a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it reports.",
+        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's "
+        "ring a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it "
+        "reports.",
         ("Clients", "Table 2", "On a ring", "In equal zones"),
         tuple(
             (
@@ -298,6 +300,22 @@ def _churn() -> Listing:
     )
 
 
+def _beside_the_real_log(path: str) -> Panel:
+    logs = {
+        "fitted to the paper's": MAIN.figure,
+        "a real log (simulated)": figures_of("trace", MAIN_MB, TRACE),
+    }
+    bars = {"proxy alone": ("proxy", path), "with Stations": ("cluster", path)}
+    curves = tuple(
+        Curve(label, tuple((name, figure(*bar)) for name, figure in logs.items()))
+        for label, bar in bars.items()
+    )
+    return Panel("Workload", _NAMES[path], "%", curves)
+
+
+CHART = Drawing(
+    "The main claim", "A proxy with and without Stations.", tuple(map(_beside_the_real_log, _NAMES))
+)
 EXHIBITS = (
     _figure_4(),
     _over_proxy_sizes("Figure 5", "hit_ratio"),

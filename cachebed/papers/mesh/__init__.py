@@ -238,15 +238,15 @@ PAPER = Paper(
         ),
     ),
     headline=Headline(
-        "Cooperation takes the hit ratio from {alone:.1%} to {together:.1%}, and a response takes {slower:.0%} "
-        "longer without it.",
+        "Cooperation takes the hit ratio from {alone:.1%} to {together:.1%}, and a response takes "
+        "{slower:.0%} longer without it.",
         {
             "alone": hits_alone(FULL.figure).measure,
             "together": hits_together(FULL.figure).measure,
             "slower": speed_up(FULL.figure).measure,
         },
-        claim="When 64 small proxies search each other's caches, they answer 57% of requests. Alone, a response "
-        "takes 38% longer.",
+        claim="When 64 small proxies search each other's caches, they answer 57% of requests. Alone, a "
+        "response takes 38% longer.",
         parts=_MAIN_CLAIMS,
         chart=_FIGURE_4,
     ),

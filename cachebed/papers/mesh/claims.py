@@ -67,10 +67,10 @@ def delay_checks(figure: Figure) -> list[Claim]:
             paper=ms,
             unit="ms",
             checks_lab=True,
-        ).controlled(control, median[other])
-        for what, source, ms, control, other in (
-            ("A local hit", "local", 200, "for a document one hop away", "1"),
-            ("A hit at a neighbour", "1", 600, "for a document that needs no hop", "local"),
-            ("A miss", "miss", 3000, "for a document that needs no origin", "local"),
+        )
+        for what, source, ms in (
+            ("A local hit", "local", 200),
+            ("A hit at a neighbour", "1", 600),
+            ("A miss", "miss", 3000),
         )
     ]

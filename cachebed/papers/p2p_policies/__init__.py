@@ -46,7 +46,8 @@ _CONDITIONS = (
     ),
     (
         "Wording",
-        "Other such caches have a very high hit ratio. The policies give that, and a high byte hit ratio too.",
+        "Other such caches have a very high hit ratio. The policies give that, and a high byte hit ratio "
+        "too.",
         "So a loss of hit ratio counts against them. High means near an infinite cache's.",
     ),
     (
@@ -115,8 +116,8 @@ PAPER = Paper(
     ),
     exhibits=EXHIBITS,
     headline=Headline(
-        "The three policies take the byte hit ratio from {bytes_before:.0%} to {bytes_after:.0%}, and the hit "
-        "ratio from {hits_before:.0%} to {hits_after:.0%}. With disks twice as large, they give "
+        "The three policies take the byte hit ratio from {bytes_before:.0%} to {bytes_after:.0%}, and the "
+        "hit ratio from {hits_before:.0%} to {hits_after:.0%}. With disks twice as large, they give "
         "{bytes_double:.0%} and {hits_double:.0%}.",
         {
             "bytes_before": MAIN.figure("alike", BYTES),
@@ -126,8 +127,8 @@ PAPER = Paper(
             "bytes_double": DOUBLE.figure("n-chance", BYTES),
             "hits_double": DOUBLE.figure("n-chance", HITS),
         },
-        claim="In a cache made of the clients' disks, three policies that favour large files raise the byte hit "
-        "ratio and keep the hit ratio.",
+        claim="In a cache made of the clients' disks, three policies that favour large files raise the byte "
+        "hit ratio and keep the hit ratio.",
         parts=_MAIN_CLAIMS,
         chart=CHART,
     ),

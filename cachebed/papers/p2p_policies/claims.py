@@ -81,7 +81,7 @@ def together(figure: Figure) -> Claim:
 
 
 def bytes_high(figure: Figure) -> Claim:
-    text = "With the three policies the byte hit ratio is high (the share of the gap to an infinite cache's closed)."
+    text = "With the policies the byte hit ratio is high (the share of the way to an infinite cache's)."
     ratios = figure("n-chance", BYTES), figure("alike", BYTES), figure("alike", f"infinite.{BYTES}")
     lost = figure("n-chance", _LOST)
     return rule.nearly(text, *ratios, _SOURCE).if_lower(

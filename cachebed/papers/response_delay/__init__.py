@@ -61,7 +61,8 @@ _CONDITIONS = (
     (
         "Admission",
         "In Section 6, a newcomer that does not fit need only outrank the lowest object in the cache. But "
-        "equations 14 and 15 have the cache hold the highest-ranked objects, which that rule does not ensure.",
+        "equations 14 and 15 have the cache hold the highest-ranked objects, which that rule does not "
+        "ensure.",
         "The claims are judged with Section 6's rule. Our proxy's policies are stricter: a newcomer must "
         "outrank every object that has to leave. That rule is swept, and the live proxy uses it. Requests "
         "for an absent object count, as in Table 1.",

@@ -126,8 +126,8 @@ def _whole_log() -> Listing:
 def _by_size() -> Listing:
     return _side_by_side(
         "The real log, one cache size at a time",
-        f"Sizes are at the paper's scale. Its own claims are for {ENDS[0]} to {ENDS[1]} MB, and each is judged "
-        "at its worst size there.",
+        f"Sizes are at the paper's scale. Its own claims are for {ENDS[0]} to {ENDS[1]} MB, and each is "
+        "judged at its worst size there.",
         {f"{size} MB": _claims(HALVES, (size,)) for size in SWEPT_SIZES if size not in (60, 120)},
     )
 

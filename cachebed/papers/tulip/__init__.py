@@ -60,22 +60,22 @@ _CONDITIONS = (
     (
         "Load",
         "Its log averages 20 requests a second.",
-        "100 requests a second. A table goes up to 800, where queues at the disk decide the saving. Those loads "
-        "are far from the paper's, and decide no label.",
+        "100 requests a second. A table goes up to 800, where queues at the disk decide the saving. Those "
+        "loads are far from the paper's, and decide no label.",
     ),
     (
         "A page's files",
         "Its logs give their times.",
-        "They are asked for 5 ms apart, from 55 ms after the page. A read takes over 6 ms, so they queue at plain "
-        "hashing's disk even at a low load. That favours Tulip.",
+        "They are asked for 5 ms apart, from 55 ms after the page. A read takes over 6 ms, so they queue at "
+        "plain hashing's disk even at a low load. That favours Tulip.",
     ),
     (
         "The small web",
         "It uses the logs for every figure.",
         "The sweeps, Figures 9 and 10 and the resizes use 1,500 pages with Zipf 0.6, which are first read "
         "once. Then come 6,000 requests, and a share of visits to new pages sets the hit ratio, near 90% "
-        "unless it is swept. No disk fills, so local caching costs no hits. Where that sweep decides a label, "
-        "local caching is charged the least loss of Section 4.3: 3.68% of the hits, at 100 ms each.",
+        "unless it is swept. No disk fills, so local caching costs no hits. Where that sweep decides a "
+        "label, local caching is charged the least loss of Section 4.3: 3.68% of the hits, at 100 ms each.",
     ),
     (
         "Local cache",
@@ -140,8 +140,8 @@ PAPER = Paper(
         exhibits.OVERHEADS,
     ),
     headline=Headline(
-        "At {hits:.0%} hits, the mean latency is {plain:.0f} ms with plain hashing and {tulip:.0f} ms with Tulip. "
-        "At {high:.0%} hits, Tulip saves {best:.0%}.",
+        "At {hits:.0%} hits, the mean latency is {plain:.0f} ms with plain hashing and {tulip:.0f} ms with "
+        "Tulip. At {high:.0%} hits, Tulip saves {best:.0%}.",
         {
             "hits": runs.MAIN.figure("hash", "hit_ratio"),
             "plain": runs.MAIN.figure("hash", ALL),

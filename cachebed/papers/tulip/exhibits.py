@@ -64,10 +64,10 @@ def _read_each_way(arm: str, than: str, paper: float) -> tuple[str | Quantity, .
 
 SAVINGS_READ = Listing(
     "The savings of Section 4.2, read four ways",
-    "The first reading is judged, since the paper's text counts misses. Our misses pay for TCP, so the second "
-    "prices each as the paper does. The third leaves misses out, and can look like the paper's figures. But "
-    "much of it is time that plain hashing spends queueing for its disk, as a page's files come 5 ms apart "
-    "and a read takes over 6. The fourth prices the same hits as the paper does, with no queue.",
+    "The first reading is judged, since the paper's text counts misses. Our misses pay for TCP, so the "
+    "second prices each as the paper does. The third leaves misses out, and can look like the paper's "
+    "figures. But much of it is time that plain hashing spends queueing for its disk, as a page's files come "
+    "5 ms apart and a read takes over 6. The fourth prices the same hits as the paper does, with no queue.",
     ("Saving of", "Against", "The paper's", *_READINGS),
     (
         *(_read_each_way(arm, "hash", paper) for arm, paper in SAVINGS.items()),
@@ -77,10 +77,10 @@ SAVINGS_READ = Listing(
 
 CEILING = Listing(
     "The most that the paper's own prices allow",
-    "This is arithmetic, and all in Tulip's favour. Plain hashing pays 5 ms on three requests in four, 6.1 ms "
-    "of disk for every hit, and 100 ms for a miss. Tulip pays for its misses alone, and loses the least share "
-    "of hits that Section 4.3 reports, 3.68%. No hit ratio then gives the 68.87% of Section 4.2. That would "
-    "need plain hashing's reads to take over 8 ms even at 100% hits, as they might with a queue.",
+    "This is arithmetic, and all in Tulip's favour. Plain hashing pays 5 ms on three requests in four, 6.1 "
+    "ms of disk for every hit, and 100 ms for a miss. Tulip pays for its misses alone, and loses the least "
+    "share of hits that Section 4.3 reports, 3.68%. No hit ratio then gives the 68.87% of Section 4.2. That "
+    "would need plain hashing's reads to take over 8 ms even at 100% hits, as they might with a queue.",
     ("Plain hashing's hit ratio", "The most that dm-lc can save"),
     tuple((f"{hits:.0%}", f"{most_saved(hits):.1%}") for hits in (0.5, 0.75, 0.9, 0.99, 1)),
 )
@@ -132,7 +132,8 @@ OVERHEADS = Listing(
         (
             "Section 4.5",
             "Tulip has less overhead than duplicated hashing: one hash for a request, and not several.",
-            "So by design here too, where duplicated hashing needs one for each server. The time is not measured.",
+            "So by design here too, where duplicated hashing needs one for each server. The time is not "
+            "measured.",
         ),
     ),
 )

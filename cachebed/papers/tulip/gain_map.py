@@ -15,8 +15,8 @@ _HEADER = (
     "Local caching saves",
 )
 _COLUMNS = (
-    "The first three figures are plain hashing's. The last column sets dm-lc against dm-nlc. No disk fills, so "
-    "local caching costs no hits here, unlike in the paper."
+    "The first three figures are plain hashing's. The last column sets dm-lc against dm-nlc. No disk fills, "
+    "so local caching costs no hits here, unlike in the paper."
 )
 
 

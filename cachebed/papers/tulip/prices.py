@@ -18,7 +18,7 @@ def unqueued_hit_ms(figure: Figure, arm: str) -> Measure:
 
 
 def with_least_loss(figure: Figure, arm: str) -> Measure:
-    """The mean latency on a web that fills no disk, had local caching cost the hits that the paper reports."""
+    """The mean latency on a web that fills no disk, had local caching cost hits as in the paper."""
     latency = figure(arm, "latency_ms.mean")
     return latency + figure("hash", "hit_ratio") * (LEAST_LOSS * MISS_MS) if arm.endswith("-lc") else latency
 

@@ -16,7 +16,7 @@ _BUSIEST = "load.most_answered"
 
 
 def of_failure(figure: Figure) -> list[Claim]:
-    text = "While a server is down, Tulip loses few hits (the share of plain hashing's loss that it avoids)."
+    text = "With a server down, Tulip loses few hits (the share of plain hashing's loss that it avoids)."
     kept, plain = (figure(arm, "outage.hit_ratio_kept") for arm in ("tulip", "hash"))
     return [rule.nearly(text, kept, plain, 1, "Figure 10")]
 
@@ -29,8 +29,8 @@ def of_hotspot(figure: Figure, servers: int = 4) -> list[Claim]:
     share = round(0.282 * 4 / servers, 4)  # the paper has four
     even = (
         rule.about(
-            f"With local caching the load is nearly even: the busiest server answers {share:.0%} (the mean of "
-            "both groupings).",
+            f"With local caching the load is nearly even: the busiest server answers {share:.0%} (the mean "
+            "of both groupings).",
             mean(figure("dm-lc", _BUSIEST), figure("sm-lc", _BUSIEST)),
             share,
             "Table 3",
@@ -49,8 +49,8 @@ def of_hotspot(figure: Figure, servers: int = 4) -> list[Claim]:
         )
     )
     remedies = (
-        ("Hashing by directory", "sm-directory", "sm-nlc", "dm-nlc", "Section 3.3"),
-        ("Sending requests to the secondary", "dm-shed", "dm-nlc", "sm-nlc", "Section 3.4"),
+        ("Hashing by directory", "sm-directory", "sm-nlc", "Section 3.3"),
+        ("Sending requests to the secondary", "dm-shed", "dm-nlc", "Section 3.4"),
     )
     return [
         even,
@@ -60,8 +60,8 @@ def of_hotspot(figure: Figure, servers: int = 4) -> list[Claim]:
                 less(figure, _BUSIEST, arm, plain),
                 source=source,
                 unit="%",
-            ).controlled("with only the grouping changed", less(figure, _BUSIEST, other, plain))
-            for remedy, arm, plain, other, source in remedies
+            )
+            for remedy, arm, plain, source in remedies
         ),
     ]
 
