@@ -56,11 +56,11 @@ def _has_whole(evidence: Evidence, run: Run, arms: list[str]) -> bool:
 
 def _made(run: Run, made: Made, source: Evidence, kept: Evidence) -> Made:
     """A seed gives the same figures each time. So running it again cannot put a later claim first."""
-    for earlier in kept.runs if source is not kept else ():
-        if _experiment(earlier) == _experiment(run) and _seeds(kept, earlier) & _seeds(source, run):
-            known = kept.made.get(run_of(earlier.name), Made("")).fixed
-            made = replace(made, fixed=tuple(each for each in made.fixed if each in known))
-    return made
+    same = [each for each in kept.runs if _experiment(each) == _experiment(run)]
+    seen = [kept.made[run_of(each.name)] for each in same if _seeds(kept, each) & _seeds(source, run)]
+    if source is kept or not seen:
+        return made
+    return replace(made, fixed=tuple(each for each in made.fixed if any(each in was.fixed for was in seen)))
 
 
 def _experiment(run: Run) -> tuple[str, dict[str, str]]:

@@ -25,8 +25,8 @@ HOW_TO_READ = (
     "A figure is the mean over at least three seeds, and ± or an error bar is its 95% Student-t interval. "
     "Arms are compared seed by seed, so a difference can be clear although their error bars overlap.",
     "One rule sets what a paper's claim needs. A number or a range may be off by a fifth, either way. "
-    'A gain must be at least 1%, or 1 point of a ratio, and "no worse" may lose as much. "Similar to" an ideal '
-    'means four fifths of the way there from the baseline, and "most" means half or more.',
+    'A gain must be at least 1%, or 1 point of a ratio, and "no worse" may lose as much. "Similar to" '
+    'an ideal means four fifths of the way there from the baseline, and "most" means half or more.',
     "A figure matches if its whole interval is within what the claim needs, and misses if all of it is "
     "outside. Where a paper leaves a condition open, we choose a value and also try others, which is called "
     "a sweep.",

@@ -71,11 +71,8 @@ class Tally:
     claims: Sequence[Verdict]
 
     def __str__(self) -> str:
-        if self.claims and all(claim.label for claim in self.claims):
-            labels = Counter(claim.label for claim in self.claims)
-            return ", ".join(
-                f"{labels[label]} {label}{' a condition holds' * label.endswith('if')}" for label in LABELS
-            )
+        if any(claim.label for claim in self.claims):
+            return label_counts(self.claims)
         judged = [claim for claim in self.claims if not claim.direction]
         verdicts = Counter(claim.verdict for claim in judged)
         parts = [f"{verdicts['holds']} held, {verdicts['fails']} failed, {verdicts['unclear']} unclear"]
@@ -91,6 +88,14 @@ class Tally:
             )
             parts = [*parts, aside] if judged else [aside]
         return "; ".join(parts)
+
+
+def label_counts(claims: Sequence[Verdict]) -> str:
+    counts = Counter(claim.label for claim in claims)
+    names = {label: label.replace("only if", "only under a condition") for label in LABELS}
+    return ", ".join(
+        f"{counts[each]} {name}" for each, name in (*names.items(), (None, "not judged")) if counts[each]
+    )
 
 
 def verdict_mark(verdict: str, note: str = "") -> Mark:

@@ -1,11 +1,16 @@
 """The rules that every paper's plan keeps, and the manual against the figures that it was written from."""
 
+import re
 from collections import Counter
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
-from benchmarks.claims import kept_cases, manual
+from benchmarks.claims import kept_cases, manual, objections
+from benchmarks.claims_kept import planned
+from cachebed.analysis import rule
+from cachebed.papers.case import Case
 from cachebed.papers.model import LabRun, Paper, SimulatorRun
 from cachebed.papers.parts import parts_of
 from cachebed.papers.registry import NAMES, paper_named
@@ -23,11 +28,27 @@ def declared(name, scale="quick", changes=None):
 
 
 @each_paper
-def test_each_claim_has_a_unit_and_a_control_and_is_counted_once(paper):
-    assert [claim.text for claim in paper.claims if not (claim.unit and claim.control)] == []
+def test_each_claim_has_a_unit_and_is_counted_once(paper):
+    assert [claim.text for claim in paper.claims if not claim.unit] == []
     for same in (Counter(c.text for c in paper.claims), Counter(c.measure for c in paper.claims)):
         assert same.most_common(1)[0][1] == 1
-    assert any(claim.kind == "paper" for claim in paper.claims)
+    assert paper.headline.parts and all(part in paper.claims for part in paper.headline.parts)
+
+
+@each_paper
+def test_every_bound_on_the_paper_is_one_that_the_rule_gives(paper):
+    for claim in (claim for claim in paper.claims if claim.kind == "paper"):
+        given, figure = ("", claim.measure), claim.paper or 1
+        allowed = [
+            *(form(*given, "") for form in (rule.better, rule.lower, rule.no_worse, rule.most_of)),
+            *(form(*given, figure, "") for form in (rule.about, rule.under)),
+            rule.nearly(*given, claim.measure, 1, ""),
+        ]
+        if stated := re.search(r"([\d.]+) to ([\d.]+)(%| points)", claim.text):
+            allowed.append(rule.between(*given, float(stated[1]) / 100, float(stated[2]) / 100, ""))
+        assert (claim.at_least, claim.at_most) in [(each.at_least, each.at_most) for each in allowed], (
+            claim.text
+        )
 
 
 @each_paper
@@ -62,25 +83,34 @@ def test_a_papers_scenario_gives_its_claims_units(name):
     scenario = declared(name)
     assert scenario.paper in {paper.title for paper in PAPERS}
     assert [claim.text for claim in scenario.claims if not claim.unit] == []
+    assert [
+        claim.text for claim in scenario.claims if claim.control and claim.control.measure.cancels()
+    ] == []
 
 
 @each_case
 def test_the_kept_figures_come_from_the_plan_as_it_stands(case):
     def made(runs):
-        return {
-            run.name: msgspec.structs.replace(run, requests_per_s=1)
-            for run in runs
-            if isinstance(run, LabRun)
-        }
+        return [replace(run, requests_per_s=1) if isinstance(run, LabRun) else run for run in runs]
 
-    assert made(case.evidence.runs) == made(part.run for part in parts_of(case.paper))
-    assert [claim.text for claim in case.verdicts if claim.measured is None] == []
+    assert made(case.evidence.runs) == made(planned(case.paper))
+    points = [point for claim in case.verdicts for sweep in claim.sweeps for point in sweep.points]
+    assert [each.text for each in (*case.verdicts, *points) if each.measured is None] == []
 
 
 @each_case
-def test_each_claim_fails_with_its_mechanism_off(case):
-    controls = {claim.text: claim.control.verdict for claim in case.verdicts}
-    assert controls == dict.fromkeys(controls, "fails")
+def test_no_rule_or_bound_has_changed_since_the_figures_were_kept(case):
+    assert list(objections(case)) == []
+    first, *others = case.paper.claims
+    eased = replace(case.paper, claims=(replace(first, at_least=-1), *others))
+    assert any("changed after its runs" in each for each in objections(Case(eased, case.evidence)))
+
+
+@each_case
+def test_a_control_is_a_measurement_that_could_have_passed(case):
+    for claim, judged in zip(case.paper.claims, case.verdicts, strict=True):
+        if claim.control:
+            assert not claim.control.measure.cancels() and judged.control.interval.reach > 0, claim.text
 
 
 def test_the_manual_says_what_the_kept_figures_say():

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 from msgspec import structs
 
+from benchmarks.claims_kept import merged
 from cachebed import Claim, figure
 from cachebed.campaign import evidence as reading
 from cachebed.campaign.experiment import set_up
@@ -14,7 +15,6 @@ from cachebed.campaign.reproduction import Request, chosen, engines_for
 from cachebed.papers.case import Case
 from cachebed.papers.evidence import ArmEvidence, Evidence
 from cachebed.papers.model import LabRun
-from cachebed.papers.page import overview
 from cachebed.results.folder import read_stored
 from cachebed.scenario.choices import Choices
 from nodes.errors import UsageError
@@ -57,12 +57,17 @@ def test_each_claim_gets_the_verdict_that_its_truth_calls_for(finished):
     ]
 
 
+def test_the_papers_claims_have_labels_beside_their_verdicts(finished):
+    labels = [claim.get("label") for claim in claims_in(finished).values()]
+    assert labels == ["reproduced", "contradicted", *["too noisy to tell"] * 2, None, None, None]
+
+
 def test_the_page_has_units_controls_halves_and_three_lists(finished):
     page, hitting = (finished / "claims.md").read_text(), claims_in(finished)["It <b>hits</b>."]
     assert hitting["measured"] == pytest.approx(0.9, abs=0.03)  # 10 first requests of 100
     assert hitting["half"]["measured"] == pytest.approx(0.8, abs=0.05)
-    assert f"| A Toy | It hits {hitting['measured']:.0%}. | 1 | 1 | 3 |" in page
-    assert "Control, with no cache: 0.0 ± 0.0%, which fails." in page and "| 90% | ≥ 50% |" in page
+    assert f"| A Toy | It hits {hitting['measured']:.0%}. | reproduced | 1 | 0 | 2 | 1 |" in page
+    assert "Control, with no cache: 0.0 ± 0.0%, which misses." in page and "| 90% | ≥ 50% |" in page
     assert all(f"| {title} |" in page for title in ("The paper's claim", "Our own claim", "Check of the lab"))
     assert "| row | 4.00 ± 4.97 ms<br>(paper: 3 ms) |" in page  # of 2, 4 and 6
     assert "(claims/a-toy-1.svg)" in page and b"Hits (%)" in (finished / "claims/a-toy-1.svg").read_bytes()
@@ -83,15 +88,61 @@ def test_a_miss_fails_only_if_no_point_of_its_sweep_reaches_the_bounds(finished,
     assert judged_again(finished, paper, claim)[0] == verdict
 
 
-def test_the_findings_count_the_misses_that_a_sweep_leaves_unclear(finished, paper):
-    hits = paper.claims[0].measure  # 90%
-    missed = Claim("", hits, at_least=0.93, source="Figure 1")
-    spared, ours = missed.swept("the load", hits * 1.05), structs.replace(missed, source="")
-    claims = (paper.claims[0], missed, spared, spared, ours.swept("the load", hits * 1.05))
-    evidence = read_stored(finished / "papers/toy", "figures.json", Evidence)
-    table = overview([Case(structs.replace(paper, claims=claims), evidence)])[0]
-    shown = dict(zip(table.header[2:], table.rows[0][2:], strict=True))
-    assert shown == {"Hold": "1", "Fail": "1", "Unclear": "2", "Of those, missed": "2"}
+def evidence_in(folder):
+    return read_stored(folder / "papers/toy", "figures.json", Evidence)
+
+
+def eased(paper):
+    """Its second claim, which fails, now holds."""
+    first, second, *others = paper.claims
+    return structs.replace(paper, claims=(first, structs.replace(second, at_least=0.5), *others))
+
+
+def fixed_first(paper, evidence):
+    return [Case(paper, evidence).was_fixed_first(claim) for claim in paper.claims[:2]]
+
+
+def test_resuming_does_not_pass_off_a_later_bound_as_an_earlier_one(folder, paper):
+    assert fixed_first(paper, evidence_in(folder)) == [True, True]
+    reproduce_small(later := eased(paper), folder, shrink=None, seeds=3)
+    assert fixed_first(later, evidence_in(folder)) == [True, False]
+    assert "It always hits. \N{DOUBLE DAGGER}" in (folder / "claims.md").read_text()
+
+
+@pytest.mark.parametrize(("seed", "counts"), [(1, False), (4, True)])
+def test_a_run_is_made_again_alone_and_only_new_seeds_can_judge_a_new_bound(
+    finished, paper, tmp_path, seed, counts
+):
+    kept, later = evidence_in(finished), eased(paper)
+    summary = reproduce_small(later, tmp_path / "out", shrink=None, seeds=3, seed=seed, only=["main"])
+    new = evidence_in(tmp_path / "out")
+    assert summary["valid"] and {name.partition("/")[0] for name in new.arms} == {"main", "main.half"}
+    both = merged(later, kept, new)
+    assert both.arms["main/proxy"].seeds[0] == seed and both.arms["model/model"] == kept.arms["model/model"]
+    assert fixed_first(later, both) == [True, counts]
+
+
+def test_a_run_that_is_not_whole_replaces_nothing(finished, paper):
+    kept = evidence_in(finished)
+    cut_short = structs.replace(kept, arms=kept.arms | {"main/proxy": ArmEvidence([9], {"hit_ratio": [0.0]})})
+    assert merged(paper, kept, cut_short).arms["main/proxy"] == kept.arms["main/proxy"]
+
+
+def test_a_folder_from_before_the_labels_opens(folder):
+    file = folder / "papers/toy/paper.json"
+    planned = json.loads(file.read_text())
+    del planned["made"]
+    planned["paper"]["headline"] = {key: planned["paper"]["headline"][key] for key in ("text", "figures")}
+    planned["paper"]["claims"][1]["silences"] = [
+        {
+            "condition": "the load",
+            "measures": [{"operator": "+", "operands": [planned["paper"]["claims"][1]["measure"], 1]}],
+        }
+    ]
+    file.write_text(json.dumps(planned))
+    assert cachebed("report", folder).returncode == 0
+    claim = claims_in(folder)["It always hits."]
+    assert (claim["verdict"], claim["only_if"]) == ("unclear", "the load is value 1 of its sweep")
 
 
 def test_a_miss_is_no_failure_while_a_point_of_its_sweep_could_hold(finished, paper):
@@ -209,6 +260,10 @@ def test_names_choose_papers_at_their_scale_and_scenarios_otherwise():
     assert {"tulip-resize", "mesh", "p2p-policies"} < set(names(scale="quick")[1])
     with pytest.raises(UsageError, match="response-delay"):
         names("response-dely", scale="paper")
+    with pytest.raises(UsageError, match="did you mean 'reach'"):
+        chosen(Request(["mesh"], "paper", only=["reech"]))
+    with pytest.raises(UsageError, match="--scale paper"):
+        chosen(Request(["mesh"], only=["reach"]))
 
 
 def test_the_engines_and_the_seeds(paper):

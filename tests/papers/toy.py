@@ -83,5 +83,5 @@ def toy_paper(scenario):
                 (("row", Quantity(model.figure("model", "value"), "ms", paper=3), Trial(hitting)),),
             ),
         ),
-        headline=Headline("It hits {hits:.0%}.", {"hits": hits}),
+        headline=Headline("It hits {hits:.0%}.", {"hits": hits}, "It hits.", (hitting,)),
     )

@@ -4,7 +4,7 @@ import pytest
 
 from cachebed.papers.model import SimulatorRun
 from cachebed.papers.response_delay import PAPER, logs, runs
-from cachebed.papers.response_delay.readings import AccumulativeOverLowest, DelayOverLowest, PseudoCode
+from cachebed.papers.response_delay.readings import PseudoCode, misses_by_section_6
 from cachebed.papers.response_delay.sweeps import on_synthetic, on_trace
 from cachebed.simulation import RequestLog
 from nodes.errors import UsageError
@@ -35,12 +35,17 @@ def test_the_pseudo_code_charges_a_hit_more_than_a_miss():
     }
 
 
-@pytest.mark.parametrize("reading", [DelayOverLowest, AccumulativeOverLowest])
-def test_on_the_other_reading_a_newcomer_may_push_out_a_slower_object(reading):
-    policy = reading(10)
-    assert policy.insert("slow", 5, 9.0) == policy.insert("quick", 5, 1.0) == []
-    assert policy.insert("tied", 5, 1.0) == ["tied"]
-    assert policy.insert("between", 10, 5.0) == ["quick", "slow"]
+@pytest.mark.parametrize("accumulates", [False, True])
+def test_by_section_6_a_newcomer_may_push_out_a_slower_object(accumulates):
+    slow, quick, tied, between = range(4)
+    log = RequestLog([slow, quick, tied, quick, between, between, slow], [5, 5, 5, 10], [9.0, 1.0, 1.0, 5.0])
+    assert list(misses_by_section_6(log, 10, accumulates)) == [1, 1, 1, 0, 1, 0, 1]
+
+
+def test_by_section_6_accumulative_counts_requests_for_an_absent_object():
+    log = RequestLog([0, 1, 1, 1, 1], [5, 5], [2.5, 1.0])
+    assert list(misses_by_section_6(log, 5, accumulates=True)) == [1, 1, 1, 1, 0]
+    assert list(misses_by_section_6(log, 5, accumulates=False)) == [1] * 5
 
 
 def test_a_misled_policy_is_charged_the_true_download_times(tmp_path):
@@ -60,9 +65,9 @@ def test_a_trace_without_download_times_is_refused(tmp_path):
         on_trace(1, [trace], policies="lru", sizes="40")
 
 
-def test_each_claim_is_counted_once_and_has_a_unit_and_a_control():
+def test_each_claim_is_counted_once_and_has_a_unit():
     assert len({claim.text for claim in PAPER.claims}) == len(PAPER.claims)
-    assert all(claim.unit and claim.control for claim in PAPER.claims)
+    assert all(claim.unit for claim in PAPER.claims)
     assert {each.arm.split("/")[0] for c in PAPER.claims if c.source for each in c.measure.figures()} == {
         runs.HALVES.name
     }
@@ -77,7 +82,7 @@ def test_a_gain_in_total_delay_is_lost_with_its_mechanism():
     policies, sizes = runs.HALVES.settings["policies"], ",".join(map(str, runs.PAPER_SIZES))
     arms = on_synthetic(1, [], policies=policies, sizes=sizes, requests="8000", scatter="2")
     claims = judged(runs.HALVES, arms)
-    assert [claim.text for claim in claims if claim.control.verdict != "fails"] == []
+    assert [claim.text for claim in claims if claim.control and claim.control.verdict != "fails"] == []
     assert sum(claim.verdict == "holds" for claim in claims) >= 6
 
 

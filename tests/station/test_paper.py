@@ -4,11 +4,12 @@ from itertools import islice
 
 import pytest
 
-from cachebed import KaistWeb
+from cachebed import KaistWeb, Web
 from cachebed.papers.client_cluster import runs
-from cachebed.papers.client_cluster.simulated import bunched
+from cachebed.papers.client_cluster.simulated import hashed_blocks
 from cachebed.scenario.script import load_script
 from cachebed.systems.station import figures, ideal, loss
+from cachebed.workloads.bunched import Bunched
 from nodes.origin.objects import WebObject
 from tests.support.virtual import run_virtually
 
@@ -23,16 +24,16 @@ def declared(name, scale, changes):
 
 @pytest.mark.parametrize("half", [False, True])
 def test_requests_proxy_and_stations_are_scaled_by_one_factor(half):
-    factor = runs.FACTOR * (1 + half)
     proxies = {run.name: mb for mb, run in runs.BY_PROXY.items()}
-    days = {run.name: count / 200 for count, run in runs.BY_CLIENTS.items()}
+    crowds = {run.name: (mb, count) for mb, each in runs.BY_CLIENTS.items() for count, run in each.items()}
     for run in SCALED:
+        factor = (runs.SPREAD_FACTOR if "within" in run.settings else runs.FACTOR) * (1 + half)
+        mb, clients = crowds.get(run.name, (proxies.get(run.name, 200), 200))
         scenario = declared(run.scenario, "paper", run.settings | (run.half if half else {}))
-        cluster = scenario.arms[1].system
-        assert cluster.quota * factor == 40e6
-        assert cluster.proxy.disk * factor == proxies.get(run.name, 200) * 1e6
-        assert scenario.workload.load.total * factor == pytest.approx(7e5 * days.get(run.name, 1), rel=1e-4)
-        assert scenario.workload.source.requests * factor == pytest.approx(7e5, rel=1e-4)
+        cluster, source = scenario.arms[1].system, scenario.workload.source
+        assert (cluster.quota * factor, cluster.proxy.disk * factor) == (40e6, mb * 1e6)
+        assert scenario.workload.load.total * factor == pytest.approx(3500 * clients, rel=1e-4)
+        assert getattr(source, "source", source).requests * factor == pytest.approx(7e5, rel=1e-4)
 
 
 def test_one_run_has_the_papers_own_size():
@@ -65,11 +66,20 @@ def test_in_the_simulation_a_cluster_keeps_a_large_object_from_flushing_the_prox
 
 
 def test_bunching_keeps_the_requests_and_brings_repeats_closer():
-    requests = [WebObject(f"http://a.test/{number}", 1) for number in range(300)] * 4
-    moved = bunched(requests, 0.01, seed=1)
-    assert Counter(each.url for each in moved) == Counter(each.url for each in requests)
-    assert ideal.simulate(requests, 20)["hit_ratio"] == 0
+    web = Web(pages=300, embedded=0, zipf=0)
+    plain, moved = (
+        [WebObject(visit.objects[0].url, 1) for visit in islice(each.visits(1), 2400)]
+        for each in (web, Bunched(web, 1200, 0.01))
+    )
+    assert Counter(each.url for each in moved) == Counter(each.url for each in plain)
+    assert ideal.simulate(plain, 20)["hit_ratio"] < 0.1
     assert ideal.simulate(moved, 20)["hit_ratio"] > 0.7
+
+
+def test_hashed_blocks_deviate_as_theory_says():
+    found = hashed_blocks(1, [])["300"]
+    assert found["ring"] == pytest.approx(0.5**0.5, rel=0.15)  # an arc is the mean of two exponential gaps
+    assert found["equal"] == pytest.approx((32 / 7081) ** 0.5, rel=0.15)
 
 
 @pytest.mark.parametrize("scale", ["quick", "paper"])

@@ -14,7 +14,7 @@ from cachebed.cli.running import Stage, carry_out
 from cachebed.scenario.plan import VIRTUAL
 
 
-def reproduce_small(paper, folder, shrink=lambda run: {}, seeds=1, traces=(), jobs=1):
+def reproduce_small(paper, folder, shrink=lambda run: {}, seeds=1, traces=(), jobs=1, **asked):
     """Runs it in virtual time into `folder`, or resumes that, and returns its summary.
 
     `shrink(run)` gives further settings for each run. It is not applied on top of `run.half`, so the runs of
@@ -27,7 +27,7 @@ def reproduce_small(paper, folder, shrink=lambda run: {}, seeds=1, traces=(), jo
 
     if shrink:
         paper = replace(paper, runs=tuple(map(small, paper.runs)), confirmation=small(paper.confirmation))
-    request = Request([paper.name], "paper", repeats=seeds, engine=VIRTUAL, traces=traces)
+    request = Request([paper.name], "paper", repeats=seeds, engine=VIRTUAL, traces=traces, **asked)
     stage = Stage(partial(Reproduction, request, [paper], [], VIRTUAL), Here(VIRTUAL, jobs, lock=False))
     with suppress(Exit):  # the summary says why it is not valid
         carry_out([stage], folder, True, False, partial(simulate, request, [paper], say=print), jobs)
