@@ -1,7 +1,5 @@
 """The claims on the runs that judge them, and the checks that our workload is like the paper's."""
 
-from collections.abc import Callable
-
 from cachebed.analysis import rule
 from cachebed.papers.client_cluster import claims
 from cachebed.papers.client_cluster.claims import Figure, byte_gain, hit_gain, near_infinite, saving
@@ -21,13 +19,8 @@ from cachebed.papers.client_cluster.workload import PROXY_ALONE
 from cachebed.scenario.claims import Claim, Measure
 
 _SMALLEST, _LARGEST = BY_PROXY[0.5].figure, BY_PROXY[500].figure
+_FEW, _MANY = (BY_CLIENTS[MAIN_MB][count].figure for count in (100, 300))
 MAIN_CLAIMS = (hit_gain(MAIN.figure), near_infinite(MAIN.figure))
-
-
-def _with_more_clients(claim: Callable[[Figure, Figure], Claim]) -> Claim:
-    """The paper's text does not list the proxy's sizes in Figures 7 and 8."""
-    ours, larger = (claim(BY_CLIENTS[mb][100].figure, BY_CLIENTS[mb][300].figure) for mb in (MAIN_MB, 500))
-    return ours.across("the proxy's size", f"{MAIN_MB} MB", {"500 MB": larger.measure})
 
 
 def _saves_more(few: Figure, many: Figure) -> Claim:
@@ -96,18 +89,12 @@ CLAIMS = (
     ),
     claims.few_requests(MAIN.figure),
     claims.proxy_hits_fewer_bytes(MAIN.figure),
-    _with_more_clients(
-        lambda _, many: hit_gain(
-            many, "With 300 clients, the hit ratio still rises by nearly 10 points.", "Figure 7"
-        )
-    ),
-    _with_more_clients(
-        lambda _, many: byte_gain(many, "With 300 clients, the byte hit ratio rises by 10 to 15 points.")
-    ),
+    hit_gain(_MANY, "With 300 clients, the hit ratio still rises by nearly 10 points.", "Figure 7"),
+    byte_gain(_MANY, "With 300 clients, the byte hit ratio rises by 10 to 15 points."),
     claims.faster(MAIN.figure).across(
         "the round trip to the origins", "20 to 130 ms", {"150 to 260 ms": saving(FAR.figure)}
     ),
-    _with_more_clients(_saves_more),
+    _saves_more(_FEW, _MANY),
     claims.balance(SPREAD.figure),
     _lightens_the_load(),
     claims.with_backup(BACKUP.figure),
