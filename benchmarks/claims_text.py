@@ -1,1 +1,116 @@
-STORIES = {}
+"""The words of docs/claims.md, and of the README's lines. They were written for the kept figures."""
+
+from typing import NamedTuple
+
+from cachebed.analysis.rule import Label
+from cachebed.papers.client_cluster import runs as cluster
+from cachebed.papers.client_cluster.claims import gain
+from cachebed.papers.client_cluster.simulated import figures_of
+from cachebed.papers.mesh import FULL, REACH
+from cachebed.papers.p2p_policies import runs as p2p
+from cachebed.papers.tulip import runs as tulip
+from cachebed.papers.tulip.claims import HITS, less
+from cachebed.papers.tulip.prices import most_saved, unqueued_hit_ms
+from cachebed.scenario.claims import Measure
+
+OPENING = """\
+# The papers' claims
+
+Five papers proposed the systems in cachebed, and only simulated them. We repeat their experiments in
+[virtual time](method/virtual.md). Their logs are not public, so a claim that fails here may have held on their data.
+The *hit ratio* is the share of requests that a cache answers, and the *byte hit ratio* is the share of bytes.
+
+One rule judges every claim. A paper's number may be off by a fifth, either way, and a gain must be at least 1%.
+Our figure *matches* if its whole 95% interval meets that, and *misses* if none of it does. Where a paper leaves a
+condition open, we try several values.
+
+| label | our figure |
+|---|---|
+| reproduced | matches at our settings, and misses at no other |
+| reproduced only if | matches at some values, and misses at others |
+| contradicted | misses at our settings, and matches at no other |
+| too noisy to tell | does neither, or fails a cross-check |"""
+
+CLOSING = """\
+## What was fixed in advance
+
+Of the papers' {claims} claims, {again} rest on figures that were measured, and seen, before this rule was fixed. They
+were only judged again, and are marked \N{DOUBLE DAGGER} in the appendices. They include all of Tulip's, the mesh's and the size-aware
+policies'. The others were run after their bounds were committed, though earlier versions of those experiments had been seen.
+
+Each run stores a fingerprint of the rule and of its claims' bounds. If either changes, a test fails until the run is
+made again on new seeds:
+
+```sh
+./lab reproduce mesh --scale paper --only full --seed 4 --out again
+python -m benchmarks.claims again    # merges that run, and writes this page and its appendices
+```
+"""
+
+
+class Story(NamedTuple):
+    """`why` and `line` have placeholders, as a claim's reason does. `why` has a line for each paragraph."""
+
+    system: str
+    label: Label  # of the main claim. The page is not written if the figures give another.
+    why: str
+    line: str  # for the README
+    figures: dict[str, Measure]
+    condition: str = ""  # follows the label
+
+
+_REAL_LOG = figures_of("trace", run=cluster.TRACE)
+
+STORIES = {
+    "client-cluster": Story("Client-cluster", "reproduced", "", "", {}),
+    "p2p-policies": Story(
+        "Size-aware policies",
+        "contradicted",
+        "The policies cut large files into blocks, evict small files first, and move a block before evicting it "
+        "(n-chance). The gain in bytes is reproduced, but small files pay for it. Hashing overfills some clients' "
+        "disks while others have room: with blocks placed evenly, the hit ratio is {even:.0%}. With the larger "
+        "disks, the change in hits is too noisy to tell.",
+        "favouring large files in such a cache saves more bytes, as claimed, but on tight disks the hit ratio "
+        "falls from {before:.0%} to {after:.0%}. Contradicted.",
+        {
+            "even": p2p.MAIN.figure("even", "hit_ratio"),
+            "before": p2p.MAIN.figure("alike", "hit_ratio"),
+            "after": p2p.MAIN.figure("n-chance", "hit_ratio"),
+        },
+    ),
+    "response-delay": Story("Response delay", "reproduced only if", "", "", {}),
+    "mesh": Story(
+        "Proxy mesh",
+        "reproduced",
+        "Ties explain the gap in hits. A copy seven hops away arrives just as the origin's does, so our proxies "
+        "search only six. Counting those ties, a simulation gives {touched:.0%} or {untouched:.0%}, by whether "
+        "lending a copy counts as using it. The paper's 7% for a lone proxy is contradicted.",
+        "64 small proxies that search each other's caches raise the hit ratio from {alone:.0%} to {together:.0%}. "
+        "Reproduced.",
+        {
+            "touched": REACH.figure("7-hops", "hit_ratio"),
+            "untouched": REACH.figure("7-hops-untouched", "hit_ratio"),
+            "alone": FULL.figure("individual", "hit_ratio"),
+            "together": FULL.figure("cooperative", "hit_ratio"),
+        },
+    ),
+    "tulip": Story(
+        "Tulip",
+        "contradicted",
+        "Misses make up most of the wait, and Tulip cannot speed them up. The paper's own prices do not give its "
+        "figure either: with the least loss of hits that it reports, no hit ratio saves over "
+        f"{most_saved(1):.0%}.\n"
+        "On hits alone we do measure {hits:.0%}, but that rests on queues at plain hashing's disks. Without "
+        "queues it is {unqueued:.0%}. With no local copies, it falls from {nlc:.0%} to {nlc_unqueued:.0%}.",
+        "storing related files together makes hits faster, but the claimed 69% cut in mean latency is not "
+        "reproduced, since misses dominate it. Contradicted.",
+        {
+            "hits": less(tulip.MAIN.figure, HITS, "dm-lc"),
+            "nlc": less(tulip.MAIN.figure, HITS, "dm-nlc"),
+            **{
+                name: 1 - unqueued_hit_ms(tulip.MAIN.figure, arm) / unqueued_hit_ms(tulip.MAIN.figure, "hash")
+                for name, arm in (("unqueued", "dm-lc"), ("nlc_unqueued", "dm-nlc"))
+            },
+        },
+    ),
+}

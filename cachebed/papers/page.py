@@ -66,7 +66,8 @@ def paper_section(case: Case) -> Section:
     headline, blocks = case.paper.headline, list[Block]([case.paper.about])
     if main := case.main_verdict:
         blocks += [f"Its main claim: {headline.claim}", label_mark(main), *filter(None, [case.headline])]
-        blocks += filter(None, [headline.chart and chart_of(headline.chart, case.arms)])
+        if headline.chart and (chart := chart_of(headline.chart, case.arms)):
+            blocks.append(chart)
     return Section(case.paper.title, [*blocks, *details(case)])
 
 

@@ -194,20 +194,16 @@ def _placements() -> Listing:
 
 
 def _hashing() -> Listing:
+    def row(count: int, paper: float) -> _Row:
+        ours = (Quantity(HASHING.figure(str(count), zones), "%") for zones in ("ring", "equal"))
+        return (str(count), f"{paper}%", *ours)
+
     return Listing(
         "Table 2 is more even than hashing allows",
-        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's "
-        "ring a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it "
-        "reports.",
+        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's ring "
+        "a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it reports.",
         ("Clients", "Table 2", "On a ring", "In equal zones"),
-        tuple(
-            (
-                str(count),
-                f"{loads[0][2]}%",
-                *(Quantity(HASHING.figure(str(count), each), "%") for each in ("ring", "equal")),
-            )
-            for count, loads in _TABLE_2.items()
-        ),
+        tuple(row(count, loads[0][2]) for count, loads in _TABLE_2.items()),
     )
 
 

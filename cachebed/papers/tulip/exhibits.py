@@ -65,7 +65,7 @@ def _read_each_way(arm: str, than: str, paper: float) -> tuple[str | Quantity, .
 SAVINGS_READ = Listing(
     "The savings of Section 4.2, read four ways",
     "The first reading is judged, since the paper's text counts misses. Our misses pay for TCP, so the "
-    "second prices each as the paper does. The third leaves misses out, and can look like the paper's "
+    "second prices each as the paper does. The third leaves misses out, and is near all of the paper's "
     "figures. But much of it is time that plain hashing spends queueing for its disk, as a page's files come "
     "5 ms apart and a read takes over 6. The fourth prices the same hits as the paper does, with no queue.",
     ("Saving of", "Against", "The paper's", *_READINGS),
