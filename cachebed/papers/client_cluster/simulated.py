@@ -23,7 +23,7 @@ TRACE_REQUESTS, DAY_OBJECT_BYTES = 699_280, 3.48e9
 SIZE_CLASSES = tuple(4**power for power in range(2, 13))
 SIZES_MB = (0.5, 5, 20, 50, 100, 200, 500)
 CROWDED_MB = (100, 200, 500)  # Figures 7 and 8 count the proxy in hundreds of MB
-OTHER_WINDOWS = (0.05, 0.25, 0)
+OTHER_WINDOWS = (0.05, 0.13, 0.25, 0)  # 13% fits the proxy alone to the paper's hits, and not its bytes
 STORED_KB = {100: 20967, 200: 10586, 300: 7081}  # by each Station, in Table 2
 _BLOCK_KB = 32
 
