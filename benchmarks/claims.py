@@ -39,7 +39,9 @@ def kept_cases() -> list[Case]:
 def objections(case: Case) -> Iterator[str]:
     """Why the manual cannot be written from these figures."""
     paper, story, have = case.paper, STORIES[case.paper.name], {run.name for run in case.evidence.runs}
-    yield from (f"run {run.name} is missing" for run in planned(paper) if run.name not in have)
+    if missing := [run.name for run in planned(paper) if run.name not in have]:
+        yield f"these runs are missing: {', '.join(missing)}"
+        return
     for claim in paper.claims:
         if not (case.was_fixed_first(claim) or fingerprint(claim) in case.evidence.judged_again):
             yield f"the rule or {claim.text!r} changed after its runs: make them again with another --seed"

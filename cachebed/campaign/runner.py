@@ -51,7 +51,7 @@ class Runner:
             if result.is_resumed or result is results[0]:
                 result.begin(self._pool.describe())
         # Retries wait for the end of a round, since what disturbs a machine tends to last a while.
-        for attempt in range(1 + max(result.retries for result in results)):
+        for attempt in range(1 + max((result.retries for result in results), default=0)):
             for result in results:
                 if self._is_wanted(result):
                     self._waiting += self._expected(result, result.batches(retrying=attempt > 0))

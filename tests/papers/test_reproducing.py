@@ -122,6 +122,11 @@ def test_a_run_is_made_again_alone_and_only_new_seeds_can_judge_a_new_bound(
     assert fixed_first(later, both) == [True, counts]
 
 
+def test_a_simulation_can_be_made_alone(paper, tmp_path):
+    assert reproduce_small(paper, tmp_path / "out", shrink=None, seeds=3, only=["model"])["valid"]
+    assert list(evidence_in(tmp_path / "out").arms) == ["model/model"]
+
+
 def test_a_run_that_is_not_whole_replaces_nothing(finished, paper):
     kept = evidence_in(finished)
     cut_short = structs.replace(kept, arms=kept.arms | {"main/proxy": ArmEvidence([9], {"hit_ratio": [0.0]})})
