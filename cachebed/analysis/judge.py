@@ -214,7 +214,8 @@ def _condition(judged: Verdict, sweeps: Sequence[Swept]) -> str:
     for sweep in sweeps:
         values = [sweep.ours] * matches + [each.text for each in sweep.points if each.verdict == "holds"]
         if values and (not matches or any(each.verdict == "fails" for each in sweep.points)):
-            parts.append(f"{sweep.condition} is {' or '.join(values)}")
+            listed = " or ".join(filter(None, (", ".join(values[:-1]), values[-1])))
+            parts.append(f"{sweep.condition} is {listed}")
     return (", and " if matches else ", or ").join(parts)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import chain
 
-from cachebed.analysis.engines import common_engine
+from cachebed.analysis.engines import SIMULATOR, common_engine
 from cachebed.analysis.problems import Problem, of_parts
 from cachebed.analysis.summary import RunSummary, Summary
 from cachebed.papers.case import Case
@@ -34,8 +34,9 @@ class Account:
             # Format 1 stores a paper's problems as "RUN: TEXT".
             for where, _, text in (problem.partition(": ") for problem in case.evidence.problems):
                 problems.append(Problem(f"{case.paper.name} {where}", text, text))
+        engines = [*(part.engine for part in parts.values()), *chain(*map(_engines_of, cases))]
         self.summary = Summary(
-            engine=common_engine([*(p.engine for p in parts.values()), *chain(*map(_engines_of, cases))]),
+            engine=SIMULATOR if not engines and any(case.arms for case in cases) else common_engine(engines),
             problems=problems,
             invalid_tries=sum(part.invalid_tries for part in parts.values())
             + sum(case.evidence.invalid_tries for case in cases),

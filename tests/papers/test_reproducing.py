@@ -123,7 +123,8 @@ def test_a_run_is_made_again_alone_and_only_new_seeds_can_judge_a_new_bound(
 
 
 def test_a_simulation_can_be_made_alone(paper, tmp_path):
-    assert reproduce_small(paper, tmp_path / "out", shrink=None, seeds=3, only=["model"])["valid"]
+    summary = reproduce_small(paper, tmp_path / "out", shrink=None, seeds=3, only=["model"])
+    assert (summary["valid"], summary["engine"]) == (True, "simulator")
     assert list(evidence_in(tmp_path / "out").arms) == ["model/model"]
 
 

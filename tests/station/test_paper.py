@@ -25,10 +25,10 @@ def declared(name, scale, changes):
 @pytest.mark.parametrize("half", [False, True])
 def test_requests_proxy_and_stations_are_scaled_by_one_factor(half):
     proxies = {run.name: mb for mb, run in runs.BY_PROXY.items()}
-    crowds = {run.name: (mb, count) for mb, each in runs.BY_CLIENTS.items() for count, run in each.items()}
+    crowds = {run.name: count for count, run in runs.BY_CLIENTS.items()}
     for run in SCALED:
         factor = (runs.SPREAD_FACTOR if "within" in run.settings else runs.FACTOR) * (1 + half)
-        mb, clients = crowds.get(run.name, (proxies.get(run.name, 200), 200))
+        mb, clients = proxies.get(run.name, 200), crowds.get(run.name, 200)
         scenario = declared(run.scenario, "paper", run.settings | (run.half if half else {}))
         cluster, source = scenario.arms[1].system, scenario.workload.source
         assert (cluster.quota * factor, cluster.proxy.disk * factor) == (40e6, mb * 1e6)

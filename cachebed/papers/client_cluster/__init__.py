@@ -35,7 +35,8 @@ _CONDITIONS = (
         f"higher: so about {PROXY_ALONE:.0%}.",
         f"Popularity is Zipf 0.8, and an object's requests come within {WINDOW:.0%} of the day. That share "
         "was fitted to the proxy alone, on other seeds, by `python -m benchmarks.calibration`. It leaves the "
-        "Stations only about 12 points to gain, so the test is whether they gain them.",
+        "Stations little more than the claimed gain in bytes, and under 8 points in hits. So the claim on "
+        "hits is hard to meet here. A table has a fit to the proxy's hits too, which is 13% of the day.",
     ),
     (
         "Balance",
@@ -53,7 +54,8 @@ _CONDITIONS = (
         "Caches",
         "An LRU proxy of 0.5 to 500 MB, with 200 MB in Table 2. 100 to 300 Stations of 40 MB.",
         f"As many Stations. Both sizes are divided by {FACTOR}, like the requests. The main run has the "
-        "proxy of 200 MB. Figures 7 and 8 have 200 and 500 MB in the lab, with 100 and 300 clients.",
+        "proxy of 200 MB. Figures 7 and 8 have only that size in the lab, and 100 to 500 MB in the "
+        "simulation.",
     ),
     (
         "More clients",

@@ -10,7 +10,6 @@ from cachebed.papers.client_cluster.runs import (
     FAR,
     FULL_SIZE,
     MAIN,
-    MAIN_MB,
     SHARING_A_DAY,
     SPREAD,
 )
@@ -19,7 +18,7 @@ from cachebed.papers.client_cluster.workload import PROXY_ALONE
 from cachebed.scenario.claims import Claim, Measure
 
 _SMALLEST, _LARGEST = BY_PROXY[0.5].figure, BY_PROXY[500].figure
-_FEW, _MANY = (BY_CLIENTS[MAIN_MB][count].figure for count in (100, 300))
+_FEW, _MANY = (BY_CLIENTS[count].figure for count in (100, 300))
 MAIN_CLAIMS = (hit_gain(MAIN.figure), near_infinite(MAIN.figure))
 
 

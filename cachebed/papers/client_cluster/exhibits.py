@@ -98,7 +98,7 @@ def _over_clients(title: str, path: str) -> Drawing:
         )
         return Panel("Clients", _NAMES[path], "%", curves, title=title)
 
-    lab = {mb: {count: run.figure for count, run in runs.items()} for mb, runs in BY_CLIENTS.items()}
+    lab = {MAIN_MB: {count: run.figure for count, run in BY_CLIENTS.items()}}
     ideal = {mb: {count: figures_of(f"clients{count}", mb) for count in CLIENTS} for mb in CROWDED_MB}
     return Drawing(
         title,
@@ -111,7 +111,7 @@ def _over_clients(title: str, path: str) -> Drawing:
 def _figure_9() -> Drawing:
     def panel(title: str, path: str) -> Panel:
         curves = tuple(
-            Curve(label, tuple((count, run.figure(arm, path)) for count, run in BY_CLIENTS[MAIN_MB].items()))
+            Curve(label, tuple((count, run.figure(arm, path)) for count, run in BY_CLIENTS.items()))
             for label, arm in (("proxy only", "proxy"), ("with the cluster", "cluster"))
         )
         return Panel("Clients", "Mean latency", "ms", curves, title=title)
@@ -200,8 +200,9 @@ def _hashing() -> Listing:
 
     return Listing(
         "Table 2 is more even than hashing allows",
-        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's ring "
-        "a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it reports.",
+        "The deviation of the bytes stored, when Table 2's blocks of 32 kB get random keys. On the paper's "
+        "ring a Station has the keys nearest to its own. Even with equal zones, chance leaves more than it "
+        "reports.",
         ("Clients", "Table 2", "On a ring", "In equal zones"),
         tuple(row(count, loads[0][2]) for count, loads in _TABLE_2.items()),
     )
@@ -327,11 +328,7 @@ EXHIBITS = (
         "The lab's runs of Figures 5 to 8, with sizes at the paper's scale.",
         "Run",
         {f"{mb:g} MB": run.figure for mb, run in BY_PROXY.items()}
-        | {
-            f"{mb} MB, {count} clients": run.figure
-            for mb, runs in BY_CLIENTS.items()
-            for count, run in runs.items()
-        },
+        | {f"{MAIN_MB} MB, {count} clients": run.figure for count, run in BY_CLIENTS.items()},
     ),
     _workloads(),
     _gains(

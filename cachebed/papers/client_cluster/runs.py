@@ -55,8 +55,7 @@ FAR = _lab("far", delay="70ms")
 # Figures 7 to 9: each 100 clients make half a day's requests, all to the same web.
 _EACH_CLIENT = _REQUESTS_PER_S / 200
 BY_CLIENTS = {
-    mb: {count: _lab(f"{count}-at-{mb}MB", mb, clients=count, rate=_EACH_CLIENT) for count in (100, 300)}
-    for mb in (MAIN_MB, 500)
+    count: _lab(f"{count}-at-{MAIN_MB}MB", clients=count, rate=_EACH_CLIENT) for count in (100, 300)
 }
 
 SPREAD = _spread("day", (*_BOTH, "cluster-even", "cluster-whole"), 360)
@@ -100,7 +99,7 @@ FULL_SIZE = SimulatorRun(name="paper-size", function=f"{_SIMULATED}:whole_day")
 TRACE = SimulatorRun(name="trace", function=f"{_SIMULATED}:real_trace", seeds=1, needs_trace=True)
 HASHING = SimulatorRun(name="hashing", function=f"{_SIMULATED}:hashed_blocks", seeds=20)
 
-_LABS = (*BY_PROXY.values(), BACKUP, FAR, *(run for runs in BY_CLIENTS.values() for run in runs.values()))
+_LABS = (*BY_PROXY.values(), BACKUP, FAR, *BY_CLIENTS.values())
 _EACH_ONCE = {run.name: run for run in (*_LABS, *SHARING_A_DAY.values(), *BY_CHANCES.values(), CHURN)}
 # The longest starts first, so that the other cores have work until it ends.
 RUNS: tuple[LabRun | SimulatorRun, ...] = (UNSCALED, *_EACH_ONCE.values(), FULL_SIZE, TRACE, HASHING)
