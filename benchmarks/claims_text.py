@@ -49,7 +49,10 @@ python -m benchmarks.claims again    # merges that run, and writes this page and
 ```
 """
 # Runs of the plan that have no kept figures. Their claims are shown as not judged.
-NOT_RUN = {"client-cluster": ("least-proxy", "most-proxy", "backup", "100-at-200MB", "300-at-200MB"), "tulip": ("failure", "resize")}
+NOT_RUN = {
+    "client-cluster": ("least-proxy", "most-proxy", "backup", "100-at-200MB", "300-at-200MB"),
+    "tulip": ("failure", "resize"),
+}
 
 
 class Story(NamedTuple):
@@ -69,14 +72,15 @@ STORIES = {
     "client-cluster": Story(
         "Client-cluster",
         "contradicted",
-        "The claim on bytes is reproduced, and that on hits is not. We fitted the workload to the paper's "
-        "proxy alone, by its bytes, which leaves no room for 10 points of hits. Fitted by its hits, a "
-        "simulation gains {by_hits:.0f} points. On a real log it gains only {real_hits:.1f}, and "
-        "{real_bytes:.1f} points of bytes.\nThe paper also has the clients' loads within 4% of each other, "
-        "which hashing cannot give. On its ring they deviate by {ring:.0%}, and even in equal zones by "
-        "{few:.0%} to {many:.0%}.",
-        "lending a proxy its clients' spare disks raises the share of bytes saved from {before:.0%} to "
-        "{after:.0%}, as claimed. The hit ratio gains {hits:.0f} points, not 10.",
+        "The claim on bytes is reproduced. That on hits misses, but it depends on the workload. Ours has "
+        "1/40 of the paper's size and is fitted to the bytes that its proxy saves alone, which leaves no "
+        "room for 10 points. Fitted to its hits, a simulation gains {by_hits:.0f}. On a real log the gain is "
+        "{real_hits:.1f} points of hits and {real_bytes:.1f} of bytes.\nThe paper also has the Stations' "
+        "loads deviate by under 4%, which is more even than hashing allows. Its ring gives {ring:.0%}, and "
+        "equal zones give {few:.0%} to {many:.0%}.",
+        "keeping large files on the clients' spare disks raises the bytes that a proxy saves from "
+        "{before:.0%} to {after:.0%}, as claimed. The hit ratio gains {hits:.0f} points on our workload, not "
+        "10.",
         {
             "by_hits": gain(figures_of("within13"), "hit_ratio") * 100,
             "real_hits": gain(_REAL_LOG, "hit_ratio") * 100,
@@ -96,8 +100,8 @@ STORIES = {
         "it (n-chance). The gain in bytes is reproduced, but small files pay for it. Hashing overfills some "
         "clients' disks while others have room: with blocks placed evenly, the hit ratio is {even:.0%}. With "
         "the larger disks, the change in hits is too noisy to tell.",
-        "favouring large files in such a cache saves more bytes, as claimed, but on tight disks the hit "
-        "ratio falls from {before:.0%} to {after:.0%}.",
+        "in a cache made of the clients' disks, favouring large files saves more bytes, as claimed. But on "
+        "tight disks the hit ratio falls from {before:.0%} to {after:.0%}.",
         {
             "even": p2p.MAIN.figure("even", "hit_ratio"),
             "before": p2p.MAIN.figure("alike", "hit_ratio"),
@@ -107,10 +111,10 @@ STORIES = {
     "response-delay": Story(
         "Response delay",
         "reproduced only if",
-        "The policy ignores popularity, so on a real log it fills the cache with slow files that few ask for "
-        "again. The paper made its repeats by reissuing requests, which may have left all files equally "
-        "popular. Flat popularity alone is not enough: download times must also vary widely among files of "
-        "one size.",
+        "The policy ignores popularity, so on a real log it keeps slow files that few ask for again. The "
+        "paper made its repeats by reissuing requests, which may have left all files equally popular. Even "
+        "then, download times must vary widely. Its closest rival there is the paper's second policy, "
+        "accumulative.",
         "keeping the files that were slowest to download cuts waiting only if all are equally popular. On a "
         "real log, users wait {longer:.0%} longer than with the best other policy.",
         {"longer": response_delay.PAPER.headline.figures["real"] - 1},

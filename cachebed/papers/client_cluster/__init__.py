@@ -134,8 +134,8 @@ PAPER = Paper(
             "more_volume": MAIN.figure("cluster", "byte_hit_ratio"),
             "most_volume": MAIN.figure("proxy", "infinite.byte_hit_ratio"),
         },
-        claim="Keeping large files on the clients' spare disks raises a proxy's hit ratio by nearly 10 "
-        "points, and its byte hit ratio almost to an infinite cache's.",
+        claim="Each client runs a Station, which keeps large files on its spare disk. That raises a proxy's "
+        "hit ratio by nearly 10 points, and its byte hit ratio almost to an infinite cache's.",
         parts=across.MAIN_CLAIMS,
         chart=CHART,
     ),

@@ -299,8 +299,8 @@ def _churn() -> Listing:
 
 def _beside_the_real_log(path: str) -> Panel:
     logs = {
-        "fitted to the paper's": MAIN.figure,
-        "a real log (simulated)": figures_of("trace", MAIN_MB, TRACE),
+        "synthetic": MAIN.figure,
+        "real log": figures_of("trace", MAIN_MB, TRACE),
     }
     bars = {"proxy alone": ("proxy", path), "with Stations": ("cluster", path)}
     curves = tuple(
@@ -311,7 +311,9 @@ def _beside_the_real_log(path: str) -> Panel:
 
 
 CHART = Drawing(
-    "The main claim", "A proxy with and without Stations.", tuple(map(_beside_the_real_log, _NAMES))
+    "The main claim",
+    "A proxy with and without Stations. The real log is simulated.",
+    tuple(map(_beside_the_real_log, _NAMES)),
 )
 EXHIBITS = (
     _figure_4(),

@@ -92,7 +92,8 @@ _HEADLINE = Headline(
         )
         for name, run in (("real", runs.HALVES), ("flat", runs.FLAT))
     },
-    claim="A cache that keeps the files which took longest to download gives the least total wait.",
+    claim="The delay policy, which keeps the files that took longest to download, gives the least total "
+    "wait.",
     parts=CLAIMS[:1],
     chart=CHART,
 )

@@ -147,7 +147,7 @@ def _against_lru(title: str, run: SimulatorRun) -> Panel:
 CHART = Drawing(
     "The main claim",
     "Total wait under each policy, over LRU's. Lower is better.",
-    (_against_lru("A real log", HALVES), _against_lru("Flat popularity", FLAT)),
+    (_against_lru("A real log", HALVES), _against_lru("Flat popularity, scattered download times", FLAT)),
 )
 
 

@@ -141,7 +141,8 @@ PAPER = Paper(
     ),
     headline=Headline(
         "At {hits:.0%} hits, the mean latency is {plain:.0f} ms with plain hashing and {tulip:.0f} ms with "
-        "Tulip. At {high:.0%} hits, Tulip saves {best:.0%}.",
+        "Tulip. At {high:.0%} hits Tulip saves {best:.0%}, once it is charged the hits that local copies "
+        "cost in the paper.",
         {
             "hits": runs.MAIN.figure("hash", "hit_ratio"),
             "plain": runs.MAIN.figure("hash", ALL),
@@ -149,8 +150,8 @@ PAPER = Paper(
             "high": across.BY_HITS[99].figure("hash", "hit_ratio"),
             "best": across.saved(across.BY_HITS[99].figure, "dm-lc"),
         },
-        claim="An array of cache servers that stores related files together, and keeps local copies, has 69% "
-        "less mean latency than one that only hashes files to servers.",
+        claim="Cache servers that store related files together, and keep local copies, have 69% less mean "
+        "latency than with plain hashing, which only spreads files over them.",
         parts=across.CLAIMS[:1],
         chart=exhibits.CHART,
     ),
