@@ -20,7 +20,7 @@ from cachebed.papers.case import Case
 from cachebed.papers.evidence import Evidence
 from cachebed.papers.exhibits import chart_of
 from cachebed.papers.page import HOW_TO_READ, details
-from cachebed.papers.parts import run_of, runs_under
+from cachebed.papers.parts import runs_under
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.report.markdown import anchor_of, render_markdown
 from cachebed.report.page import Bullets, Page, Section
@@ -40,7 +40,7 @@ def kept_cases() -> list[Case]:
 def objections(case: Case) -> Iterator[str]:
     """Why the manual cannot be written from these figures."""
     paper, story, have = case.paper, STORIES[case.paper.name], {run.name for run in case.evidence.runs}
-    missing = {run_of(run.name) for run in planned(paper) if run.name not in have}
+    missing = {run.name for run in planned(paper) if run.name not in have}
     if missing != set(NOT_RUN.get(paper.name, ())):
         yield f"NOT_RUN must list the runs that have no figures: {', '.join(sorted(missing)) or 'none'}"
         return

@@ -50,8 +50,12 @@ python -m benchmarks.claims again    # merges that run, and writes this page and
 """
 # Runs of the plan that have no kept figures. Their claims are shown as not judged.
 NOT_RUN = {
-    "client-cluster": ("least-proxy", "most-proxy", "backup", "100-at-200MB", "300-at-200MB"),
-    "tulip": ("failure", "resize"),
+    "client-cluster": [
+        run + size
+        for run in ("least-proxy", "most-proxy", "backup", "100-at-200MB", "300-at-200MB")
+        for size in ("", ".half")
+    ],
+    "tulip": ["failure.half", "resize.half"],
 }
 
 

@@ -74,11 +74,15 @@ def paper_section(case: Case) -> Section:
 def details(case: Case) -> list[Block]:
     paper, evidence = case.paper, case.evidence
     blocks: list[Block] = [paper.size, *evidence.notes]
+    if not evidence.made:
+        blocks.append(
+            "This result is older than the rule above. Its claims keep the bounds that they had then."
+        )
     if evidence.problems:
         blocks.append(Mark("Some runs are missing or not valid.", "bad", evidence.problems))
     verdicts = [
         judged
-        if judged.measured is None or case.was_fixed_first(claim)
+        if judged.measured is None or not evidence.made or case.was_fixed_first(claim)
         else replace(judged, text=f"{judged.text} {JUDGED_AGAIN}")
         for claim, judged in zip(paper.claims, case.verdicts, strict=True)
     ]

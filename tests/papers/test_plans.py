@@ -13,7 +13,7 @@ from benchmarks.claims_text import NOT_RUN
 from cachebed.analysis import rule
 from cachebed.papers.case import Case
 from cachebed.papers.model import LabRun, Paper, SimulatorRun
-from cachebed.papers.parts import parts_of, run_of, runs_under
+from cachebed.papers.parts import parts_of, runs_under
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.scenario.claims import LEAST_SEEDS
 from cachebed.scenario.script import bundled, load_script
@@ -95,9 +95,7 @@ def test_the_kept_figures_come_from_the_plan_as_it_stands(case):
         return [replace(run, requests_per_s=1) if isinstance(run, LabRun) else run for run in runs]
 
     not_run = set(NOT_RUN.get(case.paper.name, ()))
-    assert made(case.evidence.runs) == made(
-        run for run in planned(case.paper) if run_of(run.name) not in not_run
-    )
+    assert made(case.evidence.runs) == made(run for run in planned(case.paper) if run.name not in not_run)
     for claim, judged in zip(case.paper.claims, case.verdicts, strict=True):
         points = [judged, *(point for sweep in judged.sweeps for point in sweep.points)]
         assert runs_under(claim) & not_run or None not in [each.measured for each in points], claim.text
@@ -114,7 +112,7 @@ def test_no_rule_or_bound_has_changed_since_the_figures_were_kept(case):
 @each_case
 def test_a_control_is_a_measurement_that_could_have_passed(case):
     for claim, judged in zip(case.paper.claims, case.verdicts, strict=True):
-        if claim.control:
+        if judged.control:
             assert not claim.control.measure.cancels() and judged.control.interval.reach > 0, claim.text
 
 

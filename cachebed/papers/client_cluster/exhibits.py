@@ -216,7 +216,7 @@ def _gains(title: str, caption: str, first: str, points: Mapping[str, Figure]) -
         )
 
     header = ("Hit ratio, proxy alone", "Stations add", "Byte hit ratio, proxy alone", "Stations add")
-    rows = tuple(
+    rows: tuple[_Row, ...] = tuple(
         (name, *(cell for path in _NAMES for cell in cells(figure, path))) for name, figure in points.items()
     )
     return Listing(title, caption, (first, *header), rows)
