@@ -9,7 +9,7 @@ import struct
 
 import pytest
 
-from tests.proxy.harness import CLOSE, FRESH, Gate, Proxy, eventually, reply
+from tests.proxy.harness import CLOSE, FRESH, Gate, Proxy, chunk, eventually, head, reply
 from tests.proxy.ranged import File, KiB, MiB
 
 SLICE = 16 * KiB
@@ -137,6 +137,15 @@ def test_what_cannot_be_sliced_is_relayed_as_asked(proxy, origin, fields, stop):
         assert not file.read(proxy, 5, stop).hit
         file.change()
     assert file.asked[-1] == f"bytes=5-{stop - 1}"
+
+
+@pytest.mark.parametrize("sent", ["4-9", "0-4"])
+def test_an_odd_answer_to_the_clients_own_range_is_relayed_as_it_is(proxy, origin, sent):
+    fields = [("Content-Range", f"bytes {sent}/10"), ("Transfer-Encoding", "chunked")]
+    url = origin.on(f"/odd{sent}", head(fields, 206) + chunk(b"01234") + chunk(b""))
+    got = proxy.get(url, {"Range": "bytes=-5"})
+    assert (got.status, got.headers["Content-Range"], got.body) == (206, f"bytes {sent}/10", b"01234")
+    assert len(origin.seen) == 1
 
 
 def test_a_request_with_a_login_goes_as_it_came(proxy, origin):

@@ -31,6 +31,7 @@ class Download(Flight):
         self._slices, self._may_cut = slices, may_cut
         self.coming: list[SliceFlight] = []
         self._stop_at: int | None = None
+        self._is_as_asked = True
         self.is_probe = may_cut and self._widen()
 
     def _widen(self) -> bool:
@@ -43,6 +44,7 @@ class Download(Flight):
         else:
             start -= start % size
             line = range_header((start, min(start + most, -(-(stop or start + most) // size) * size)))
+        self._is_as_asked = line[1] == query.fields[b"range"] and b"if-range" not in query.fields
         fetch.headers = [*without(fetch.headers, _OF_RANGES), line]
         fetch.query = query.twin({k: v for k, v in fetch.query.fields.items() if k not in _OF_RANGES})
         return True
@@ -57,7 +59,8 @@ class Download(Flight):
         if not taken and self.is_probe and answer.status in (206, 416):
             if answer.status == 206 and self._may_store:
                 self._slices.leave_uncut(self.query.url)
-            self._narrow(answer)
+            if not self._is_as_asked:
+                self._narrow(answer)
         return taken
 
     async def _take_outline(self, answer: Answer) -> bool:
