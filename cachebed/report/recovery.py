@@ -22,6 +22,7 @@ from cachebed.report.page import Chart, Table
 from cachebed.report.study import Runs, StudyReport, every_run
 from cachebed.report.timeline import Panel, service_caption, service_panels, timeline_chart
 from cachebed.results.reading import ArmRun, Floats
+from cachebed.scenario.plan import Plan
 
 _MOST_FAULTS, _MOST_ARMS = 3, 6  # in sentences; the table has them all
 _WORDS = {
@@ -150,12 +151,19 @@ def evidence_table(arms: Arms) -> Table:
     return Table(header, rows, caption, text_columns=4)
 
 
-def _telling_faults(arms: Arms) -> list[dict[str, _Fault]]:
+def _only_sets_up(fault: _Fault, plan: Plan) -> bool:
+    """It was over within the warm-up, and no harm was seen."""
+    until_s = fault[core.FAULT_UNTIL].mean
+    return until_s is not None and until_s <= plan.warmup_s and not fault.harms()
+
+
+def _telling_faults(runs: Runs, arms: Arms) -> list[dict[str, _Fault]]:
     """A restart within its kill's harm says nothing new, and a harmless fault gives way to a harmful one."""
     faults: dict[tuple[float, str], dict[str, _Fault]] = {}
     for name, arm in arms.items():
         for fault in _faults_of(arm):
-            if not (fault.kind == "restart" and fault.place != "0" and fault[core.SHARED].word == "True"):
+            is_shared = fault.kind == "restart" and fault.place != "0" and fault[core.SHARED].word == "True"
+            if not (is_shared or _only_sets_up(fault, runs[name][0].plan)):
                 faults.setdefault((fault.at_s, fault.kind), {}).setdefault(name, fault)
 
     def dullness(key: tuple[float, str]) -> tuple[bool, bool, float]:
@@ -246,7 +254,7 @@ class _Recovery(StudyReport):
 
     def findings(self, runs: Runs, arms: Arms) -> list[Finding]:
         found = []
-        for faults in _telling_faults(arms):
+        for faults in _telling_faults(runs, arms):
             times = {name: fault[core.RECOVERY_TIME] for name, fault in faults.items()}
             found.append(
                 Finding("From the {}, {}.", _title([*faults.values()]), _Outcomes(times, faults=faults))
@@ -254,7 +262,7 @@ class _Recovery(StudyReport):
         return [*found, _about_normal(arms)] if found else []
 
     def chart(self, runs: Runs, arms: Arms) -> Chart | None:
-        if not any(arm.keys(core.FAULT_KIND) for arm in arms.values()):
+        if not _telling_faults(runs, arms):
             return None
         service = service_panels(runs)
         lost = [

@@ -12,6 +12,7 @@ from cachebed.analysis.summarising import summarise
 from cachebed.analysis.summary import sweep_summary
 from cachebed.campaign.experiment import set_up
 from cachebed.campaign.studies import find_study
+from cachebed.faults.actions import FaultSpan
 from cachebed.metrics.core import ERRORS, HIT_RATIO, LATENCY
 from cachebed.report import sweep_page, tables
 from cachebed.report.findings import Finding, about_mean_latency
@@ -135,3 +136,10 @@ def test_a_bundled_scenario_says_no_more_than_fits_and_declares_its_figures(name
     summary = summarise(result, studies)
     assert not findings(result, summary, studies).further and not any(claim.why for claim in manifest.claims)
     assert [path for arm in summary.arms.values() for path in arm.paths if not arm.table.find(path)] == []
+
+
+@pytest.mark.parametrize(("until_s", "is_told"), [(4, False), (6, True), (None, True)])
+def test_a_harmless_fault_within_the_warm_up_is_no_finding(until_s, is_told):
+    run = made_up_run(duration=15, warmup=5, faults=[FaultSpan("degrade", "uplink", 0, until_s)])
+    first, *_ = findings(result := result_of(a=run), summarise(result, []), []).opening
+    assert bool(first.about(HIT_RATIO)) != is_told
