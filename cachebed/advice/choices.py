@@ -65,7 +65,6 @@ def scenario_text(network: Network, offers: Offers, helping: Sequence[tuple[str,
     return Template(files(__package__).joinpath("scenario.py.txt").read_text("utf-8")).substitute(
         uplink=f"{network.uplink_bps / 1e6:.12g}Mbit",
         faster=f"{offers.faster_link_bps / 1e6:.12g}Mbit",
-        lan=f"{min(1e4, max(1e3, 2 * offers.faster_link_bps / 1e6)):.12g}Mbit",
         delay=f"{network.delay_s * 1e3:.12g}ms",
         queue=max(_LEAST_QUEUE, round(network.queue_s * network.uplink_bps / 8 / FRAME_BYTES)),
         disk=f"{network.disk:_}",

@@ -9,7 +9,15 @@ from cachebed.advice.busiest import LARGE, PAGE_S, TUNNEL_HEAD
 from cachebed.advice.choices import TODAY
 from cachebed.advice.ranking import DOWNLOAD, FAILED, PAGE, UPLINK
 from cachebed.advice.savings import KNEE
-from cachebed.advice.wording import COLUMNS, choices_table, cost_table, duration, in_order, stress_table
+from cachebed.advice.wording import (
+    COLUMNS,
+    choices_table,
+    cost_table,
+    duration,
+    fullness,
+    in_order,
+    stress_table,
+)
 from cachebed.metrics.formats import percent
 from cachebed.report.charts import Line, add_legend, colour_of, draw_lines, new_figure, to_chart
 from cachebed.report.page import Block, Bullets, Chart, Code, Mark, Page, Section
@@ -80,7 +88,7 @@ def _on_the_stretch(advice: Advice) -> str:
     return (
         f"The busiest stretch begins {when}. It has {what}, with {format_size(scope.bytes)} in all. Today "
         f"the cache answers {today.hit_ratio:.0%} of its requests, and the uplink is "
-        f"{today.uplink_use:.0%} full."
+        f"{fullness(today.uplink_use)}."
     )
 
 
@@ -89,7 +97,7 @@ def _stress(advice: Advice) -> list[Block]:
         return []
     text = (
         f"The proxy is killed {advice.stretch.busiest_s:g} s into the stretch, and stays dead. Browsers then "
-        f"fetch for themselves, and today's uplink is {dead.uplink_use:.0%} full"
+        f"fetch for themselves, and today's uplink is {fullness(dead.uplink_use)}"
     )
     if dead.page_p95_ms is not None:
         text += f", with 19 in 20 pages loaded within {duration(dead.page_p95_ms)}"

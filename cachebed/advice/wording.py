@@ -21,6 +21,10 @@ def duration(milliseconds: float) -> str:
     return f"{milliseconds / 1000:,.1f} s" if milliseconds >= 999.5 else f"{milliseconds:.0f} ms"
 
 
+def fullness(use: float) -> str:
+    return f"{use:.0%} full" if use >= 0.01 else "under 1% full"
+
+
 COLUMNS: dict[str, tuple[str, Show]] = {
     PAGE: ("Page time, p95", duration),
     DOWNLOAD: ("Download time, p95", duration),
@@ -46,7 +50,7 @@ def _verdict(advice: Advice) -> tuple[str, str]:
     if ranking.recommended == NOTHING or not ranking.decided_by:
         is_failing = today.figures[FAILED].mean > COPES_FAILED
         figure = FAILED if is_failing else next(name for name in (PAGE, DOWNLOAD) if name in today.figures)
-        now = f"at the busiest time your link is {today.uplink_use:.0%} full and {_state(today, figure)}"
+        now = f"at the busiest time your link is {fullness(today.uplink_use)} and {_state(today, figure)}"
         if is_failing:
             return "Nothing here is enough", f"{now}, so it takes a larger change than any that was tried"
         return "Nothing here helps enough to notice", f"{now}, and no change that was tried is much better"
