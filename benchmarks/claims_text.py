@@ -52,10 +52,9 @@ python -m benchmarks.claims again    # merges that run, and writes this page and
 NOT_RUN = {
     "client-cluster": [
         run + size
-        for run in ("least-proxy", "most-proxy", "backup", "100-at-200MB", "300-at-200MB")
+        for run in ("most-proxy", "backup", "100-at-200MB", "300-at-200MB")
         for size in ("", ".half")
     ],
-    "tulip": ["failure.half", "resize.half"],
 }
 
 
@@ -120,7 +119,7 @@ STORIES = {
         "then, download times must vary widely. Its closest rival there is the paper's second policy, "
         "accumulative.",
         "keeping the files that were slowest to download cuts waiting only if all are equally popular. On a "
-        "real log, users wait {longer:.0%} longer than with the best other policy.",
+        "real log, users wait up to {longer:.0%} longer than with the best other policy.",
         {"longer": response_delay.PAPER.headline.figures["real"] - 1},
         " popularity is flat",
     ),

@@ -116,7 +116,9 @@ def point_mark(claim: Verdict) -> Mark:
 
 def claim_mark(claim: Verdict) -> Mark:
     if claim.label:
-        return label_mark(claim)
+        return Mark(claim.label, _LABEL_TONES[claim.label])
+    if claim.measured is None and claim.half is None:  # in a paper's reproduction
+        return Mark("not judged", "unsure")
     if claim.direction:
         return Mark(f"no verdict ({_SIDES[claim.direction]})", "unsure")
     single = claim.seeds == 1 and claim.verdict != "unclear"
@@ -143,7 +145,7 @@ def why_text(claim: Verdict) -> str:
 
 def _explanations(claim: Verdict) -> list[str]:
     does = _AT_A_POINT if claim.label else {"holds": "holds", "fails": "fails", "unclear": "is unclear"}
-    lines = [why_text(claim)]
+    lines = [claim.only_if and f"Only if {claim.only_if}.", why_text(claim)]
     if control := claim.control:
         lines += [
             f"Control, {control.text}: {_measured(control, claim.unit)}, which {does[control.verdict]}."
