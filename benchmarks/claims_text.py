@@ -37,8 +37,9 @@ CLOSING = """\
 ## What was fixed in advance
 
 Of the {claims} claims that are judged, {again} rest on figures that were measured and seen before this rule
-was fixed, and were only judged again. They include all those on Tulip, the mesh and the size-aware policies.
-The others were run after their bounds were committed, though we had seen earlier versions of those runs.
+was fixed, with a simpler model of TCP. They were only judged again, and include all those on Tulip, the mesh
+and the size-aware policies. The others were run after their bounds were committed, though we had seen earlier
+versions of those runs. A claim that is not judged lacks its run.
 
 Each run stores a fingerprint of the rule and of its claims' bounds. If either changes, a test fails until
 the run is made again on new seeds:

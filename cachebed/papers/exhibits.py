@@ -50,8 +50,12 @@ def _cell(cell: str | Quantity | Trial, case: Case) -> str | Mark:
 
 
 def chart_of(drawing: Drawing, arms: Arms) -> Chart | None:
-    panels = drawing.panels
-    if not any(estimate(y, arms) for panel in panels for curve in panel.curves for _, y in curve.points):
+    panels = [
+        panel
+        for panel in drawing.panels
+        if any(estimate(y, arms) for curve in panel.curves for _, y in curve.points)
+    ]
+    if not panels:
         return None
     labels = list(dict.fromkeys(curve.label for panel in panels for curve in panel.curves))
     colours = {label: colour_of(index) for index, label in enumerate(labels)}
