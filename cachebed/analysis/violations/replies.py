@@ -102,14 +102,23 @@ def cut_off(history: History) -> Iterator[Violation]:
 
 def _may_cut_off(history: History, request: RequestRecord, cut_s: float) -> bool:
     fault_windows = history.fault_windows
-    if fault_windows.may_cut_off(request.sent_s, cut_s):
+    lines = [line for line in history.answers.get(request.url, ()) if line.at_s <= cut_s]
+    if fault_windows.may_cut_off(request.sent_s, cut_s) or _changed_between_slices(request, lines):
         return True
     if not history.promise.split_bodies:
         return False
     if fault_windows.had_a_full_disk(request.sent_s, cut_s):
         return True
     # A part that was lost, however long ago, can be had again only if it can be shown not to have changed.
-    lines = [line for line in history.answers.get(request.url, ()) if line.at_s <= cut_s]
     return fault_windows.lost_a_cache(cut_s) and any(
         line.version != lines[0].version or not line.validators for line in lines
+    )
+
+
+def _changed_between_slices(request: RequestRecord, lines: list[OriginLine]) -> bool:
+    """A cache that asks for the next slice and gets another version can only break off."""
+    # After a retry, the record has the version of the last reply, and not of the one that broke.
+    begun = {line.version for line in lines} if request.retries else {request.version}
+    return any(
+        line.status == 206 and line.at_s >= request.sent_s and begun - {line.version} for line in lines
     )
