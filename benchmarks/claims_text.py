@@ -51,11 +51,7 @@ python -m benchmarks.claims again    # merges that run, and writes this page and
 """
 # Runs of the plan that have no kept figures. Their claims are shown as not judged.
 NOT_RUN = {
-    "client-cluster": [
-        run + size
-        for run in ("most-proxy", "backup", "100-at-200MB", "300-at-200MB")
-        for size in ("", ".half")
-    ],
+    "client-cluster": [run + size for run in ("most-proxy", "backup") for size in ("", ".half")],
 }
 
 
