@@ -108,7 +108,7 @@ def test_each_outcome_is_told_with_the_repeats_that_had_it():
     arms = {"a": arm_that_fails_until(7, 9, 99, 0), "b": arm_that_fails_until(0)}
     told = "recovered after 3.0 s in 2 of 4, never recovered in 1 of 4 and showed no harm in 1 of 4"
     assert [row[2] for row in fault_table(arms).rows] == [told, "showed no harm"]
-    fault, normal = STUDY.findings({}, arms)
+    fault, normal = STUDY.findings(dict.fromkeys(arms, [made_up_run(duration=1)]), arms)
     assert fault.about(RECOVERY_TIME.at(0))["a"].samples == pytest.approx({0: 2, 1: 4, 3: 0}, abs=0.05)
     assert f"a {told} (100% failed at the end in 1 of 4); b showed no harm (" in str(
         fault
@@ -129,7 +129,7 @@ def test_each_symptom_has_a_time_of_its_own():
 @pytest.mark.parametrize(("percent", "told"), [(3, "3.0% failed at the end"), (81, "81% failed at the end")])
 def test_harm_that_never_ends_is_told_with_its_size(percent, told):
     run = made_up_run(faults=[KILL], fails=lambda at: at >= 20 and round(at * 100) * 37 % 100 < percent)
-    fault, _ = STUDY.findings({}, {"a": ArmSummary({1: arm_figures(run)})})
+    fault, _ = STUDY.findings({"a": [run]}, {"a": ArmSummary({1: arm_figures(run)})})
     assert f"a never recovered ({told})" in str(fault)
 
 
