@@ -108,7 +108,7 @@ def test_each_outcome_is_told_with_the_repeats_that_had_it():
     arms = {"a": arm_that_fails_until(7, 9, 99, 0), "b": arm_that_fails_until(0)}
     told = "recovered after 3.0 s in 2 of 4, never recovered in 1 of 4 and showed no harm in 1 of 4"
     assert [row[2] for row in fault_table(arms).rows] == [told, "showed no harm"]
-    fault, normal = STUDY.findings(dict.fromkeys(arms, [made_up_run(duration=1)]), arms)
+    fault, normal = STUDY.findings({name: [made_up_run(duration=1)] for name in arms}, arms)
     assert fault.about(RECOVERY_TIME.at(0))["a"].samples == pytest.approx({0: 2, 1: 4, 3: 0}, abs=0.05)
     assert f"a {told} (100% failed at the end in 1 of 4); b showed no harm (" in str(
         fault
