@@ -36,10 +36,10 @@ leaves a condition open, we try several values. A claim in two parts gets the wo
 CLOSING = """\
 ## What was fixed in advance
 
-Of the {claims} claims that are judged, {again} rest on figures that were measured and seen before this rule
+Of the {claims} claims, {again} rest on figures that were measured and seen before this rule
 was fixed, with a simpler model of TCP. They were only judged again, and include all those on Tulip, the mesh
 and the size-aware policies. The others were run after their bounds were committed, though we had seen earlier
-versions of those runs. A claim that is not judged lacks its run.
+versions of those runs.
 
 Each run stores a fingerprint of the rule and of its claims' bounds. If either changes, a test fails until
 the run is made again on new seeds:
@@ -50,9 +50,7 @@ python -m benchmarks.claims again    # merges that run, and writes this page and
 ```
 """
 # Runs of the plan that have no kept figures. Their claims are shown as not judged.
-NOT_RUN = {
-    "client-cluster": [run + size for run in ("most-proxy", "backup") for size in ("", ".half")],
-}
+NOT_RUN: dict[str, list[str]] = {}
 
 
 class Story(NamedTuple):
