@@ -14,13 +14,12 @@ from pathlib import Path
 
 from benchmarks import claims_text
 from benchmarks.claims_kept import KEPT, keep, merged, planned
-from benchmarks.claims_text import NOT_RUN, STORIES
+from benchmarks.claims_text import STORIES
 from cachebed.analysis.rule import fingerprint
 from cachebed.papers.case import Case
 from cachebed.papers.evidence import Evidence
 from cachebed.papers.exhibits import chart_of
 from cachebed.papers.page import HOW_TO_READ, details
-from cachebed.papers.parts import runs_under
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.report.markdown import anchor_of, render_markdown
 from cachebed.report.page import Bullets, Page, Section
@@ -40,11 +39,10 @@ def kept_cases() -> list[Case]:
 def objections(case: Case) -> Iterator[str]:
     """Why the manual cannot be written from these figures."""
     paper, story, have = case.paper, STORIES[case.paper.name], {run.name for run in case.evidence.runs}
-    missing = {run.name for run in planned(paper) if run.name not in have}
-    if missing != set(NOT_RUN.get(paper.name, ())):
-        yield f"NOT_RUN must list the runs that have no figures: {', '.join(sorted(missing)) or 'none'}"
+    if missing := {run.name for run in planned(paper)} - have:
+        yield f"these runs have no figures: {', '.join(sorted(missing))}"
         return
-    for claim in (claim for claim in paper.claims if not runs_under(claim) & missing):
+    for claim in paper.claims:
         if not (case.was_fixed_first(claim) or fingerprint(claim) in case.evidence.judged_again):
             yield f"the rule or {claim.text!r} changed after its runs: make them again with another --seed"
     if (label := case.main_verdict and case.main_verdict.label) != story.label:
@@ -78,12 +76,8 @@ def _appendix(case: Case) -> dict[Path, bytes]:
         f"{_GENERATED}, from each seed's figures in [{paper.name}.json]({paper.name}.json). "
         f"[The claims page](../claims.md#{anchor_of(paper.title)}) has the result in short.",
     )
-    not_run = NOT_RUN.get(paper.name, ())
-    lacking = [
-        f"These runs have not been made, so their claims are not judged: {', '.join(not_run)}."
-    ] * bool(not_run)
     sections = [
-        Section("Our runs", [paper.about, *lacking, *details(case)]),
+        Section("Our runs", [paper.about, *details(case)]),
         Section("How to read this page", [Bullets(HOW_TO_READ)]),
     ]
     written = render_markdown(paper.name, Page(paper.title, "", sections), lead)

@@ -49,8 +49,6 @@ the run is made again on new seeds:
 python -m benchmarks.claims again    # merges that run, and writes this page and its appendices
 ```
 """
-# Runs of the plan that have no kept figures. Their claims are shown as not judged.
-NOT_RUN: dict[str, list[str]] = {}
 
 
 class Story(NamedTuple):

@@ -9,11 +9,10 @@ from msgspec.structs import replace
 
 from benchmarks.claims import kept_cases, manual, objections
 from benchmarks.claims_kept import planned
-from benchmarks.claims_text import NOT_RUN
 from cachebed.analysis import rule
 from cachebed.papers.case import Case
 from cachebed.papers.model import LabRun, Paper, SimulatorRun
-from cachebed.papers.parts import parts_of, runs_under
+from cachebed.papers.parts import parts_of
 from cachebed.papers.registry import NAMES, paper_named
 from cachebed.scenario.claims import LEAST_SEEDS
 from cachebed.scenario.script import bundled, load_script
@@ -94,11 +93,10 @@ def test_the_kept_figures_come_from_the_plan_as_it_stands(case):
     def made(runs):
         return [replace(run, requests_per_s=1) if isinstance(run, LabRun) else run for run in runs]
 
-    not_run = set(NOT_RUN.get(case.paper.name, ()))
-    assert made(case.evidence.runs) == made(run for run in planned(case.paper) if run.name not in not_run)
+    assert made(case.evidence.runs) == made(planned(case.paper))
     for claim, judged in zip(case.paper.claims, case.verdicts, strict=True):
         points = [judged, *(point for sweep in judged.sweeps for point in sweep.points)]
-        assert runs_under(claim) & not_run or None not in [each.measured for each in points], claim.text
+        assert None not in [each.measured for each in points], claim.text
 
 
 @each_case
