@@ -1,6 +1,7 @@
-"""Runs cachebed on a machine that is disturbed, as other programs or a virtual machine's host would.
+"""Runs `./lab` on a machine that is disturbed, as other programs or a virtual machine's host would.
 
     python -m benchmarks.disturbances half run congestion --repeat 10
+    python -m benchmarks.disturbances half test
 
 The first word is the condition: quiet; a load of a quarter, half, one or two cores; or stopped at random.
 """
@@ -11,11 +12,13 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from random import Random
 from typing import BinaryIO
 
 import psutil
 
+LAB = Path(__file__).parents[1] / "lab"
 CORES = {"quiet": 0, "quarter": 0.25, "half": 0.5, "one": 1, "two": 2, "stopped": 0}
 SHORTEST_S, LONGEST_S = 0.005, 0.05  # of a burst of work, and of a stop
 STOPS_A_SECOND = 2
@@ -68,7 +71,7 @@ def stop_at_random(command: subprocess.Popen[bytes], seed: int) -> None:
 
 def run_under(condition: str, arguments: Sequence[str], log: BinaryIO | None = None) -> int:
     with load_of(CORES[condition]):
-        command = subprocess.Popen([sys.executable, "-m", "cachebed", *arguments], stdout=log, stderr=log)
+        command = subprocess.Popen([LAB, *arguments], stdout=log, stderr=log)
         if condition == "stopped":
             stop_at_random(command, seed=1)
         return command.wait()

@@ -1,7 +1,7 @@
 """What caching ranges in slices costs: memory under a crowd, and extra bytes for sparse reads.
 
     python -m benchmarks.slices memory        # 50 clients of a 1 GB file
-    python -m benchmarks.slices sparse LOG    # the ranges of a LanCache access log
+    python -m benchmarks.slices sparse LOG    # the ranges of an access log, such as LanCache's
 
 cachebed, with its default flags, and nginx, with its slice module, take turns before one origin.
 The origin's log counts the bytes that it sent.
@@ -10,20 +10,18 @@ The origin's log counts the bytes that it sent.
 import argparse
 import contextlib
 import http.client
-import re
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
-from xopen import xopen
 
 from benchmarks import servers
+from cachebed import read_trace
 
 PORTS = {"cachebed": 8001, "nginx": 8004}
 MiB, GB, CLIENTS = 2**20, 10**9, 50
-_LOGGED = re.compile(r'"GET (\S+) \S+" (200|206) (\d+) .*"(?:bytes=(\d+)-\d*|-)"$')
 
 Read = tuple[str, int, int | None]  # a path, and a span of it; with no end, the whole is asked for
 
@@ -98,20 +96,12 @@ def memory(files: Path, names: list[str], crowds: list[str]) -> None:
 def sparse(files: Path, names: list[str], logged: Path) -> None:
     """The log lacks the files' sizes. Each is given a slice more than was read, which is the worst case."""
     reads: list[Read] = []
-    paths: dict[str, str] = {}
     sizes: dict[str, int] = {}
-    with xopen(logged, encoding="utf-8", errors="replace") as lines:
-        for found in filter(None, (_LOGGED.search(line.rstrip()) for line in lines)):
-            path, start, length = (
-                paths.setdefault(found[1], f"/{len(paths)}"),
-                int(found[4] or 0),
-                int(found[3]),
-            )
-            ranged = found[2] == "206"
-            reads.append((path, start, start + length if ranged else None))
-            sizes[path] = max(sizes.get(path, 0), start + length + MiB if ranged else length)
-    if not reads:
-        sys.exit(f"{logged} has no request in LanCache's default format")
+    for request in read_trace(logged):
+        path, start = f"/{request.object_number}", request.start or 0
+        stop = None if request.start is None else start + request.size
+        reads.append((path, start, stop))
+        sizes[path] = max(sizes.get(path, 0), stop + MiB if stop else request.size)
     for path, size in sizes.items():
         make_file(files, path[1:], size)
     print("| cache | requests | bytes asked for | bytes from the origin | ratio |\n|---|---|---|---|---|")

@@ -17,6 +17,7 @@ from cachebed.analysis.measuring import (
 )
 from cachebed.analysis.rule import TOLERANCE, Label, label_of
 from cachebed.analysis.rule import Outcome as Outcome
+from cachebed.metrics.formats import listed
 from cachebed.metrics.intervals import Bound, Interval
 from cachebed.metrics.values import Arms
 from cachebed.scenario.claims import LEAST_SEEDS, Claim, Kind, Measure, Reason, Silence
@@ -214,8 +215,7 @@ def _condition(judged: Verdict, sweeps: Sequence[Swept]) -> str:
     for sweep in sweeps:
         values = [sweep.ours] * matches + [each.text for each in sweep.points if each.verdict == "holds"]
         if values and (not matches or any(each.verdict == "fails" for each in sweep.points)):
-            listed = " or ".join(filter(None, (", ".join(values[:-1]), values[-1])))
-            parts.append(f"{sweep.condition} is {listed}")
+            parts.append(f"{sweep.condition} is {listed(values, 'or')}")
     return (", and " if matches else ", or ").join(parts)
 
 

@@ -1,12 +1,18 @@
-"""Numbers as text. One that does not exist is a dash."""
+"""Numbers and lists as text. A number that does not exist is a dash."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from nodes.units import format_duration, format_rate, format_size
 
 NONE = "\N{EN DASH}"
 Show = Callable[[float], str]
+
+
+def listed(parts: Iterable[str], word: str = "and") -> str:
+    """As in "a, b and c"."""
+    *others, last = parts
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def percent(share: float | None) -> str:

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from cachebed.analysis.collapse import KEEPING_UP, TOO_LARGE, collapse_figures, keeps_own_times, uplink_rate
 from cachebed.metrics import core
 from cachebed.metrics.figures import Figures
+from cachebed.metrics.formats import listed
 from cachebed.metrics.table import Metric, MetricTable
 from cachebed.metrics.values import Arms, ArmSummary
 from cachebed.report.charts import Line, colour_of, draw_lines, new_figure, to_chart
 from cachebed.report.findings import ByArm, Finding, by_arm, having, values_of
-from cachebed.report.numbers import in_repeats, listed, shown
+from cachebed.report.numbers import in_repeats, shown
 from cachebed.report.page import Chart, Section, Table
 from cachebed.report.study import Runs, StudyReport, every_run
 from cachebed.report.tables import with_rows

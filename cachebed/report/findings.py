@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from cachebed.metrics import core
-from cachebed.metrics.formats import NONE
+from cachebed.metrics.formats import NONE, listed
 from cachebed.metrics.table import Metric
 from cachebed.metrics.values import Arms, ArmSummary, Value
-from cachebed.report.numbers import in_repeats, listed, marked, shown
+from cachebed.report.numbers import in_repeats, marked, shown
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Values as text, with their intervals and marks."""
 
 import math
-from collections.abc import Iterable
 
 from cachebed.metrics.formats import NONE, Show, count, milliseconds
 from cachebed.metrics.intervals import Bound, Difference, Interval
@@ -13,12 +12,6 @@ TIMING_ERROR, UNSOUND, WITHOUT_CPU = "(±", "\N{DOUBLE DAGGER}", "\N{DAGGER}"
 SLIGHT_ERROR = 0.02  # of its figure
 _BOUND_SIGNS = {"lower": "> ", "upper": "< "}
 _SCALED = {"bit/s": parse_rate, "bytes": parse_size}
-
-
-def listed(parts: Iterable[str]) -> str:
-    """As in "a, b and c"."""
-    *others, last = parts
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def in_repeats(found: int, value: Value) -> str:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from cachebed.analysis.packets import PROTOCOLS, count_by_protocol
 from cachebed.metrics.figures import Counts, Figures
-from cachebed.metrics.formats import count
+from cachebed.metrics.formats import count, listed
 from cachebed.metrics.table import MetricTable
 from cachebed.metrics.values import Arms
 from cachebed.report.charts import bar_chart
 from cachebed.report.findings import Finding
-from cachebed.report.numbers import listed, shown
+from cachebed.report.numbers import shown
 from cachebed.report.page import Block, Mark, Section, Table
 from cachebed.report.study import Runs, StudyReport
 from cachebed.results.integrity import whole_files

@@ -12,12 +12,12 @@ from cachebed.analysis.recovery.normal import SYMPTOMS
 from cachebed.analysis.recovery.outcome import SEEN_WITHIN_S
 from cachebed.analysis.series import over_time
 from cachebed.metrics import core
-from cachebed.metrics.formats import NONE
+from cachebed.metrics.formats import NONE, listed
 from cachebed.metrics.table import Metric
 from cachebed.metrics.values import Arms, ArmSummary, Value
 from cachebed.report.charts import colour_of, mean_line
 from cachebed.report.findings import ByArm, Finding, by_arm
-from cachebed.report.numbers import in_repeats, listed, shown
+from cachebed.report.numbers import in_repeats, shown
 from cachebed.report.page import Chart, Table
 from cachebed.report.study import Runs, StudyReport, every_run
 from cachebed.report.timeline import Panel, service_caption, service_panels, timeline_chart
@@ -75,8 +75,8 @@ class _Fault:
             words["recovered"] = f"recovered after {time}"
         return listed(words[case] + in_repeats(repeats, seen) for case, repeats in seen.cases.items())
 
-    def course_of(self, symptom: str) -> str:
-        """As in "misses for 4.2 s", or "81% failed at the end"."""
+    def course_of(self, symptom: str, counted: bool) -> str:
+        """As in "misses for 4.2 s", or "81% failed at the end". If `counted`, it says in how many repeats."""
         seen, took, left = (
             self.arm[each.at(self.place, symptom)]
             for each in (core.SYMPTOM_RECOVERY, core.SYMPTOM_TIME, core.SYMPTOM_AT_END)
@@ -86,10 +86,12 @@ class _Fault:
                 f"{left.metric.show(fmean(never))} {_STILL[symptom]} at the end{in_repeats(len(never), seen)}"
             )
         times = [each for each in took.samples.values() if each]
-        return f"{_HARMS[symptom]} for {took.metric.show(fmean(times))}" if times else _HARMS[symptom]
+        text = f"{_HARMS[symptom]} for {took.metric.show(fmean(times))}" if times else _HARMS[symptom]
+        harm = self.harms()[_HARMS[symptom]]
+        return text + in_repeats(harm.cases["True"], harm) * counted
 
-    def courses(self) -> list[str]:
-        return [self.course_of(symptom) for symptom, word in _HARMS.items() if word in self.harms()]
+    def courses(self, counted: bool = False) -> list[str]:
+        return [self.course_of(symptom, counted) for symptom, word in _HARMS.items() if word in self.harms()]
 
     def harm(self) -> str:
         """In brackets. A restart is part of its kill, and no overlap worth a mention."""
@@ -136,11 +138,7 @@ def evidence_table(arms: Arms) -> Table:
         for fault in _faults_of(arm):
             normal = fault[core.NORMAL]
             sources = (_SOURCES[source] + in_repeats(found, normal) for source, found in normal.cases.items())
-            found = zip(fault.courses(), fault.harms().values(), strict=True)
-            harms = (
-                text + in_repeats(seen.cases["True"], seen) * ("at the end" not in text)
-                for text, seen in found
-            )
+            harms = fault.courses(counted=True)
             smallest = (shown(arm[core.SMALLEST_HARM.at(fault.place, each)]) for each in SYMPTOMS)
             rows.append([name, _title([fault]), "; ".join(sources), ", ".join(harms) or NONE, *smallest])
     caption = (

@@ -8,11 +8,12 @@ import numpy as np
 from cachebed.analysis.storm import COPING, WINDOW_S, Work, storm_figures, work_bin_s, work_over_time
 from cachebed.metrics import core
 from cachebed.metrics.figures import Figures
+from cachebed.metrics.formats import listed
 from cachebed.metrics.table import MetricTable
 from cachebed.metrics.values import Arms, ArmSummary
 from cachebed.report.charts import Line, line_chart
 from cachebed.report.findings import ByArm, Finding, by_arm, values_of
-from cachebed.report.numbers import listed, shown
+from cachebed.report.numbers import shown
 from cachebed.report.page import Chart, Section
 from cachebed.report.study import Runs, StudyReport
 from cachebed.report.tables import arm_table, with_rows

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cachebed import KaistWeb
-from tests.support.labs import run_sound, summary_of, write_scenario
+from tests.support.labs import run_correct, summary_of, write_scenario
 
 
 @pytest.mark.lab
@@ -23,7 +23,7 @@ def test_a_cluster_with_two_copies_rides_out_a_death(tmp_path):
             )
         """,
     )
-    folder = run_sound(scenario, tmp_path)
+    folder = run_correct(scenario, tmp_path)
     arm = summary_of(folder)["arms"]["cluster"]
     assert (arm["errors"], arm["corrupt"]) == (0, 0)
     assert arm["cluster_own"]["hit_ratio"] > 0.9

@@ -42,6 +42,14 @@ def run_untimed(*arguments, out):
     return done
 
 
+def run_correct(scenario, folder, *arguments):
+    """The folder of a run that passed every check but those of timing, for a test that judges no latency."""
+    out = Path(folder, "result")
+    done = run_untimed("run", scenario, *arguments, out=out)
+    assert all(each["check"] in TIMING_CHECKS for each in summary_of(out)["failed_checks"]), done.stdout
+    return out
+
+
 def run_sound(scenario, folder, *arguments):
     """The folder of a run that is valid, or failed only timing checks while the host withheld CPU time."""
     out, stolen = Path(folder, "result"), watch_stolen()

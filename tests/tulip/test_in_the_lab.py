@@ -13,7 +13,7 @@ from cachebed.scenario.planning import prepare
 from nodes.client.records import RequestRecord
 from nodes.errors import UsageError
 from nodes.origin.log import OriginLine
-from tests.support.labs import cachebed, run_sound, summary_of, write_scenario
+from tests.support.labs import cachebed, run_correct, summary_of, write_scenario
 
 SCENARIO = """
 def scenario():
@@ -30,7 +30,7 @@ def scenario():
 
 @pytest.mark.lab
 def test_an_array_grows_and_loses_a_server_without_failing_a_request(tmp_path):
-    out = run_sound(write_scenario(tmp_path, SCENARIO), tmp_path)
+    out = run_correct(write_scenario(tmp_path, SCENARIO), tmp_path)
     arm = summary_of(out)["arms"]["tulip"]
     assert (arm["errors"], arm["corrupt"]) == (0, 0)
     assert arm["resize"]["finished"] and arm["resize"]["moved_bytes"] > 0

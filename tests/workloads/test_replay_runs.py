@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from tests.support.labs import cachebed, run_sound, summary_of, write_scenario
+from tests.support.labs import cachebed, run_correct, summary_of, write_scenario
 from tests.workloads.logs import line, tunnel, write
 
 SCENARIO = """
@@ -75,7 +75,7 @@ def test_a_result_holds_the_logs_urls_and_says_so(tmp_path, logs):
 @pytest.mark.lab
 def test_no_file_of_a_masked_result_tells_of_the_log(tmp_path, logs):
     options = ("--trace", logs, *OPTIONS, "--trace-mask", "--pcap")
-    result = run_sound(write_scenario(tmp_path, SCENARIO), tmp_path, *options)
+    result = run_correct(write_scenario(tmp_path, SCENARIO), tmp_path, *options)
     check_figures(result)
     assert list(result.rglob("*.pcap"))
     assert telling_files(result) == set()

@@ -54,6 +54,10 @@ class History:
                 answers[line.url].append(line)
         return dict(answers)
 
+    def answers_until(self, url: str, at_s: float) -> list[OriginLine]:
+        lines = self.answers.get(url, [])
+        return lines[: bisect_right(lines, at_s, key=_AT)]
+
     def answers_during(self, request: RequestRecord) -> list[OriginLine]:
         lines = self.answers.get(request.url, [])
         first = bisect_left(lines, request.sent_s - ROUNDING_S, key=_AT)

@@ -78,7 +78,7 @@ def spliced(history: History) -> Iterator[Violation]:
     for request in history.attempts:
         if request.error != "corrupt" or request.route == DIRECT or request.version is None:
             continue
-        lines = [line for line in history.answers.get(request.url, ()) if line.at_s <= request.done_s]
+        lines = history.answers_until(request.url, request.done_s)
         if others := [line for line in lines if line.version != request.version]:
             text = (
                 f"request {request.id} got the head of version {request.version} of {request.url} and bytes "
@@ -102,7 +102,7 @@ def cut_off(history: History) -> Iterator[Violation]:
 
 def _may_cut_off(history: History, request: RequestRecord, cut_s: float) -> bool:
     fault_windows = history.fault_windows
-    lines = [line for line in history.answers.get(request.url, ()) if line.at_s <= cut_s]
+    lines = history.answers_until(request.url, cut_s)
     if fault_windows.may_cut_off(request.sent_s, cut_s) or _changed_between_slices(request, lines):
         return True
     if not history.promise.split_bodies:

@@ -3,10 +3,11 @@
 from cachebed.analysis.figures import ratio
 from cachebed.faults.actions import Order
 from cachebed.metrics.figures import Figures
+from cachebed.metrics.formats import listed
 from cachebed.metrics.table import MetricTable
 from cachebed.metrics.values import Arms
 from cachebed.report.findings import Finding, by_arm, having, values_of
-from cachebed.report.numbers import in_repeats, listed
+from cachebed.report.numbers import in_repeats
 from cachebed.report.page import Chart, Section
 from cachebed.report.study import Runs, StudyReport
 from cachebed.report.tables import arm_table, with_rows
