@@ -82,9 +82,10 @@ class _Fault:
             for each in (core.SYMPTOM_RECOVERY, core.SYMPTOM_TIME, core.SYMPTOM_AT_END)
         )
         if never := [left.samples.get(seed, 0) for seed, case in seen.words.items() if case == "never"]:
-            return (
-                f"{left.metric.show(fmean(never))} {_STILL[symptom]} at the end{in_repeats(len(never), seen)}"
-            )
+            text = f"{left.metric.show(fmean(never))} {_STILL[symptom]} at the end"
+            # Harm that comes and goes may happen to pause in the last seconds.
+            text = text if any(never) else f"{_HARMS[symptom]} on and off until near the end"
+            return text + in_repeats(len(never), seen)
         times = [each for each in took.samples.values() if each]
         text = f"{_HARMS[symptom]} for {took.metric.show(fmean(times))}" if times else _HARMS[symptom]
         harm = self.harms()[_HARMS[symptom]]

@@ -133,6 +133,12 @@ def test_harm_that_never_ends_is_told_with_its_size(percent, told):
     assert f"a never recovered ({told})" in str(fault)
 
 
+def test_harm_that_only_pauses_at_the_end_is_not_given_a_size_of_zero():
+    run = made_up_run(duration=60, faults=[KILL], fails=lambda at: at >= 20 and at % 10 < 2)
+    fault, _ = STUDY.findings({"a": [run]}, {"a": ArmSummary({1: arm_figures(run)})})
+    assert "a never recovered (failures on and off until near the end)" in str(fault)
+
+
 def test_while_every_request_fails_misses_are_not_said_to_be_normal():
     assert effect(fails=lambda at: at >= 20)["symptoms"]["missed"]["recovery"] == "too-few"
 
