@@ -1,4 +1,13 @@
-# A guest that runs labs, with this folder as its /vagrant. docs/guides/install.md has the settings.
+# A guest that runs labs, with this folder as its /vagrant. docs/guides/install.md is the guide.
+#
+# Export these on the host, since every `vagrant` command reads them:
+#
+#   CACHEBED_CPUS, CACHEBED_MEMORY   the guest's CPUs (2) and MiB (4096)
+#   CACHEBED_SSH_PORT                the host's port for a QEMU guest's SSH (50022); give each guest its own
+#   CACHEBED_LIVE_PORT               the port of the live page (8470)
+#   CACHEBED_BOX, CACHEBED_BOX_URL   a Debian or Ubuntu box of your own
+#   CACHEBED_MIRROR                  the URL of a folder with the default image and its checksums
+#   CACHEBED_SHARE                   the kind of shared folder; try rsync if it cannot be mounted
 
 require_relative "vm/boxes"
 require_relative "vm/host"

@@ -3,7 +3,7 @@
     python -m benchmarks.claims [RESULT]...
 
 Each RESULT is a folder of `cachebed reproduce --scale paper`. Its runs replace those in docs/claims/, one by
-one. The words of the page itself are in claims_text.py.
+one. The words of the page itself are in claims_text.py; if only they changed, give no RESULT.
 """
 
 import re

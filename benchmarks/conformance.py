@@ -3,6 +3,19 @@
     python -m benchmarks.conformance
 
 It exits with 1 unless cachebed passes more required and more optimal tests than Squid.
+
+These are all of cachebed's misses in edition 0.4.5. Sections are those of RFC 9111.
+
+    9 required, on Age           The suite wants a reply with an invalid Age, or several, to be stale.
+                                 Section 5.1 says to ignore the field, or to use the first.
+    4 required, stale-close-*    The origin hangs up, and cachebed sends an error, as it must. The suite
+                                 takes that for a cached reply.
+    4 required, on Set-Cookie    cachebed gives a cookie to one client only.
+    1 required, on a 304         It has another ETag, so by section 4.3.4 it updates nothing. cachebed
+                                 fetches the object again.
+    5 optimal, on a 206          It has no validator, so parts of two versions could not be told apart.
+    2 optimal, Accept-Language   cachebed keeps its order, and does not choose a language for the origin.
+    1 optimal, If-Modified-Since It is earlier than the stored Date, which section 4.3.2 says to compare.
 """
 
 import argparse

@@ -4,6 +4,11 @@
 
 It runs benchmarks/loads/cooperation.py in virtual time, on five seeds at each point. What DIR has already
 is not run again.
+
+Each run has 30 requests a second for 48 s, of which 28 s warm up, and objects of up to 128 KiB. The mesh and
+Tulip have three servers each. The client-cluster has a quarter of the storage in its proxy, and backup on. In
+the second row, its clients stay up for 30 s and away for 10 s on average, and keep their disks.
+It all takes 11 minutes of CPU time.
 """
 
 import argparse

@@ -2,6 +2,7 @@
 
     python -m benchmarks.fuzz TARGET [SECONDS]
 
+The targets are requests, replies, cache-headers, object-file, peer-frames and traces.
 Checksums and tags are made right after each mutation, so that the fuzzer gets past them.
 An input that fails is saved as crash-* in the current folder.
 """

@@ -2,6 +2,15 @@
 
 LRU at each size on the whole trace, against LRU at a share of that size on a sample of that share.
 Beside it, a sample that tosses a coin for each object.
+
+With 10% of the Boston trace, these are the errors in points, as the mean (and worst) of ten seeds:
+
+    whole cache   hit ratio   byte hit ratio
+    8 MiB         1.8 (2.7)   3.6 (6.3)
+    64 MiB        0.4 (0.8)   3.7 (7.0)
+
+The samples of `simulate` toss the coin. With a cache of 10% of all bytes, the root mean square of ten such
+errors is 2.1 and 11.
 """
 
 import sys

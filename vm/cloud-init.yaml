@@ -1,6 +1,21 @@
 #cloud-config
 # Readies a Debian or Ubuntu guest for labs: under Vagrant, Multipass or Lima, or in a cloud.
 # It makes no account and holds no key, so it is safe on a machine that the world can reach.
+#
+# In a cloud, give it as the machine's user data, wait for `cloud-init status --wait`, and clone the project.
+# Choose dedicated cores: shared ones often make a run invalid.
+#
+# With Multipass (on Windows, first run `multipass set local.privileged-mounts=true`):
+#
+#   multipass launch 24.04 --name cachebed --cpus 2 --memory 4G --disk 20G --cloud-init vm/cloud-init.yaml
+#   multipass mount . cachebed:/home/ubuntu/cachebed
+#   multipass shell cachebed    # then use ./lab, in the folder cachebed
+#
+# With Lima, which shares your home folder:
+#
+#   limactl start --name cachebed --cpus 2 --memory 4 --mount-writable template://debian
+#   limactl shell cachebed vm/apply-cloud-init
+#   limactl shell cachebed ./lab run congestion
 
 package_update: true
 packages:

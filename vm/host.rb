@@ -31,7 +31,7 @@ module Cachebed
 
         multipass launch 24.04 --name cachebed --cpus 2 --memory 4G --disk 20G --cloud-init vm/cloud-init.yaml
 
-      docs/guides/install.md has the next steps, and the same for Lima, WSL2 and clouds.
+      That file has the next steps, and the same for Lima and clouds. For WSL2, see docs/guides/install.md.
     TEXT
 
     module_function

@@ -18,6 +18,13 @@ _SYSTEM = """
 A *system* says which programs run on which hosts. It is any object with a method `deploy(site)` that
 returns a `Deployment`. That is called while the run is planned, and starts nothing.
 """
+_NODE = """\
+A *node* is a program that runs on a host. These are from `cachebed.node`.
+
+In [virtual time](../method/virtual.md), a node must do its networking through asyncio, as a `CacheNode` does.
+It may use `asyncio.to_thread`. It is stopped if it opens a socket itself, starts a thread or a program,
+speaks TLS, or calls `time.sleep` on its event loop. All nodes share one process, so keep no state in a
+module's globals. For runs to repeat exactly, never iterate over a set of objects."""
 _CHARTS = """
 These are from `cachebed.charts`. A chart's `x_label` and `y_label` name its axes, and its `caption` says what
 it shows.
@@ -32,7 +39,7 @@ SECTIONS = [
     ),
     Section(
         "A node",
-        "A *node* is a program that runs on a host. These are from `cachebed.node`.",
+        _NODE,
         [node.CacheNode, node.PeerError],
         {node.CacheNode: "add_arguments run fetch receive link_lost urls borrow"},
     ),
@@ -42,7 +49,7 @@ SECTIONS = [
     ),
     Section(
         "A policy",
-        "These are from `nodes.policies`. There are [two examples](../systems/policies.md#your-own-policy).",
+        "These are from `nodes.policies`. There is [an example](../systems/policies.md#your-own-policy).",
         [policies.Policy, policies.RankedPolicy, policies.create],
         {
             policies.Policy: "admits on_insert on_hit on_remove evict touch insert remove",

@@ -1,4 +1,8 @@
-"""An hour of made-up traffic, for those who have no log."""
+"""An hour of made-up traffic, for those who have no log.
+
+In `browsing`, each person opens a page every 30 s, and 30% of the objects are uncacheable. In `updates`, each
+computer fetches the same four files of 16 MiB.
+"""
 
 from itertools import islice
 

@@ -1,4 +1,17 @@
-"""The access log, written in batches off the event loop."""
+"""The access log, written in batches off the event loop.
+
+It has Squid's native format, with these results:
+
+    TCP_MEM_HIT, TCP_HIT, TCP_STALE_HIT           a hit: from memory, from elsewhere, or allowed to be stale
+    TCP_INM_HIT, TCP_IMS_HIT                      a 304 from the cache
+    TCP_CF_HIT                                    shared another request's fetch
+    TCP_MISS, TCP_SWAPFAIL_MISS                   fetched; fetched because the stored body failed
+    TCP_REFRESH_UNMODIFIED, TCP_REFRESH_MODIFIED  revalidated
+    TCP_REFRESH_FAIL_OLD, TCP_REFRESH_FAIL_ERR    revalidation failed; the stale reply or an error was sent
+    TCP_REDIRECT                                  sent to the Station that has the body
+    TCP_TUNNEL, TCP_DENIED, NONE_NONE             a tunnel; a 403; another reply of the proxy's own
+    the suffix _ABORTED                           the reply was not completed
+"""
 
 import asyncio
 import logging

@@ -2,6 +2,11 @@
 
 Requests for other variants learn the `Vary` from the first reply, and then share one fetch for each variant.
 A reload waits only for another reload, and a range only if it could be sliced.
+
+Until the reply's head shows that it is for all, only requests with the same credentials wait for it, and each
+for at most --max-wait. If the reply cannot be shared, all fetch at once, and for two minutes nobody waits for
+that URL. If the body turns out too large to store, its readers go at the pace of the slowest, and one that
+stops is dropped after --idle-timeout.
 """
 
 import asyncio

@@ -64,7 +64,7 @@ def test_a_wrong_command_would_show(wrong):
 
 
 def test_the_short_examples_are_valid_python():
-    examples = re.findall(r"```python\n((?!GraphML)[A-Z]\w+\(.*?)```", "".join(PAGES.values()), re.DOTALL)
+    examples = re.findall(r"```python\n([A-Z]\w+\(.*?)```", "".join(PAGES.values()), re.DOTALL)
     examples += re.findall(r"`((?:Users|Sessions|Load\.steady|Browser|Proxy)\(.*?\))`", PAGES["users"])
     assert len(examples) > 10
     for example in examples:

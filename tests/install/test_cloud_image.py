@@ -76,7 +76,7 @@ def test_reload_needs_no_mirror_and_installs_nothing(host, mirror):
 
 
 def test_the_file_can_be_applied_to_a_running_guest(host):
-    """As docs/guides/install.md does for Lima."""
+    """As vm/cloud-init.yaml says to do with Lima."""
     host.ssh(
         "sudo rm /etc/sysctl.d/60-cachebed.conf && sudo dpkg --remove rsync && vm/apply-cloud-init && "
         "test -s /etc/sysctl.d/60-cachebed.conf && command -v rsync"

@@ -8,7 +8,7 @@ import pytest
 from nodes.errors import RunError, UsageError
 from nodes.policies import create
 
-MANUAL = Path(__file__).parents[2] / "docs/systems/policies.md"
+DOCS = Path(__file__).parents[2] / "docs"
 HEAD = "from nodes.policies import Policy, RankedPolicy\n"
 
 
@@ -18,9 +18,9 @@ def load(tmp_path, source, capacity=10):
     return create(str(path), capacity)
 
 
-@pytest.mark.parametrize(("example", "victim"), [(0, "b"), (1, "a")])
-def test_the_examples_in_the_manual_work(tmp_path, example, victim):
-    policy = load(tmp_path, re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[example])
+@pytest.mark.parametrize(("page", "victim"), [("guides/tutorial.md", "b"), ("systems/policies.md", "a")])
+def test_the_examples_in_the_manual_work(tmp_path, page, victim):
+    policy = load(tmp_path, re.search(r"```python\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)[1])
     policy.insert("a", 5, 1.0)
     policy.insert("b", 5, 1.0)
     policy.touch("a")

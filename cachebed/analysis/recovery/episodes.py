@@ -2,6 +2,8 @@
 
 The requests are cut into the stretches of even rate that explain them best, where each cut must pay for
 itself in evidence. So no window has to be chosen, and harm may come late, come back, or never end.
+
+A cut must make the records about 650 times likelier, or 20 times at a fault's start or end.
 """
 
 from collections.abc import Sequence
