@@ -41,6 +41,7 @@ def test_load_codel_and_a_crash_show_on_the_page_and_can_be_repeated(engine, tmp
         page.keyboard.press("Space")
         until_shown(page, "queue_ms", "< 125")
         page.fill("#load", "1")
+        expect(page.locator(".action").first).to_contain_text("load 1")  # the slider acts once it rests
 
         page.fill("#loss", "150")
         page.keyboard.press("Enter")
