@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import servers
-from cachebed import read_trace
+from cachebed.traces import read_trace
 
 PORTS = {"cachebed": 8001, "nginx": 8004}
 MiB, GB, CLIENTS = 2**20, 10**9, 50

@@ -92,4 +92,6 @@ def test_load_codel_and_a_crash_show_on_the_page_and_can_be_repeated(engine, tmp
     for name in ("timeline", "duration_s", "load", "requests"):
         assert getattr(first.plan, name) == getattr(second.plan, name)
     assert len(second.requests) == pytest.approx(len(first.requests), rel=0.35)
-    assert not second.columns.between(killed + 0.1, restarted).hit.any()
+    meanwhile = second.columns.between(killed + 0.1, restarted)
+    ended = meanwhile.done_s < restarted  # a later one may have failed over to the restarted proxy
+    assert ended.any() and not meanwhile.hit[ended].any()
