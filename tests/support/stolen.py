@@ -1,6 +1,6 @@
 """The CPU time that a virtual machine's host withholds. No lab can keep time meanwhile.
 
-Only while it does, a test's lab may fail the timing checks, bounds on slowness widen, and .ci/run gives a
+Only while it does, `run_sound` excuses the timing checks, bounds on slowness widen, and .ci/run gives a
 failed lab one more try.
 """
 
