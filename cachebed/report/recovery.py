@@ -88,7 +88,7 @@ class _Fault:
             return text + in_repeats(len(never), seen)
         times = [each for each in took.samples.values() if each]
         text = f"{_HARMS[symptom]} for {took.metric.show(fmean(times))}" if times else _HARMS[symptom]
-        harm = self.harms()[_HARMS[symptom]]
+        harm = self[core.HARM.at(self.place, symptom)]
         return text + in_repeats(harm.cases["True"], harm) * counted
 
     def courses(self, counted: bool = False) -> list[str]:

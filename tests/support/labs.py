@@ -42,11 +42,15 @@ def run_untimed(*arguments, out):
     return done
 
 
+def _assert_only_timing_failed(out, done):
+    assert all(each["check"] in TIMING_CHECKS for each in summary_of(out)["failed_checks"]), done.stdout
+
+
 def run_correct(scenario, folder, *arguments):
     """The folder of a run that passed every check but those of timing, for a test that judges no latency."""
     out = Path(folder, "result")
     done = run_untimed("run", scenario, *arguments, out=out)
-    assert all(each["check"] in TIMING_CHECKS for each in summary_of(out)["failed_checks"]), done.stdout
+    _assert_only_timing_failed(out, done)
     return out
 
 
@@ -57,7 +61,7 @@ def run_sound(scenario, folder, *arguments):
     if done.returncode == 3 and (stolen() < 0.01 or "missed calibration" in str(summary_of(out)["problems"])):
         done = cachebed("run", scenario, "--out", out, *arguments, "--resume", "--retry=2")
     if done.returncode == 3 and stolen() >= 0.01:
-        assert all(each["check"] in TIMING_CHECKS for each in summary_of(out)["failed_checks"]), done.stdout
+        _assert_only_timing_failed(out, done)
     else:
         assert done.returncode == 0, done.stdout + done.stderr
     return out
